@@ -1,0 +1,30 @@
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: all setup test test-cluster lint
+
+all: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+setup: $(READY)
+
+test: $(READY)
+	$(BIN)/pytest
+
+# Needs root and Debian's slurmctld, slurmd, slurm-client and munge.
+test-cluster: $(READY)
+	$(BIN)/pytest -m cluster
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev]'
+	touch $@

@@ -1,0 +1,31 @@
+# The same jobs as config.yaml, cut down to check a setup:
+#   snakemake --cores 8 --configfile config/smoke.yaml
+systems:
+  friction1: &friction
+    main: {trajectories: 200}
+    evaluation: {trajectories: 16, steps: 40, grid: 42, phases: 2}
+    geometry: {proposals: 2000}
+    disc: {training: {epochs: 60, batch_size: 32, learning_rate: 0.02, validate_every: 20}}
+    node: {network: {hidden: [16, 16]}, training: {epochs: 20, batch_size: 32, learning_rate: 0.01}}
+  friction2: *friction
+  pp04:
+    main: {trajectories: 200, steps: 20}
+    evaluation: {trajectories: 16, steps: 40, grid: 8, phases: 2}
+    geometry: {proposals: 5000}
+    disc: {training: {epochs: 60, batch_size: 32, learning_rate: 0.01, validate_every: 20}}
+    node: {network: {hidden: [16, 16]}, training: {epochs: 20, batch_size: 32, learning_rate: 0.01}}
+
+regression:
+  training_points: 2000
+  validation_points: 200
+  test_points: 200
+  training: {epochs: 60}
+  orbits: {step: 0.1, steps: 100, depth: 4}
+  jumps: {grid: [150, 40], step: 0.02}
+
+jump_to_noise: {gamma: [0.7, 20], repeats: 4}
+
+scenes:
+  friction: {step: 0.05, duration: 10}
+  pp04_traces: {candidates: 2, step: 0.5, duration: 100}
+  pp04_orbits: {candidates: 2, step: 0.5, duration: 100}

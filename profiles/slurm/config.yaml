@@ -1,0 +1,21 @@
+# snakemake --profile profiles/slurm
+# Memory and runtime stand with each rule; docs/clusters.md has the measurements behind them.
+executor: slurm
+jobs: 100
+retries: 2 # each attempt asks for more time, and a training resumes from its checkpoint
+latency-wait: 60
+local-cores: 2 # for the rules that take seconds, which stay on the submitting node
+
+# Jobs of a few seconds go in batches, each run one after another on a single core.
+cores: 1
+groups: [train_disc=training, jump_to_noise=sweep]
+group-components: [training=12, sweep=12]
+
+default-resources:
+  mem_mb: 1000
+  runtime: 10
+  # slurm_account: my_project
+  # slurm_partition: short
+
+# On a cluster without accounting (no sacct):
+# slurm-status-command: squeue

@@ -1,0 +1,15 @@
+"""The error that users are meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PwcoreError(ValueError):
+    """A fault whose message names the cause and, where there is one, the remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Name the valid choice nearest to a misspelt word, or list them all."""
+    valid = sorted(choices)
+    nearest = get_close_matches(word, valid, n=1, cutoff=0.5)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from: {', '.join(valid)}"

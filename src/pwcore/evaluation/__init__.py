@@ -1,0 +1,1 @@
+"""Error measures and diagnostics (Section 5.1 of the paper)."""

@@ -1,0 +1,67 @@
+"""Atomic, versioned files."""
+
+import glob
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pwcore.errors import PwcoreError
+
+FORMAT_VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block finishes."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in path.parent.glob(glob.escape(f".{path.stem}.") + f"*.partial{path.suffix}"):
+        leftover.unlink(missing_ok=True)  # from a writer that was killed
+    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def damaged(path: PathLike, cause: object) -> PwcoreError:
+    return PwcoreError(
+        f"{path} is truncated, damaged or not written by pwcore ({cause}). "
+        "Delete it and run the command that made it again."
+    )
+
+
+def check_version(path: PathLike, version: Any) -> None:
+    if not isinstance(version, int):
+        raise damaged(path, "it has no format version")
+    if version > FORMAT_VERSION:
+        raise PwcoreError(
+            f"{path} has format version {version}, and this pwcore reads up to {FORMAT_VERSION}. "
+            "Upgrade pwcore, or delete the file and run the command that made it again."
+        )
+
+
+def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
+    stamped = {"format_version": FORMAT_VERSION, **content}
+    write_text(path, json.dumps(stamped, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(Path(path).read_text(encoding="utf-8")))
+    except (ValueError, TypeError) as error:
+        raise damaged(path, error) from None
+    check_version(path, content.pop("format_version", None))
+    return content

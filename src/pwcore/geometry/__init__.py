@@ -1,0 +1,1 @@
+"""Recovering switching planes from velocity jumps (Section 3.2 of the paper)."""

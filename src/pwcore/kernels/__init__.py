@@ -1,0 +1,1 @@
+"""Compiled inner loops. Each module names the plain reference that tests hold it to."""

@@ -1,0 +1,70 @@
+"""Numba compilation with a disk cache that is never stale and is safe to share.
+
+Numba's own cache misses edits to a callee in another file. Here each build has a folder named after
+the code behind the kernel, the CPU and the argument types, so a folder holds one build for good.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core.registry import cpu_target
+from platformdirs import user_cache_path
+
+from pwcore.fingerprint import fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The architecture, model and instruction sets that Numba compiles for.
+CPU: tuple[str, str, str] = cpu_target.target_context.codegen().magic_tuple()
+
+# Sums may be reordered to fill vectors; infinities and NaNs keep their meaning.
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+# Without reference counts, a call that passes arrays is nearly free.
+_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It may not allocate."""
+    return cast(Function, numba.njit(function, **_HELPER_OPTIONS))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is always expanded in its caller."""
+    return cast(Function, numba.njit(function, forceinline=True, **_HELPER_OPTIONS))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call from Python, or load it from the cache."""
+    dispatcher = numba.njit(function, **_OPTIONS)
+    code = fingerprint(function.__module__)
+    build = dispatcher.compile
+
+    def build_once(signature: Any) -> Any:
+        key = hashlib.sha256(repr((code, CPU, str(signature))).encode()).hexdigest()[:16]
+        folder = _cache_root() / f"{function.__name__}-{key}"
+        with ExitStack() as stack:
+            # Without a writable cache, the kernel is compiled for this process alone.
+            with suppress(OSError, NotImplementedError):
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(folder / "lock"))  # one job builds, the others wait
+                stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+                numba.config.CACHE_DIR = str(folder)
+                dispatcher.enable_caching()
+            return build(signature)
+
+    dispatcher.compile = build_once
+    return cast(Function, dispatcher)
+
+
+def _cache_root() -> Path:
+    return Path(os.environ.get("PWCORE_CACHE") or user_cache_path("pwcore"))

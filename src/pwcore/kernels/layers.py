@@ -1,0 +1,138 @@
+"""A multilayer perceptron on one tile of the batch: values, adjoints and weight gradients.
+
+One evaluation fills a *slot*: consecutive rows of a tape with the input, then each layer's output.
+Blocks are padded to four rows. A hidden block ends in a row of ones, which carries the next bias.
+The plain reference is `pwcore.models.modules`.
+"""
+
+from typing import NamedTuple
+
+from pwcore.kernels.jit import helper, inline
+from pwcore.kernels.simd import QUARTER, Lanes, fill, if_less, load, quarters, store, tanh
+from pwcore.types import Array
+
+RELU, TANH, JUMP_RELU = 0, 1, 2
+
+
+class Perceptron(NamedTuple):
+    weights: Array  # (layers, size, size), padded with zeros; the bias is the last column in use
+    jumps: Array  # (layers, size)
+    layout: Array  # (layers, 5): inputs, outputs, first input row, first output row, gradient row
+    activation: int
+    slot: int  # rows in a slot
+    dim: int  # the leading inputs that are states, and need an adjoint
+
+
+@inline
+def _four_rows(matrix: Array, first: int, count: int, tape: Array, row: int) -> tuple[Lanes, ...]:
+    """``matrix[first : first + 4, :count] @ tape[row : row + count]``."""
+    a = b = c = d = fill(0.0)
+    for k in range(count):
+        x = load(tape, row + k)
+        a += matrix[first, k] * x
+        b += matrix[first + 1, k] * x
+        c += matrix[first + 2, k] * x
+        d += matrix[first + 3, k] * x
+    return a, b, c, d
+
+
+@inline
+def _multiply(matrix: Array, rows: int, count: int, tape: Array, source: int, target: int) -> None:
+    for first in range(0, rows, 4):
+        a, b, c, d = _four_rows(matrix, first, count, tape, source)
+        store(tape, target + first, a)
+        store(tape, target + first + 1, b)
+        store(tape, target + first + 2, c)
+        store(tape, target + first + 3, d)
+
+
+@helper
+def forward(net: Perceptron, tape: Array, slot: int) -> None:
+    """Fill the slot that starts at a row of the tape, from its input."""
+    last = len(net.layout) - 1
+    for layer in range(last + 1):
+        inputs, outputs = net.layout[layer, 0], net.layout[layer, 1]
+        source, target = slot + net.layout[layer, 2], slot + net.layout[layer, 3]
+        _multiply(net.weights[layer], outputs, inputs, tape, source, target)
+        if layer == last:
+            break
+        for unit in range(outputs):
+            z = load(tape, target + unit)
+            if net.activation == TANH:
+                store(tape, target + unit, tanh(z))
+            elif net.activation == RELU:
+                store(tape, target + unit, if_less(z, 0.0, 0.0, z))
+            else:  # the output does not tell which side of the jump z was on, so z is kept too
+                store(tape, target + unit, if_less(z, 0.0, 0.0, z + net.jumps[layer, unit]))
+                store(tape, target + outputs + 4 + unit, z)
+        store(tape, target + outputs, 1.0)
+
+
+@helper
+def backward(net: Perceptron, tape: Array, slot: int, adjoints: Array, mirror: int) -> None:
+    """Carry the adjoint of a slot's output back to its states.
+
+    The adjoints are laid out like the slot, from row `mirror` of their own tape.
+    """
+    for layer in range(len(net.layout) - 1, -1, -1):
+        units = net.layout[layer, 0] - 1 if layer else net.dim
+        values, target = slot + net.layout[layer, 2], mirror + net.layout[layer, 2]
+        source = mirror + net.layout[layer, 3]
+        _multiply(net.weights[layer].T, units, net.layout[layer, 1], adjoints, source, target)
+        for unit in range(units if layer else 0):
+            adjoint, value = load(adjoints, target + unit), load(tape, values + unit)
+            if net.activation == TANH:
+                adjoint = adjoint * (1.0 - value * value)
+            elif net.activation == RELU:
+                adjoint = if_less(0.0, value, adjoint, 0.0)
+            else:
+                adjoint = if_less(load(tape, values + units + 4 + unit), 0.0, 0.0, adjoint)
+            store(adjoints, target + unit, adjoint)
+
+
+@helper
+def accumulate(
+    net: Perceptron, tape: Array, slot: int, slots: int, adjoints: Array, sums: Array
+) -> None:
+    """Add the weight gradients of consecutive slots to `sums`, in blocks of 4 by 4 weights.
+
+    A row of `sums` holds four weights, each still spread over a quarter of the lanes.
+    """
+    for layer in range(len(net.layout)):
+        row = net.layout[layer, 4]
+        for unit in range(0, net.layout[layer, 1], 4):
+            for column in range(0, net.layout[layer, 0], 4):
+                a, b = load(sums, row), load(sums, row + 1)
+                c, d = load(sums, row + 2), load(sums, row + 3)
+                for index in range(slots):
+                    source = slot + index * net.slot + net.layout[layer, 2] + column
+                    adjoint = index * net.slot + net.layout[layer, 3] + unit
+                    for quarter in range(4):
+                        lane = quarter * QUARTER
+                        x = quarters(tape, source, 1, lane)
+                        a += x * quarters(adjoints, adjoint, 0, lane)
+                        b += x * quarters(adjoints, adjoint + 1, 0, lane)
+                        c += x * quarters(adjoints, adjoint + 2, 0, lane)
+                        d += x * quarters(adjoints, adjoint + 3, 0, lane)
+                store(sums, row, a)
+                store(sums, row + 1, b)
+                store(sums, row + 2, c)
+                store(sums, row + 3, d)
+                row += 4
+
+
+@helper
+def collect(net: Perceptron, sums: Array, gradient: Array) -> None:
+    """Move `sums` into a gradient shaped like the weights, and clear them."""
+    for layer in range(len(net.layout)):
+        row = net.layout[layer, 4]
+        for unit in range(0, net.layout[layer, 1], 4):
+            for column in range(0, net.layout[layer, 0], 4):
+                for down in range(4):
+                    for across in range(4):
+                        total = sums[row, across * QUARTER]
+                        for lane in range(1, QUARTER):
+                            total += sums[row, across * QUARTER + lane]
+                        gradient[layer, unit + down, column + across] = total
+                    store(sums, row, 0.0)
+                    row += 1

@@ -1,0 +1,43 @@
+"""What a workflow script is handed."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwcore import storage
+from pwcore.streams import stream
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: dict[str, Any]
+    inputs: dict[str, list[Path]]
+    outputs: list[Path]
+
+    def load(self, name: str) -> dict[str, Any]:
+        """The content of the named HDF5 input."""
+        (path,) = self.inputs[name]
+        return storage.load(path)
+
+    def load_all(self, name: str) -> list[dict[str, Any]]:
+        return [storage.load(path) for path in self.inputs.get(name, [])]
+
+    def save(self, content: Mapping[str, Any]) -> None:
+        """Write the HDF5 output, with the settings and the seed that made it."""
+        stamp = {"settings": self.settings, "seed": self.settings.get("seed")}
+        storage.save(self.outputs[0], {**content, **stamp})
+
+    def stream(self, *part: Any) -> np.random.Generator:
+        """The job's own random stream, or a named part of it."""
+        return stream(self.settings["seed"], *self.settings["identity"], *part)
+
+    @contextmanager
+    def checkpoint(self) -> Iterator[Path]:
+        """A place for progress that outlives a killed job, and goes when the block finishes."""
+        path = self.outputs[0].with_suffix(".checkpoint.h5")
+        yield path
+        path.unlink(missing_ok=True)

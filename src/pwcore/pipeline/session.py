@@ -1,0 +1,74 @@
+"""What a run does before its first job: claim the folder, and record where it came from."""
+
+import os
+import platform
+import subprocess
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from pwcore.errors import PwcoreError
+from pwcore.files import write_json
+from pwcore.fingerprint import LIBRARIES, PACKAGE, version
+from pwcore.types import Settings
+
+_held: list[BaseFileLock] = []
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def claim(folder: Path) -> None:
+    """Hold a lock until this process ends, however it ends; a lock file would outlive `kill -9`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise PwcoreError(f"Another run is writing to {folder}; let it finish first.") from None
+    _held.append(lock)
+
+
+def record_provenance(folder: Path, root: Path, config: Settings) -> None:
+    """Write a new file with the commit, config, versions and hardware of this run."""
+    now = datetime.now(UTC)
+    names = ["pwcore", "snakemake", "h5py", *(n for names in LIBRARIES.values() for n in names)]
+    record = {
+        "started": now.isoformat(timespec="seconds"),
+        "command": sys.argv,
+        "commit": {"workflow": _commit(root), "library": _commit(PACKAGE)},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in names},
+        "hardware": hardware(),
+        "config": config,
+    }
+    write_json(folder / f"{now:%Y%m%dT%H%M%S.%f}.json", record)
+
+
+def hardware() -> dict[str, Any]:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return {
+        "cpu": models[0] if models else platform.processor(),
+        "cores": usable_cores(),
+        "memory_gb": round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1),
+        "system": platform.platform(),
+    }
+
+
+def _commit(folder: Path) -> str | None:
+    """The commit, with ``-dirty`` after uncommitted edits; None unless git tracks the folder."""
+
+    def git(*words: str) -> str:
+        done = subprocess.run(["git", "-C", str(folder), *words], capture_output=True, text=True)
+        return done.stdout.strip()
+
+    try:
+        tracked = git("ls-files", ".")
+    except OSError:
+        return None
+    return git("describe", "--always", "--dirty", "--abbrev=40", "--exclude=*") if tracked else None

@@ -1,0 +1,115 @@
+"""The part of the config that each kind of job uses. A job reruns when its part changes.
+
+Each function takes the config and the names in the job's path. `identity` names the job's random
+stream, and `modules` lists library code that the job loads by name rather than by `import`.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+from pwcore import systems
+from pwcore.pipeline.runs import Run
+from pwcore.training import BACKENDS
+from pwcore.types import Settings
+
+JobSettings = dict[str, Any]
+
+
+def system_of(entry: Settings) -> JobSettings:
+    system = {"kind": entry["kind"], "parameters": entry.get("parameters", {})}
+    return {"system": system, "modules": [systems.module_of(entry["kind"])]}
+
+
+def _random(seed: int | str, *identity: str) -> JobSettings:
+    return {"seed": int(seed), "identity": identity}
+
+
+def _training(config: Settings, training: Settings) -> JobSettings:
+    backend = {"backend": config["backend"], "device": config["device"]}
+    return {"training": {**training, **backend}, "modules": [BACKENDS[config["backend"]]]}
+
+
+def trajectories(config: Settings, system: str, seed: str, noise: str, part: str) -> JobSettings:
+    entry = config["systems"][system]
+    sampling = {"box": entry["box"], "sampling": entry[part], "noise": float(noise)}
+    return system_of(entry) | _random(seed, part, system, noise) | sampling
+
+
+def reference(config: Settings, system: str, seed: str) -> JobSettings:
+    entry = config["systems"][system]
+    sampling = {"step": entry["main"]["step"], **entry["evaluation"]}
+    own = {"box": entry["box"], "sampling": sampling}
+    return system_of(entry) | _random(seed, "reference", system) | own
+
+
+def known_switch(config: Settings, system: str) -> JobSettings:
+    return system_of(config["systems"][system])
+
+
+def geometry(config: Settings, system: str, seed: str, noise: str) -> JobSettings:
+    recovery = config["systems"][system]["geometry"]
+    return _random(seed, "geometry", system, noise) | {"geometry": recovery}
+
+
+def sweep(config: Settings, seed: str, value: str) -> JobSettings:
+    """The identity leaves out the swept value, which pairs the draws across the sweep."""
+    study, entry = config["jump_to_noise"], config["systems"]["pp04"]
+    swept = {**entry, "parameters": {**entry["parameters"], "gamma": float(value)}}
+    own = {"box": entry["box"], "sampling": entry["warmup"], "geometry": entry["geometry"]}
+    own |= {"noise": study["noise"], "repeats": study["repeats"]}
+    return system_of(swept) | _random(seed, "jump_to_noise") | own
+
+
+def several_lines(config: Settings, seed: str) -> JobSettings:
+    return _random(seed, "several_lines") | {"study": config["several_lines"]}
+
+
+def training(config: Settings, **names: str) -> JobSettings:
+    run = Run.from_names(**names)
+    entry = config["systems"][run.system]
+    method = entry[run.method]
+    network = {**method["network"], "kind": run.method, "second_order": run.second_order}
+    if run.known_frequency:
+        network["frequency"] = entry.get("parameters", {}).get("omega")
+    else:
+        network["fourier"] = method["unknown_frequency"]
+    return (
+        _random(run.seed, "training", run.system, names["noise"], run.variant)
+        | _training(config, method["training"])
+        | {"network": network, "validation": entry["validation"]}
+    )
+
+
+def evaluation(config: Settings, **names: str) -> JobSettings:
+    run = Run.from_names(**names)
+    return {"run": asdict(run), "solver": config["solver"] if run.method == "disc" else {}}
+
+
+def scene(config: Settings, system: str, scene: str, **names: str) -> JobSettings:
+    entry = config["systems"][system]
+    own = {"scene": config["scenes"][scene], "box": entry["box"], "solver": config["solver"]}
+    return system_of(entry) | _random(names["seed"], "scene", scene) | own
+
+
+def regression_data(config: Settings, seed: str) -> JobSettings:
+    study = config["regression"]
+    own = {key: study[key] for key in ("box", "noise", "training_points", "validation_points")}
+    return system_of(study) | _random(seed, "regression data") | own
+
+
+def regression(config: Settings, seed: str, model: str) -> JobSettings:
+    study = config["regression"]
+    network = {**study["networks"][model], "kind": model}
+    own = {"network": network, "validation_points": study["validation_points"]}
+    return _random(seed, "regression", model) | _training(config, study["training"]) | own
+
+
+def regression_diagnostics(config: Settings, seed: str, model: str) -> JobSettings:
+    study = config["regression"]
+    own = {key: study[key] for key in ("box", "test_points", "orbits", "jumps")}
+    return system_of(study) | _random(seed, "regression test") | own
+
+
+def table(config: Settings, name: str, runs: list[Run]) -> JobSettings:
+    labels = {run.system: config["systems"][run.system].get("label", run.system) for run in runs}
+    return {"function": "dynamics" if name.startswith("dynamics_") else name, "labels": labels}

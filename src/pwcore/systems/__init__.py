@@ -1,0 +1,28 @@
+"""Benchmark systems. The config's `kind` names a module here, which defines a class `System`."""
+
+import pkgutil
+from dataclasses import fields
+from importlib import import_module
+
+from pwcore.errors import PwcoreError, suggest
+from pwcore.systems.base import Benchmark
+from pwcore.types import Settings
+
+
+def module_of(kind: str) -> str:
+    kinds = {module.name for module in pkgutil.iter_modules(__path__)} - {"base"}
+    if kind not in kinds:
+        raise PwcoreError(f"unknown kind of system '{kind}'; {suggest(kind, kinds)}")
+    return f"{__name__}.{kind}"
+
+
+def build(settings: Settings) -> Benchmark:
+    """The system that has a `kind` and, optionally, `parameters`."""
+    system = import_module(module_of(settings["kind"])).System
+    parameters = settings.get("parameters", {})
+    names = {field.name for field in fields(system)}
+    for name in sorted(parameters.keys() - names):
+        raise PwcoreError(f"unknown parameter '{name}'; {suggest(name, names)}")
+    for name in sorted(names - parameters.keys()):
+        raise PwcoreError(f"the parameter '{name}' is missing")
+    return system(**{name: float(value) for name, value in parameters.items()})

@@ -1,0 +1,23 @@
+"""The toy sliding system: q' = p, p' = -q + sign(1 - p). It slides on p = 1 for |q| < 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.systems.base import Benchmark
+from pwcore.types import Array
+
+
+@dataclass(frozen=True)
+class System(Benchmark):
+    states = ("q", "p")
+    second_order = True
+
+    @property
+    def switches(self) -> tuple[Hyperplane, ...]:
+        return (Hyperplane([0, 1], -1),)
+
+    def field(self, t: Any, x: Array, side: Array) -> Array:
+        return np.stack([x[..., 1], -x[..., 0] - side[..., 0]], axis=-1)

@@ -1,0 +1,49 @@
+"""Our numbers beside the published ones."""
+
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+
+from pwcore.tables.formats import HEADINGS, Table
+from pwcore.tables.metrics import KEYS, METRICS, RMSES, over_seeds
+
+
+def read_published(text: str) -> pd.DataFrame:
+    return pd.read_csv(StringIO(text), comment="#")
+
+
+def published_cells(runs: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """One row for each published error whose run we made. Known switches have none to compare."""
+    theirs = published.melt(KEYS, METRICS, "metric", "published", ignore_index=False)
+    theirs = theirs[theirs["published"] > 0].sort_index(kind="stable")
+    cells = theirs.merge(over_seeds(runs), on=KEYS)
+    for end in ("", "_min", "_max"):
+        cells[f"ours{end}"] = [row[row["metric"] + end] for row in cells.to_dict("records")]
+    cells["ratio"] = cells["ours"] / cells["published"]
+    columns = [*KEYS, "metric", "published", "ours", "ratio"]
+    if cells["seeds"].max() > 1:
+        cells["within_range"] = cells["published"].between(cells["ours_min"], cells["ours_max"])
+        columns += ["ours_min", "ours_max", "within_range"]
+    return cells[[*columns, "note"]]
+
+
+def comparison(cells: pd.DataFrame) -> Table:
+    return Table("Each published error beside ours. The ratio is ours over published.", cells)
+
+
+def agreement(cells: pd.DataFrame) -> Table:
+    """How the RMSE cells agree, overall and by kind of run. A failed run's ratio is infinite."""
+    cells = cells[cells["metric"].isin(RMSES)]
+    kind = np.where(cells["known_frequency"], cells["method"], "unknown frequency")
+    groups = [("all", cells), *cells.groupby(cells["system"] + ", " + kind)]
+    groups += [(HEADINGS[metric], group) for metric, group in cells.groupby("metric", sort=False)]
+    rows = []
+    for name, group in groups:
+        ratios = group["ratio"].fillna(np.inf)
+        row = {"group": name, "cells": len(group), "geometric_mean": np.exp(np.log(ratios).mean())}
+        row["share_at_most_2.5×"] = (ratios <= 2.5).mean()
+        if "within_range" in group:
+            row["share_within_range"] = group["within_range"].mean()
+        rows.append(row)
+    return Table("Ours over published, across the RMSE cells.", pd.DataFrame(rows))

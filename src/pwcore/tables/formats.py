@@ -1,0 +1,133 @@
+"""One table as CSV, Markdown and LaTeX."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwcore.files import FORMAT_VERSION, write_text
+
+HEADINGS = {
+    "noise": "σ",
+    "second_order": "2nd order",
+    "angle_deg": "Angle (°)",
+    "rollout_rmse": "Rollout RMSE",
+    "final_rmse": "Final RMSE",
+    "vf_rmse": "VF RMSE",
+    "vf_band_rmse": "VF band RMSE",
+}
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",
+    "σ": r"$\sigma$",
+    "γ": r"$\gamma$",
+    "°": r"$^\circ$",
+    "×": r"$\times$",
+    "∞": r"$\infty$",
+    "–": "--",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column with `_min` and `_max` beside it is shown as ``median [min, max]``."""
+
+    caption: str
+    rows: pd.DataFrame
+    bold: set[tuple[int, str]] = field(default_factory=set)  # row positions and columns
+
+    def write(self, paths: Iterable[Path]) -> None:
+        renderers = {".csv": self.csv, ".md": self.markdown, ".tex": self.latex}
+        for path in paths:
+            write_text(path, renderers[path.suffix]())
+
+    def csv(self) -> str:
+        rows = self.rows.map(_csv_cell) if len(self.rows) else self.rows
+        return str(rows.assign(format_version=FORMAT_VERSION).to_csv(index=False))
+
+    def markdown(self) -> str:
+        head, *body = self._cells(_markdown_text, "{:.3g}".format, "**{}**")
+        lines = ["| " + " | ".join(cells) + " |" for cells in (head, ["---"] * len(head), *body)]
+        stamp = f"<!-- pwcore format {FORMAT_VERSION} -->"
+        return "\n".join([stamp, _markdown_text(self.caption), "", *lines, ""])
+
+    def latex(self) -> str:
+        head, *body = self._cells(_latex_text, _latex_number, r"{{\bfseries\boldmath {}}}")
+        lines = [" & ".join(cells) + r" \\" for cells in (head, *body)]
+        preamble = f"% pwcore format {FORMAT_VERSION}; needs the booktabs and adjustbox packages"
+        return "\n".join(
+            [
+                preamble,
+                r"\begin{table}",
+                r"\centering",
+                rf"\caption{{{_latex_text(self.caption)}}}",
+                r"\begin{adjustbox}{max width=\textwidth, max totalheight=0.9\textheight}",
+                rf"\begin{{tabular}}{{{'l' * len(head)}}}",
+                *(r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"),
+                *(r"\end{tabular}", r"\end{adjustbox}", r"\end{table}", ""),
+            ]
+        )
+
+    def _cells(
+        self, text: Callable[[str], str], number: Callable[[float], str], bold: str
+    ) -> list[list[str]]:
+        def show(value: Any) -> str:
+            if pd.isna(value):
+                return text("–")
+            if isinstance(value, bool | np.bool_):
+                return "yes" if value else "no"
+            if isinstance(value, float):
+                return number(value) if math.isfinite(value) else text("∞")
+            return text(str(value))
+
+        hidden = ("_min", "_max", "seeds")
+        columns = [c for c in self.rows if not c.endswith(hidden) and self.rows[c].ne("").any()]
+        cells = [[text(HEADINGS.get(c, c.replace("_", " ").capitalize())) for c in columns]]
+        for index, row in enumerate(self.rows.to_dict("records")):
+            cells.append([])
+            for column in columns:
+                cell = show(row[column])
+                low, high = row.get(f"{column}_min", 0), row.get(f"{column}_max", 0)
+                if low < high:
+                    cell += f" [{show(low)}, {show(high)}]"
+                cells[-1].append(bold.format(cell) if (index, column) in self.bold else cell)
+        return cells
+
+
+def csv_text(text: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _csv_cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else csv_text(str(value))
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$])", r"\\\1", " ".join(text.split()))
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def _latex_number(value: float) -> str:
+    if value == 0 or 0.01 <= abs(value) < 1000:
+        return f"{value:.3g}"
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return rf"${mantissa}\cdot 10^{{{int(exponent)}}}$"

@@ -1,0 +1,65 @@
+"""From settings and data to a trained network."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.models.network import Architecture, Network
+from pwcore.models.time_features import TimeFeatures
+from pwcore.training.examples import Examples
+from pwcore.training.loop import train
+from pwcore.trajectories import Trajectories
+from pwcore.types import Array, Settings
+
+
+def architecture_for(
+    settings: Settings, dim: int, planes: tuple[Hyperplane, ...], rng: np.random.Generator
+) -> Architecture:
+    time = TimeFeatures()
+    if "fourier" in settings:
+        time = TimeFeatures.random(settings["fourier"]["count"], settings["fourier"]["scale"], rng)
+    elif settings.get("frequency"):
+        time = TimeFeatures.harmonic(settings["frequency"])
+    return Architecture(
+        kind=settings["kind"],
+        dim=dim,
+        hidden=tuple(settings["hidden"]),
+        planes=planes,
+        code_width=settings.get("code_width", 0),
+        second_order=settings.get("second_order", False),
+        time=time,
+    )
+
+
+def fit_trajectories(
+    data: Trajectories,
+    planes: tuple[Hyperplane, ...],
+    settings: Settings,
+    rng: np.random.Generator,
+    checkpoint: Path | None = None,
+) -> tuple[Network, Array]:
+    """Train the settings' `network` on trajectories; the last `validation` share is held."""
+    architecture = architecture_for(settings["network"], data.x.shape[-1], planes, rng)
+    examples = Examples.from_trajectories(architecture, data, settings["training"])
+    held_out = min(max(1, round(settings["validation"] * len(data.x))), len(data.x) - 1)
+    return train(
+        architecture.initialise(rng), examples, held_out, settings["training"], rng, checkpoint
+    )
+
+
+def fit_field_values(
+    x: Array,
+    values: Array,
+    planes: tuple[Hyperplane, ...],
+    settings: Settings,
+    rng: np.random.Generator,
+    checkpoint: Path | None = None,
+) -> tuple[Network, Array]:
+    """Regress on field values (n, d) at states (n, d); the last `validation_points` are held."""
+    architecture = architecture_for(settings["network"], x.shape[-1], planes, rng)
+    examples = Examples.from_field_values(architecture, x, values)
+    held_out = settings["validation_points"]
+    return train(
+        architecture.initialise(rng), examples, held_out, settings["training"], rng, checkpoint
+    )

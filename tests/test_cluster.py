@@ -1,0 +1,44 @@
+"""Both cluster profiles, on a real Slurm."""
+
+import re
+
+import pytest
+import slurm
+from project import FEW, METRICS, Project
+
+
+@pytest.fixture(scope="module")
+def job_list():
+    with slurm.one_node_cluster() as path:
+        yield path
+
+
+def test_an_existing_configuration_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(slurm, "CONF", tmp_path / "slurm.conf")
+    slurm.CONF.write_text("ours")
+    with pytest.raises(RuntimeError, match="leaving it alone"), slurm.one_node_cluster():
+        pass
+    assert slurm.CONF.read_text() == "ours"
+
+
+@pytest.mark.cluster
+def test_the_slurm_profile_gives_the_local_tables(job_list, smoke, tmp_path):
+    project = Project.fresh(tmp_path / "project")
+    polling = "--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"
+    project.run("tables", "--profile", "profiles/slurm", *polling, cores=None)
+    assert project.tables() == smoke.tables()
+    # 34 short trainings in 3 batches, 6 NODEs, 2 regressions, and the sweep in 1 batch.
+    assert re.findall(r"JobState=(\w+)", job_list.read_text()) == ["COMPLETED"] * 12
+
+
+@pytest.mark.cluster
+def test_the_generic_profile_runs_through_sbatch(job_list, smoke, tmp_path):
+    project, before = Project.fresh(tmp_path / "project"), job_list.read_text().count("COMPLETED")
+    submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
+    commands = "--cluster-generic-submit-cmd", submit, "--cluster-generic-cancel-cmd", "scancel"
+    project.run(
+        METRICS, "--profile", "profiles/cluster-generic", *commands, cores=None, systems=FEW
+    )
+    assert len(project.rows()) == 6
+    assert project.rows() < smoke.rows()
+    assert job_list.read_text().count("COMPLETED") == before + 2

@@ -1,0 +1,98 @@
+"""Crashes, failed recoveries and bad files, in real runs."""
+
+import time
+
+import pandas as pd
+import psutil
+import pytest
+from project import FEW, METRICS, Project
+
+from pwcore.pipeline.config import merge
+
+NODE = "results/runs/friction1/seed7/noise0.01/node-second_order"
+SLOW = merge(FEW, {"friction1": {"node": {"training": {"epochs": 2500}}}})
+
+
+@pytest.fixture
+def project(tmp_path):
+    project = Project.fresh(tmp_path / "project")
+    project.environment["PWCORE_CHECKPOINT_SECONDS"] = "0.1"
+    return project
+
+
+def wait_for_checkpoint(project, process):
+    deadline = time.monotonic() + 120
+    while not (project.folder / NODE / "model.checkpoint.h5").exists():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)
+    family = psutil.Process(process.pid).children(recursive=True)
+    return [member for member in family if f"output={NODE}/model.h5" in command_of(member)]
+
+
+def command_of(process):
+    try:
+        return process.cmdline()
+    except psutil.Error:
+        return []
+
+
+def test_the_same_command_finishes_the_work_after_kill_9(project, tmp_path):
+    undisturbed = Project.fresh(tmp_path / "undisturbed")
+    undisturbed.run(METRICS, systems=SLOW)
+
+    # First the whole run is killed, while a second run finds the folder taken.
+    run = project.start(METRICS, systems=SLOW)
+    (job,) = wait_for_checkpoint(project, run)
+    job.suspend()
+    assert "Another run is writing" in project.run(METRICS, systems=SLOW, succeeds=False)
+    family = psutil.Process(run.pid).children(recursive=True)
+    run.kill()
+    for member in family:
+        if command_of(member):
+            member.kill()
+    run.communicate()
+
+    # Then the resumed job alone.
+    run = project.start(METRICS, systems=SLOW)
+    log = project.folder / f"{NODE.replace('results', 'results/logs')}/model.log"
+    while not (log.exists() and "resuming" in log.read_text()):
+        assert run.poll() is None
+        time.sleep(0.02)
+    wait_for_checkpoint(project, run)[0].kill()
+    run.communicate()
+    assert run.returncode != 0
+
+    project.run(METRICS, systems=SLOW)
+    assert log.read_text().startswith("resuming after epoch")
+    assert project.tables() == undisturbed.tables()
+    assert not [*project.folder.rglob("*.checkpoint.h5"), *project.folder.rglob("*.partial*")]
+
+
+def test_a_failed_recovery_is_a_result(smoke, tmp_path):
+    project = smoke.copy(tmp_path / "copy")
+    (project.folder / "src").rename(project.folder / "unused")
+    project.run(systems={"pp04": {"geometry": {"min_support": 10**6}}})
+    rows = pd.read_csv(project.folder / METRICS)
+    failed = rows.eval("system == 'pp04' and method == 'disc' and not known_switch")
+    assert rows["failure"][failed].str.contains(r"only \d+ candidate points").tolist() == [True] * 2
+    assert len(project.rows() & smoke.rows()) == 38
+    assert b"geometry recovery failed" in project.tables()["node_comparison.md"]
+
+
+def test_a_truncated_file_stops_the_run_with_its_name_and_deleting_it_mends_that(smoke, tmp_path):
+    project = smoke.copy(tmp_path / "copy")
+    (project.folder / "src").rename(project.folder / "unused")
+    model = project.folder / NODE / "model.h5"
+    model.write_bytes(model.read_bytes()[:999])
+    output = project.run(succeeds=False)
+    assert f"{NODE}/model.h5 is truncated" in output
+    model.unlink()
+    project.run()
+    assert project.tables() == smoke.tables()
+
+
+def test_a_config_mistake_is_refused_before_any_job(project):
+    output = project.run("--config", "systems={pp04: {noize: [0.1]}}", succeeds=False)
+    assert "systems.pp04: unknown key 'noize'; did you mean 'noise'?" in output
+    assert "Traceback" not in output
+    assert not (project.folder / "results").exists()

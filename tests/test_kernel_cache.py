@@ -1,0 +1,71 @@
+"""The kernel cache, in real processes on a copy of the library."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from project import ROOT
+
+CALLEE = "from pwcore.kernels.jit import helper\n@helper\ndef factor():\n    return {}\n"
+CALLER = """
+from pwcore.kernels.callee import factor
+from pwcore.kernels.jit import kernel
+@kernel
+def scale(x):
+    return factor() * x
+"""
+USE = "from pwcore.kernels.caller import scale; print(scale({}), sum(scale.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def start(tmp_path):
+    shutil.copytree(ROOT / "src/pwcore", tmp_path / "pwcore")
+    (tmp_path / "pwcore/kernels/callee.py").write_text(CALLEE.format(2))
+    (tmp_path / "pwcore/kernels/caller.py").write_text(CALLER)
+
+    def start(argument=21, **variables):
+        cache = {"PWCORE_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [sys.executable, "-c", USE.format(argument)]
+        environment = os.environ | cache | variables
+        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE)
+
+    return start
+
+
+def said(process):
+    """The kernel's value, and 1 if it came from the cache."""
+    return process.communicate(timeout=120)[0].decode().strip()
+
+
+def test_an_edit_to_a_callee_in_another_file_is_never_served_stale(start, tmp_path):
+    assert [said(start()), said(start())] == ["42 0", "42 1"]
+    (tmp_path / "pwcore/kernels/callee.py").write_text(CALLEE.format(3))
+    assert said(start()) == "63 0"
+
+
+def test_concurrent_jobs_build_each_signature_once(start):
+    processes = [start(argument) for argument in (21, 0.25, 21, 0.25)]
+    assert sorted(map(said, processes)) == ["0.5 0", "0.5 1", "42 0", "42 1"]
+
+
+def test_each_cpu_gets_its_own_build(start):
+    results = [said(start()), said(start(NUMBA_CPU_NAME="generic")), said(start())]
+    assert results == ["42 0", "42 0", "42 1"]
+
+
+def test_nothing_is_written_into_the_install_even_without_a_cache(start, tmp_path):
+    (tmp_path / "cache").write_text("a file, so that not even root can make the folder")
+    before = set(tmp_path.rglob("*"))
+    assert said(start()) == "42 0"
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_the_kernels_are_right_on_a_cpu_without_vector_extensions():
+    tests = "tests/test_training.py tests/test_geometry.py"
+    chosen = "(match_torch and 37) or plain_algorithm"
+    command = [sys.executable, "-m", "pytest", "-q", *tests.split(), "-k", chosen]
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run(command, cwd=ROOT, env=generic, capture_output=True, text=True)
+    assert "9 passed" in done.stdout, done.stdout

@@ -1,0 +1,18 @@
+# What jobs need under `--software-deployment-method conda`. They take pwcore itself from the
+# installation that started the run.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python =3.11
+  - pip
+  - pip:
+      - filelock==4.6.1
+      - h5py==3.16.0
+      - matplotlib==3.11.2
+      - numba==0.68.1
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - platformdirs==4.15.1
+      - scipy==1.17.1
+      - torch==2.13.0

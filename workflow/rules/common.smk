@@ -1,0 +1,137 @@
+# The checked config, the layout of results/, and how a rule calls its script.
+
+import sys
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+from snakemake.settings.types import DeploymentMethod
+
+from pwcore.errors import PwcoreError
+from pwcore.pipeline import commands, session, settings
+from pwcore.pipeline.config import load_config
+from pwcore.pipeline.runs import Run, paper_runs, spell
+
+ROOT = Path(str(workflow.current_basedir)).parents[1]
+try:
+    CONFIG = load_config(ROOT, config)
+except PwcoreError as error:
+    raise WorkflowError(str(error)) from None
+
+RUNS = paper_runs(CONFIG)
+FIRST_SEED = CONFIG["seeds"][0]
+
+DATA = "results/data/{system}/seed{seed}/noise{noise}/{part}.h5"
+REFERENCE = "results/data/{system}/seed{seed}/reference.h5"
+KNOWN_SWITCH = "results/geometry/{system}/known.h5"
+FOUND_SWITCH = "results/geometry/{system}/seed{seed}/noise{noise}.h5"
+MODEL = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/model.h5"
+ERRORS = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/errors.json"
+SCENE = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/scenes/{scene}.h5"
+SWEEP = "results/studies/seed{seed}/jump_to_noise/gamma{value}.h5"
+LINES = "results/studies/seed{seed}/several_lines.h5"
+FIELD_VALUES = "results/studies/seed{seed}/regression/data.h5"
+REGRESSED = "results/studies/seed{seed}/regression/{model}/model.h5"
+DIAGNOSTICS = "results/studies/seed{seed}/regression/{model}/diagnostics.h5"
+
+ENVIRONMENT = str(ROOT / "workflow/envs/pwcore.yaml")
+RUN_SCRIPT = "{params.command} {params.settings:q} > {log:q} 2>&1"
+TRAINING_MB = 600 if CONFIG["backend"] == "compiled" else 1500
+
+
+wildcard_constraints:
+    system=r"\w+",
+    seed=r"\d+",
+    noise=r"[-+.e\d]+",
+    variant=r"[-\w]+",
+
+
+def job(name, choose):
+    """The params of a rule that runs scripts/<name>.py with `choose(CONFIG, **wildcards)`.
+
+    Snakemake reruns a job when `settings` changes. It does not watch `command`, which is a function
+    of the files, so moving the checkout or the interpreter reruns nothing.
+    """
+    script = ROOT / f"workflow/scripts/{name}.py"
+    in_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+    python = "python" if in_conda else sys.executable
+    return {
+        "settings": lambda wildcards: commands.describe(script, choose(CONFIG, **wildcards)),
+        "command": lambda wildcards, input, output: commands.command(
+            python, script, dict(input.items()), output
+        ),
+    }
+
+
+def log_for(output):
+    return str(Path(output.replace("results/", "results/logs/", 1)).with_suffix(".log"))
+
+
+def of_runs(pattern, runs, **names):
+    return [pattern.format(**run.names, **names) for run in runs]
+
+
+def of_study(pattern, **names):
+    return expand(pattern, seed=FIRST_SEED, **names)
+
+
+def captioned(name, category, caption=None):
+    """How a file appears in `snakemake --report`."""
+    text = str(ROOT / f"workflow/report/{caption or name}.rst")
+    return {"caption": text, "category": category, "labels": {"name": name}}
+
+
+def table_files(name, category, caption=None):
+    csv, *others = (f"results/tables/{name}.{suffix}" for suffix in ("csv", "md", "tex"))
+    return [report(csv, **captioned(name, category, caption)), *others]
+
+
+def figure(plot, category, inputs, **options):
+    """A function of pwcore.plots, the files that it draws, and its options."""
+    home, function = plot.split(".")
+    chosen = {**options, "modules": [f"pwcore.plots.{home}"], "function": function}
+    return {"category": category, "inputs": inputs, "settings": lambda config: chosen}
+
+
+def scenes(scene, runs):
+    """Long rollouts of the discontinuous runs (system, noise, known switch, known frequency)."""
+    chosen = [
+        Run(system, noise, "disc", switch, system != "pp04", frequency, FIRST_SEED)
+        for system, noise, switch, frequency in runs
+    ]
+    return {"scenes": of_runs(SCENE, chosen, scene=scene)}
+
+
+def has_disc(*systems):
+    return all("disc" in CONFIG["systems"].get(system, {}) for system in systems)
+
+
+def data_set(part):
+    return DATA.replace("{part}", part)
+
+
+def switch_of(wildcards):
+    known = Run.from_names(**wildcards).known_switch
+    return (KNOWN_SWITCH if known else FOUND_SWITCH).format(**wildcards)
+
+
+def training_minutes(wildcards, attempt):
+    """Five times the longest measured run, and more after a failure."""
+    minutes = 20 if wildcards.get("variant", "").startswith("node") else 2
+    return attempt * minutes * (10 if CONFIG["backend"] == "torch" else 1)
+
+
+def node_priority(wildcards):
+    """Above every other job, and the more so the more samples there are to train on."""
+    main = CONFIG["systems"][wildcards.system]["main"]
+    return 3 + main["trajectories"] * main["steps"]
+
+
+def start_run():
+    try:
+        session.claim(Path("results"))
+    except PwcoreError as error:
+        raise WorkflowError(str(error)) from None
+    session.record_provenance(Path("results/provenance"), ROOT, CONFIG)
+    if workflow.local_exec and workflow.cores > session.usable_cores():
+        logger.info(f"This machine has {session.usable_cores()} cores; using no more than those.")
+        workflow.register_resource("_cores", session.usable_cores())

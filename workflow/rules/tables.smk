@@ -1,0 +1,90 @@
+# Tables. Each reads the runs that it shows, and no others.
+
+from pwcore.pipeline.runs import table_runs
+
+PUBLISHED = (ROOT / "workflow/resources/published.csv").read_text(encoding="utf-8")
+PAPER_TABLES = table_runs(RUNS)
+
+REGRESSION_STUDY = of_study(DIAGNOSTICS, model=["disc", "jump"])
+SWEEP_STUDY = of_study(SWEEP, value=map(spell, sorted(CONFIG["jump_to_noise"]["gamma"])))
+
+TABLE_FILES = ["results/tables/metrics.csv"] + expand(
+    "results/tables/{table}.{format}",
+    table=[*PAPER_TABLES, "comparison", "agreement", "claims"],
+    format=["csv", "md", "tex"],
+)
+
+
+rule metrics:
+    """One row for each run."""
+    input:
+        runs=of_runs(ERRORS, RUNS),
+    output:
+        report("results/tables/metrics.csv", **captioned("metrics", "Tables")),
+    log:
+        "results/logs/tables/metrics.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job("metrics", lambda config: {}),
+    shell:
+        RUN_SCRIPT
+
+
+rule table:
+    """One of the paper's tables."""
+    input:
+        runs=lambda wildcards: of_runs(ERRORS, PAPER_TABLES[wildcards.table]),
+    output:
+        table_files("{table}", "Tables", caption="table"),
+    log:
+        "results/logs/tables/{table}.log",
+    localrule: True
+    wildcard_constraints:
+        table="|".join(PAPER_TABLES) or "none",
+    conda:
+        ENVIRONMENT
+    params:
+        **job("table", lambda config, table: settings.table(config, table, PAPER_TABLES[table])),
+    shell:
+        RUN_SCRIPT
+
+
+rule comparison:
+    """Each published number beside ours."""
+    input:
+        runs=of_runs(ERRORS, RUNS),
+    output:
+        table_files("comparison", "Comparison with the paper"),
+        table_files("agreement", "Comparison with the paper"),
+    log:
+        "results/logs/tables/comparison.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job("comparison", lambda config: {"published": PUBLISHED}),
+    shell:
+        RUN_SCRIPT
+
+
+rule claims:
+    """What the paper says in words, checked."""
+    input:
+        runs=of_runs(ERRORS, RUNS),
+        regression=REGRESSION_STUDY,
+        recovery=of_study(FOUND_SWITCH, system="pp04", noise="0.01") if has_disc("pp04") else [],
+        switch=of_study(KNOWN_SWITCH, system="pp04") if has_disc("pp04") else [],
+        sweep=SWEEP_STUDY if has_disc("pp04") else [],
+    output:
+        table_files("claims", "Comparison with the paper"),
+    log:
+        "results/logs/tables/claims.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job("claims", lambda config: {"criteria": config["criteria"]}),
+    shell:
+        RUN_SCRIPT

@@ -1,0 +1,18 @@
+"""Score one network against the reference set."""
+
+from pwcore.evaluation.metrics import all_errors
+from pwcore.evaluation.rollouts import follow
+from pwcore.files import write_json
+from pwcore.models.network import Network
+from pwcore.pipeline.job import Job
+from pwcore.trajectories import Trajectories
+
+
+def main(job: Job) -> None:
+    row, model = job.settings["run"], job.load("model")
+    if "failure" in model:
+        return write_json(job.outputs[0], row | {"failure": model["failure"]})
+    network, reference = Network.from_record(model["network"]), job.load("reference")
+    rollouts = follow(network, Trajectories(**reference["trajectories"]), job.settings["solver"])
+    errors = all_errors(network, rollouts, reference)
+    write_json(job.outputs[0], row | errors | {"parameters": len(network.parameters)})

@@ -1,0 +1,12 @@
+"""Draw one figure with a function of `pwcore.plots`."""
+
+from importlib import import_module
+
+from pwcore.pipeline.job import Job
+from pwcore.plots.style import render
+
+
+def main(job: Job) -> None:
+    draw = getattr(import_module(job.settings["modules"][0]), job.settings["function"])
+    data = {name: job.load_all(name) for name in job.inputs}
+    render(lambda: draw(data, job.settings), job.outputs)

@@ -1,0 +1,22 @@
+"""Train a network on trajectories. A failed geometry or a diverged training is stored as such."""
+
+from pwcore.hyperplanes import from_rows
+from pwcore.pipeline.job import Job
+from pwcore.training.loop import TrainingError
+from pwcore.training.recipes import fit_trajectories
+from pwcore.trajectories import Trajectories
+
+
+def main(job: Job) -> None:
+    switch = job.load("switch") if "switch" in job.inputs else {"planes": []}
+    if "failure" in switch:
+        return job.save({"failure": switch["failure"]})
+    data, planes = Trajectories(**job.load("data")["trajectories"]), from_rows(switch["planes"])
+    with job.checkpoint() as checkpoint:
+        try:
+            network, history = fit_trajectories(
+                data, planes, job.settings, job.stream(), checkpoint
+            )
+        except TrainingError as error:
+            return job.save({"failure": str(error)})
+        job.save({"network": network.to_record(), "history": history})
