@@ -1,4 +1,4 @@
-"""Every table and figure of Murari et al., Learning piecewise-smooth dynamical systems."""
+# Every table and figure of Murari et al., Learning piecewise-smooth dynamical systems.
 
 from snakemake.utils import min_version
 

@@ -162,7 +162,7 @@ criteria:
 
 # PP04's warm-up and geometry settings, with a growing jump.
 jump_to_noise:
-  gamma: [0.7, 1.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20] # chosen
+  gamma: [0.7, 1.5, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50] # chosen
   noise: 0.05
   repeats: 100 # RANSAC seeds
 

@@ -7,10 +7,10 @@ rule trajectories:
         DATA,
     log:
         log_for(DATA),
+    priority: 3
     localrule: True
     conda:
         ENVIRONMENT
-    priority: 3
     params:
         **job("trajectories", settings.trajectories),
     shell:

@@ -9,7 +9,9 @@ FIGURES = {
     "three_line_data": figure("lines.cloud", "Geometry", LINES_STUDY),
     "three_line_support": figure("lines.support", "Geometry", LINES_STUDY),
     "three_line_passes": figure("lines.passes", "Geometry", LINES_STUDY),
-    "switching_behaviours": figure("toy.switching_behaviours", "Geometry", {}, solver=CONFIG["solver"]),
+    "switching_behaviours": figure(
+        "toy.switching_behaviours", "Geometry", {}, solver=CONFIG["solver"]
+    ),
     "regression_reconstruction": figure(
         "regression.reconstruction", "Regression", {"diagnostics": REGRESSION_STUDY}
     ),
@@ -43,7 +45,11 @@ if has_disc("pp04"):
         scenes("pp04_traces", runs),
         titles=[f"σ = {noise:g}, {SWITCHES[known]}" for _, noise, known, _ in runs],
         select_until=SHOWN["select_until"],
-        switch={"label": "$aV - bA + d$", "normal": [pp04["a"], -pp04["b"], 0], "offset": pp04["d"]},
+        switch={
+            "label": "$aV - bA + d$",
+            "normal": [pp04["a"], -pp04["b"], 0],
+            "offset": pp04["d"],
+        },
     )
 
 if cases := [case for case in (1, 2) if has_disc(f"friction{case}")]:
@@ -51,7 +57,9 @@ if cases := [case for case in (1, 2) if has_disc(f"friction{case}")]:
     FIGURES["friction_rollouts"] = figure(
         "rollouts.time_series",
         "Rollouts",
-        scenes("friction", [(f"friction{n}", noise, known, True) for n in cases for known in SWITCHES]),
+        scenes(
+            "friction", [(f"friction{n}", noise, known, True) for n in cases for known in SWITCHES]
+        ),
         titles=[f"Case {n}, {switch}" for n in cases for switch in SWITCHES.values()],
     )
     if "unknown_frequency" in CONFIG["systems"].get("friction2", {}).get("disc", {}):

@@ -40,9 +40,9 @@ rule table:
         table_files("{table}", "Tables", caption="table"),
     log:
         "results/logs/tables/{table}.log",
-    localrule: True
     wildcard_constraints:
         table="|".join(PAPER_TABLES) or "none",
+    localrule: True
     conda:
         ENVIRONMENT
     params:

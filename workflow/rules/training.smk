@@ -10,11 +10,11 @@ rule train_disc:
         MODEL,
     log:
         log_for(MODEL),
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         variant=r"disc[-\w]*",
     priority: 1
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=TRAINING_MB,
         runtime=training_minutes,
@@ -32,11 +32,11 @@ rule train_node:
         MODEL,
     log:
         log_for(MODEL),
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         variant=r"node[-\w]*",
     priority: node_priority
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=TRAINING_MB,
         runtime=training_minutes,
@@ -54,9 +54,9 @@ rule regress:
         REGRESSED,
     log:
         log_for(REGRESSED),
+    priority: 1
     conda:
         ENVIRONMENT
-    priority: 1
     resources:
         mem_mb=TRAINING_MB,
         runtime=training_minutes,

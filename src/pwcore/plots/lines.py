@@ -71,7 +71,7 @@ def support(data: Settings, settings: Settings) -> Figure:
 def passes(data: Settings, settings: Settings) -> Figure:
     (study,) = data["lines"]
     true, found = from_rows(study["true"]), from_rows(study["found"][: study["count"]])
-    figure, axes = style.panels(1, max(len(found), 1), (style.FULL, 2.75), sharey=True)
+    figure, axes = style.panels(1, max(len(found), 1), (style.FULL, 3.1), sharey=True)
     for index, line in enumerate(found):
         panel, match = axes[0, index], _match(line, true)
         left, inliers = study["taken_in"] > index, study["taken_in"] == index

@@ -7,6 +7,8 @@ from pwcore.hyperplanes import Hyperplane, from_rows
 from pwcore.plots import style
 from pwcore.types import Array, Settings
 
+_TICKS = 0, 1, 3, 10, 30, 100, 300, 1000
+
 
 def tls_vs_ransac(data: Settings, settings: Settings) -> Figure:
     """Clouds seen along C. The true plane is edge-on; the others are cut at the cloud's mean C."""
@@ -47,6 +49,9 @@ def jump_to_noise(data: Settings, settings: Settings) -> Figure:
         limits = f"angle < {criterion['angle']:g}°, offset < {criterion['offset']:g}"
         panel.plot(ratios, shares, line, markersize=3.5, label=f"{name.capitalize()}: {limits}")
     panel.set(xlabel=r"Jump over noise, $(\gamma / \tau_C) / \sigma$", ylim=(-0.04, 1.04))
+    panel.set_xscale("symlog", linthresh=1)
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.set_xticks([tick for tick in _TICKS if ratios[0] <= tick <= ratios[-1]])
     panel.set_ylabel("Share of RANSAC seeds that recover")
     style.shared_legend(figure, ncols=1)
     return figure

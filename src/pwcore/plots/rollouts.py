@@ -20,10 +20,10 @@ def time_series(data: Settings, settings: Settings) -> Figure:
     switch = settings.get("switch")  # an affine function of the state, drawn as one more trace
     names += [switch["label"]] if switch else []
     rows = -(-len(scenes) // 2)
-    figure = Figure(figsize=(style.FULL, rows * (0.62 * len(names) + 0.75) + 0.25))
-    blocks: Any = figure.add_gridspec(rows, 2)
-    for block, scene, title in zip(blocks, scenes, settings["titles"], strict=False):
-        axes: Any = block.subgridspec(len(names), 1).subplots(sharex=True)
+    figure = Figure(figsize=(style.FULL, rows * (0.62 * len(names) + 0.8) + 0.25))
+    blocks: Any = figure.subfigures(rows, 2, squeeze=False)
+    for block, scene, title in zip(blocks.flat, scenes, settings["titles"], strict=False):
+        axes = block.subplots(len(names), sharex=True)
         for which, label, line in (
             ("true", "Target", style.TRUE),
             ("learned", "Learned", style.LEARNED),
@@ -41,7 +41,7 @@ def time_series(data: Settings, settings: Settings) -> Figure:
             style.say_failed(axes[0], scene["failure"])
         axes[0].set_title(style.plain(title))
         axes[-1].set_xlabel("$t$")
-    figure.align_ylabels()
+        block.align_ylabels()
     style.shared_legend(figure)
     return figure
 
@@ -75,7 +75,7 @@ def orbits(data: Settings, settings: Settings) -> Figure:
         panel.tick_params(pad=-2)
         panel.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
         panel.set_title(title, y=0.97)
-        panel.view_init(elev=20, azim=-148)
+        panel.view_init(elev=24, azim=-118)
         panel.set_box_aspect(None, zoom=0.95)
     style.shared_legend(figure)
     return figure
