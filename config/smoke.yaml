@@ -23,7 +23,7 @@ regression:
   orbits: {step: 0.1, steps: 100, depth: 4}
   jumps: {grid: [150, 40], step: 0.02}
 
-jump_to_noise: {gamma: [0.7, 20], repeats: 4}
+jump_to_noise: {gamma: [0.7, 50], repeats: 8}
 
 scenes:
   friction: {step: 0.05, duration: 10}

@@ -18,11 +18,12 @@ FEW = {"friction2": None, "pp04": None, "friction1": {"noise": [0.01], "node": {
 class Project:
     def __init__(self, folder, python=sys.executable):
         self.folder, self.python = folder, str(python)
-        self.environment = os.environ | {"PYTHONPATH": str(folder / "src")}
+        libraries = [folder / "src", *([ROOT / "src"] if python == sys.executable else [])]
+        self.environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, libraries))}
 
     @classmethod
     def fresh(cls, folder):
-        """Without a `src` folder of its own, a project runs the installed library."""
+        """Without a `src` folder of its own, a project runs the checkout's library."""
         folder.mkdir(exist_ok=True)
         shutil.copy(ROOT / "Snakefile", folder)
         for part in ("config", "profiles", "workflow"):

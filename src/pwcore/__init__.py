@@ -8,12 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pwcore.errors import PwcoreError
+    from pwcore.fitting import fit, load
     from pwcore.hyperplanes import Hyperplane
+    from pwcore.solvers.filippov import simulate
+    from pwcore.solvers.solution import SimulationError
 
-__all__ = ["Hyperplane", "PwcoreError"]
+__all__ = ["Hyperplane", "PwcoreError", "SimulationError", "fit", "load", "simulate"]
 
 # Loaded on first use, so that a job pays for, and depends on, only the modules that it needs.
-_HOMES = {"Hyperplane": "hyperplanes", "PwcoreError": "errors"}
+_HOMES = {
+    "Hyperplane": "hyperplanes",
+    "PwcoreError": "errors",
+    "SimulationError": "solvers.solution",
+    "fit": "fitting",
+    "load": "fitting",
+    "simulate": "solvers.filippov",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from pwcore.types import Settings
 
 
 def module_of(kind: str) -> str:
-    kinds = {module.name for module in pkgutil.iter_modules(__path__)} - {"base"}
+    kinds = {module.name for module in pkgutil.iter_modules(__path__)} - {"base", "simulated"}
     if kind not in kinds:
         raise PwcoreError(f"unknown kind of system '{kind}'; {suggest(kind, kinds)}")
     return f"{__name__}.{kind}"

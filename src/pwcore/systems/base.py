@@ -33,9 +33,9 @@ class Benchmark(ABC):
     def field(self, t: Any, x: Array, side: Array) -> Array:
         """The branch (..., d) for sides (..., switches), extended smoothly past the switches."""
 
+    @abstractmethod
     def flow(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
         """Reference trajectories from states (n, d) at times (n,)."""
-        raise NotImplementedError(f"{type(self).__module__} has no reference flow")
 
     @property
     def period(self) -> float:

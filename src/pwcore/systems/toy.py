@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pwcore.hyperplanes import Hyperplane
-from pwcore.systems.base import Benchmark
+from pwcore.systems.simulated import Simulated
 from pwcore.types import Array
 
 
 @dataclass(frozen=True)
-class System(Benchmark):
+class System(Simulated):
     states = ("q", "p")
     second_order = True
 

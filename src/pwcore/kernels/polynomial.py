@@ -1,0 +1,194 @@
+"""A piecewise-polynomial field and its derivatives, on a branch or sliding.
+
+The field is a polynomial in its *variables*: the states, the inputs, cosine and sine pairs, and one
+sign for each plane. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
+The plain reference is `pwcore.likelihood.field.PolynomialField.evaluate` under `pwcore.simulate`.
+"""
+
+import math
+from typing import NamedTuple
+
+from pwcore.kernels.jit import helper, inline
+from pwcore.types import Array
+
+
+class Program(NamedTuple):
+    """A field as tables. A *column* is a parameter's place among the sensitivities, or -1."""
+
+    factors: Array  # (terms, 2): each term is an earlier term times a variable; term 0 is 1
+    entries: Array  # (entries, 3): row, term, column
+    slopes: Array  # (slopes, 3): row, variable, term of the field's derivative in that variable
+    coefficients: Array  # of the entries, then of the slopes
+    planes: Array  # (planes, d + 1)
+    plane_columns: Array  # (planes, d + 1)
+    waves: Array  # (pairs, 2): the state that is the argument (-1 for time), column
+    frequencies: Array  # (pairs,)
+
+
+class Work(NamedTuple):
+    variables: Array
+    terms: Array
+    field: Array  # (d,)
+    jacobian: Array  # (d, variables); the states' columns include what passes through the waves
+    mode: Array  # (planes,)
+    sliding: Array  # the planes with mode 0, and in the last place their number
+    system: Array  # (planes, planes + columns)
+    inputs: Array  # (2, inputs): on the current interval, u(t) = inputs[0] + t * inputs[1]
+
+
+@inline
+def sign_of(work: Work, plane: int) -> int:
+    """Where a plane's sign is among the variables."""
+    return len(work.variables) - len(work.mode) + plane
+
+
+@inline
+def along_normal(program: Program, plane: int, vector: Array) -> float:
+    total = 0.0
+    for i in range(program.planes.shape[1] - 1):
+        total += program.planes[plane, i] * vector[i]
+    return total
+
+
+@inline
+def place(program: Program, work: Work, t: float, z: Array) -> None:
+    """Set every variable but the signs, for the state in column 0 of z (d, columns)."""
+    v, dim, inputs = work.variables, len(z), work.inputs.shape[1]
+    for i in range(dim):
+        v[i] = z[i, 0]
+    for i in range(inputs):
+        v[dim + i] = work.inputs[0, i] + t * work.inputs[1, i]
+    for pair in range(len(program.waves)):
+        state = program.waves[pair, 0]
+        angle = program.frequencies[pair] * (t if state < 0 else v[state])
+        v[dim + inputs + 2 * pair] = math.cos(angle)
+        v[dim + inputs + 2 * pair + 1] = math.sin(angle)
+
+
+@inline
+def evaluate(program: Program, work: Work) -> None:
+    """Set the terms and the field from the variables."""
+    terms, factors, entries = work.terms, program.factors, program.entries
+    for term in range(1, len(terms)):
+        terms[term] = terms[factors[term, 0]] * work.variables[factors[term, 1]]
+    for i in range(len(work.field)):
+        work.field[i] = 0.0
+    for e in range(len(entries)):
+        work.field[entries[e, 0]] += program.coefficients[e] * terms[entries[e, 1]]
+
+
+@inline
+def differentiate(program: Program, work: Work) -> None:
+    """Set the Jacobian from the terms."""
+    jacobian, slopes, first = work.jacobian, program.slopes, len(program.entries)
+    for row in range(jacobian.shape[0]):
+        for k in range(jacobian.shape[1]):
+            jacobian[row, k] = 0.0
+    for e in range(len(slopes)):
+        value = program.coefficients[first + e] * work.terms[slopes[e, 2]]
+        jacobian[slopes[e, 0], slopes[e, 1]] += value
+    for pair in range(len(program.waves)):
+        state = program.waves[pair, 0]
+        for i in range(len(jacobian) if state >= 0 else 0):
+            jacobian[i, state] += program.frequencies[pair] * _by_angle(work, i, pair)
+
+
+@inline
+def _by_angle(work: Work, row: int, pair: int) -> float:
+    cos = len(work.field) + work.inputs.shape[1] + 2 * pair
+    v, jacobian = work.variables, work.jacobian
+    return jacobian[row, cos + 1] * v[cos] - jacobian[row, cos] * v[cos + 1]
+
+
+@helper
+def slide(program: Program, work: Work) -> None:
+    """Newton's method for the sliding signs. Leaves the field and the Jacobian up to date."""
+    count = work.sliding[-1]
+    for a in range(count):
+        work.variables[sign_of(work, work.sliding[a])] = 0.0
+    for iteration in range(8):
+        evaluate(program, work)
+        differentiate(program, work)
+        misfit = 0.0
+        for a in range(count):
+            work.system[a, count] = along_normal(program, work.sliding[a], work.field)
+            misfit = max(misfit, abs(work.system[a, count]))
+        if misfit < 1e-15 or iteration == 7 or (iteration == 1 and count == 1):
+            break
+        _solve_for_signs(program, work, 1)
+        for a in range(count):
+            work.variables[sign_of(work, work.sliding[a])] -= work.system[a, count]
+
+
+@helper
+def _solve_for_signs(program: Program, work: Work, columns: int) -> None:
+    """Turn changes of the normal speeds, in `system` after its first block, into those of the signs.
+
+    On an attracting intersection the matrix is definite enough to need no pivoting.
+    """
+    count, system = work.sliding[-1], work.system
+    for a in range(count):
+        for b in range(count):
+            jump = work.jacobian[:, sign_of(work, work.sliding[b])]
+            system[a, b] = along_normal(program, work.sliding[a], jump)
+    for a in range(count):
+        scale = 1 / system[a, a] if abs(system[a, a]) > 1e-14 else 0.0
+        for c in range(a, count + columns):
+            system[a, c] *= scale
+        for b in range(count):
+            factor = system[b, a] if b != a else 0.0
+            for c in range(a, count + columns):
+                system[b, c] -= factor * system[a, c]
+
+
+@helper
+def rate(program: Program, work: Work, t: float, z: Array, columns: int, out: Array) -> None:
+    """The time derivative of the state (column 0 of z) and of its sensitivities (the others)."""
+    dim, count = len(z), work.sliding[-1]
+    place(program, work, t, z)
+    if count:
+        slide(program, work)
+    else:
+        evaluate(program, work)
+    if columns > 1:
+        if not count:
+            differentiate(program, work)
+        for i in range(dim):
+            for c in range(columns):
+                out[i, c] = 0.0
+            for j in range(dim):
+                if slope := work.jacobian[i, j]:
+                    for c in range(columns):
+                        out[i, c] += slope * z[j, c]
+        for e in range(len(program.entries)):
+            if 0 <= program.entries[e, 2] < columns:
+                row, term = program.entries[e, 0], program.entries[e, 1]
+                out[row, program.entries[e, 2]] += work.terms[term]
+        for pair in range(len(program.waves)):
+            state, column = program.waves[pair, 0], program.waves[pair, 1]
+            if 0 <= column < columns:
+                for i in range(dim):
+                    out[i, column] += _by_angle(work, i, pair) * (t if state < 0 else z[state, 0])
+        if count:
+            _keep_tangent(program, work, columns, out)
+    for i in range(dim):
+        out[i, 0] = work.field[i]
+
+
+@helper
+def _keep_tangent(program: Program, work: Work, columns: int, out: Array) -> None:
+    """Add what the sliding signs do to cancel any change of the normal speeds."""
+    dim, count = len(out), work.sliding[-1]
+    for a in range(count):
+        plane = work.sliding[a]
+        for c in range(columns):
+            work.system[a, count + c] = along_normal(program, plane, out[:, c])
+        for i in range(dim):
+            if 0 <= program.plane_columns[plane, i] < columns:
+                work.system[a, count + program.plane_columns[plane, i]] += work.field[i]
+    _solve_for_signs(program, work, columns)
+    for a in range(count):
+        for i in range(dim):
+            jump = work.jacobian[i, sign_of(work, work.sliding[a])]
+            for c in range(columns):
+                out[i, c] -= jump * work.system[a, count + c]

@@ -1,0 +1,132 @@
+"""The family of fields that `ml` searches: sparse polynomials in states, inputs, waves and signs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from pwcore.types import Array
+
+# ("x", state), ("u", input), ("sign", plane), or ("cos" or "sin", state or TIME).
+Variable = tuple[str, int]
+Term = tuple[Variable, ...]  # a product, sorted; () is the constant
+
+# ("term", row, Term), ("plane", plane, state or d for the offset), or ("wave", state or TIME, 0).
+Key = tuple[str, int, Any]
+
+TIME = -1
+
+
+def times(term: Term, *variables: Variable) -> Term:
+    return tuple(sorted((*term, *variables)))
+
+
+def without(term: Term, variable: Variable) -> Term:
+    index = term.index(variable)
+    return term[:index] + term[index + 1 :]
+
+
+def divisors(term: Term) -> set[Term]:
+    """Every term that divides this one, itself included."""
+    return {term}.union(*(divisors(without(term, variable)) for variable in set(term)))
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialField:
+    """A parameter's value is its fixed part plus its free part; one that is in neither is zero."""
+
+    dim: int
+    inputs: int
+    free: Mapping[Key, float]
+    fixed: Mapping[Key, float]
+
+    @cached_property
+    def values(self) -> dict[Key, float]:
+        keys = {**self.free, **self.fixed}
+        return {key: self.free.get(key, 0.0) + self.fixed.get(key, 0.0) for key in keys}
+
+    @cached_property
+    def coefficients(self) -> list[tuple[int, Term, float]]:
+        """Row, term and value."""
+        return [(row, term, c) for (kind, row, term), c in self.values.items() if kind == "term"]
+
+    @cached_property
+    def planes(self) -> dict[int, Array]:
+        """Each plane's normal and offset (d + 1,), by its label."""
+        labels = sorted({label for kind, label, _ in self.values if kind == "plane"})
+        parts = range(self.dim + 1)
+        return {k: np.array([self.values.get(("plane", k, j), 0.0) for j in parts]) for k in labels}
+
+    @cached_property
+    def waves(self) -> dict[int, float]:
+        """Each wave's frequency, by its argument."""
+        return {argument: w for (kind, argument, _), w in self.values.items() if kind == "wave"}
+
+    @property
+    def vector(self) -> Array:
+        return np.array(list(self.free.values()), dtype=float)
+
+    def with_vector(self, vector: Array) -> "PolynomialField":
+        return replace(self, free=dict(zip(self.free, vector.tolist(), strict=True)))
+
+    def with_keys(self, keys: Iterable[Key]) -> "PolynomialField":
+        """Free more parameters, at zero."""
+        return replace(self, free={**self.free, **{k: 0.0 for k in keys if k not in self.free}})
+
+    def with_plane(self, row: Array, label: int, known: bool = False) -> "PolynomialField":
+        """Add or move a plane (d + 1,). Unless it is known, its normal's largest part is held at 1."""
+        pivot = int(np.argmax(np.abs(row[:-1])))
+        row = row / (abs(row[pivot]) if known else row[pivot])
+        parts = {("plane", label, j): c for j, c in enumerate(row.tolist())}
+        held = {key: c for key, c in parts.items() if known or key[2] == pivot}
+        bare = self._filtered(lambda key: key not in parts)
+        moving = {key: c for key, c in parts.items() if key not in held}
+        return replace(self, free={**bare.free, **moving}, fixed={**bare.fixed, **held})
+
+    def with_wave(self, argument: int, frequency: float) -> "PolynomialField":
+        return replace(self, free={**self.free, ("wave", argument, 0): frequency})
+
+    def tidied(self) -> "PolynomialField":
+        """Without the planes and waves that were being estimated, and that no term uses."""
+        used = {variable for _, term, _ in self.coefficients for variable in term}
+        idle = {("wave", a) for a in self.waves if ("cos", a) not in used}
+        idle &= {key[:2] for key in self.free}
+        for label in self.planes:
+            known = all(("plane", label, j) in self.fixed for j in range(self.dim + 1))
+            if ("sign", label) not in used and not known:
+                idle.add(("plane", label))
+        return self._filtered(lambda key: key[:2] not in idle)
+
+    def variables(
+        self, t: Any, x: Array, u: Array, side: Array | None = None
+    ) -> dict[Variable, Any]:
+        """Values (...) at states (..., d) and inputs (..., inputs); by default on their own side."""
+        values: dict[Variable, Any] = {("x", i): x[..., i] for i in range(self.dim)}
+        values |= {("u", i): u[..., i] for i in range(self.inputs)}
+        for argument, frequency in self.waves.items():
+            angle = frequency * (t if argument == TIME else x[..., argument])
+            values["cos", argument], values["sin", argument] = np.cos(angle), np.sin(angle)
+        for index, (label, row) in enumerate(self.planes.items()):
+            own = (
+                np.where(x @ row[:-1] + row[-1] >= 0, 1.0, -1.0)
+                if side is None
+                else side[..., index]
+            )
+            values["sign", label] = own
+        return values
+
+    def evaluate(self, variables: Mapping[Variable, Any]) -> Array:
+        """The field (..., d)."""
+        field = np.zeros((*np.shape(variables["x", 0]), self.dim))
+        for row, term, coefficient in self.coefficients:
+            field[..., row] += prod((variables[name] for name in term), start=coefficient)
+        return field
+
+    def _filtered(self, keep: Any) -> "PolynomialField":
+        free, fixed = (
+            {k: c for k, c in part.items() if keep(k)} for part in (self.free, self.fixed)
+        )
+        return replace(self, free=free, fixed=fixed)

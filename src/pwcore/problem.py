@@ -1,0 +1,99 @@
+"""Records in the fit's own units, with all that can be said of them before there is a model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore import smoothing
+from pwcore.records import MAX_STATES, Records
+from pwcore.units import Scale, Units
+from pwcore.types import Array
+
+NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The state is the measured columns, followed by any velocities that were not measured."""
+
+    records: Records
+    units: Units
+    guess: Array  # (samples, d): smoothed states
+    white: Array  # (measured,): the noise that shows from one sample to the next
+    velocity_of: dict[int, int]  # for a second-order system, each position's velocity
+    timescale: float  # in which the fastest state moves by its own spread
+
+    @property
+    def dim(self) -> int:
+        return int(self.guess.shape[1])
+
+    @property
+    def measured(self) -> int:
+        return len(self.white)
+
+    @property
+    def rows(self) -> list[int]:
+        """The states whose equations are unknown."""
+        return [i for i in range(self.dim) if i not in self.velocity_of]
+
+
+def prepare(records: Records, second_order: bool) -> Problem:
+    for name, columns in (("State", records.y), ("Input", records.u)):
+        for index, column in enumerate(columns.T):
+            values = column[np.isfinite(column)]
+            if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
+                raise PwcoreError(f"{name} {index} never changes; leave it out.")
+    time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
+    states, inputs = Scale.of(records.y), Scale.of(records.u)
+    t, y, owner = time.inward(records.t), states.inward(records.y), records.owner
+
+    white = np.array([max(smoothing.white_noise(t, owner, series), NOISE_FLOOR) for series in y.T])
+    columns = [smoothing.smooth(t, owner, *pair) for pair in zip(y.T, white, strict=True)]
+    guess = np.stack(columns, axis=1)
+    slopes = smoothing.slopes(t, owner, guess)
+
+    velocity_of = (
+        _measured_velocities(replace(records, t=t, y=y), guess, white) if second_order else {}
+    )
+    if second_order:
+        # Zero velocity means something, so velocities are scaled but not centred.
+        centre, measured = states.centre.copy(), list(velocity_of.values())
+        centre[measured] = 0
+        shift = (states.centre - centre) / states.spread
+        y, guess = y + shift, guess + shift
+        lone = [i for i in range(y.shape[1]) if i not in velocity_of and i not in measured]
+        velocity_of |= {position: y.shape[1] + k for k, position in enumerate(lone)}
+        speed = np.sqrt(np.mean(slopes[:, lone] ** 2, axis=0)) + 1e-12
+        guess = np.c_[guess, slopes[:, lone] / speed]
+        spread = np.append(states.spread, speed * states.spread[lone] / time.spread)
+        states = Scale(np.append(centre, np.zeros(len(lone))), spread)
+        slopes = smoothing.slopes(t, owner, guess)
+        if guess.shape[1] > MAX_STATES:
+            raise PwcoreError(
+                f"With velocities there are {guess.shape[1]} states; the limit is {MAX_STATES}."
+            )
+
+    timescale = 1 / max(np.sqrt(np.mean(slopes**2, axis=0)).max(), 1 / len(t))
+    scaled = Records(t, y, inputs.inward(records.u), owner)
+    return Problem(scaled, Units(time, states, inputs), guess, white, velocity_of, float(timescale))
+
+
+def _measured_velocities(records: Records, guess: Array, white: Array) -> dict[int, int]:
+    """Pair each column with a later one that is its derivative, in whatever units."""
+    first, stop = records.cut(16, 3, 32).T
+    last, duration = stop - 1, records.t[stop - 1] - records.t[first]
+    steps = np.diff(records.t)[:, None] * (np.diff(records.owner) == 0)[:, None]
+    integrals = np.vstack([0 * white, np.cumsum(steps * (guess[1:] + guess[:-1]) / 2, axis=0)])
+    travelled, moved = integrals[last] - integrals[first], guess[last] - guess[first]
+    pairs: dict[int, int] = {}
+    for position in range(len(white)):
+        for velocity in range(position + 1, len(white)):
+            if {position, velocity} & {*pairs, *pairs.values()}:
+                continue
+            design = np.c_[travelled[:, velocity], duration]
+            misfit = moved[:, position] - design @ np.linalg.lstsq(design, moved[:, position])[0]
+            spread = moved[:, position].var()
+            if misfit.var() < min(0.02 * spread + 3 * white[position] ** 2, 0.7 * spread):
+                pairs[position] = velocity
+    return pairs

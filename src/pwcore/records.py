@@ -1,0 +1,128 @@
+"""Trajectories as the user gave them: checked, and joined into one table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.types import Array
+
+MAX_STATES, MAX_INPUTS, MAX_SAMPLES = 12, 12, 10_000_000
+MIN_SAMPLES = 20
+_GAP = 20  # usual steps without a sample; nothing is assumed of what happened meanwhile
+
+
+@dataclass(frozen=True)
+class Records:
+    t: Array  # (samples,)
+    y: Array  # (samples, measured states); NaN where a value is missing
+    u: Array  # (samples, inputs)
+    owner: Array  # (samples,): the stretch of unbroken samples that each belongs to, counted up
+
+    @property
+    def bounds(self) -> Array:
+        """First and stop sample (stretches, 2)."""
+        edges = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1))
+        return np.c_[edges[:-1], edges[1:]]
+
+    @property
+    def usual_step(self) -> float:
+        return float(np.median(np.diff(self.t)[np.diff(self.owner) == 0]))
+
+    def cut(self, duration: float, at_least: int, at_most: int) -> Array:
+        """First and stop sample (pieces, 2) of pieces of about a duration, within counts of samples."""
+        first, stop = self.bounds.T
+        sizes, spans = stop - first, self.t[stop - 1] - self.t[first]
+        counts = np.minimum(np.round(spans / duration), sizes // at_least)
+        counts = np.maximum(counts, -(-sizes // at_most)).astype(int)
+        owner = np.repeat(np.arange(len(sizes)), counts)
+        index = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+        ends = np.c_[index, index + 1] * sizes[owner, None] // counts[owner, None]
+        return first[owner, None] + ends
+
+
+def samples_of(bounds: Array) -> Array:
+    """The indices that pieces (pieces, 2) cover, in order."""
+    sizes = bounds[:, 1] - bounds[:, 0]
+    return np.arange(sizes.sum()) + np.repeat(bounds[:, 0] - np.cumsum(sizes) + sizes, sizes)
+
+
+def gather(x: Any, t: Any, inputs: Any = None) -> Records:
+    """Join one trajectory or several. `t` holds times for each, times for all, or a step."""
+    several = isinstance(x, list | tuple) and len(x) > 0 and np.ndim(x[0]) > 0
+    if several and np.ndim(x[0]) == 1 and _depth(t) == 1 and len(t) == len(x):
+        several = False  # the rows of one trajectory, as lists
+    several = several or (isinstance(x, np.ndarray) and x.ndim == 3)
+    states = list(x) if several else [x]
+    clocks = list(t) if _depth(t) == 2 else [t] * len(states)
+    driven = [None] * len(states) if inputs is None else list(inputs) if several else [inputs]
+    if not len(states) == len(clocks) == len(driven):
+        raise PwcoreError(f"There are {len(states)} trajectories, but not as many times or inputs.")
+
+    parts = [
+        _checked(index, *part)
+        for index, part in enumerate(zip(states, clocks, driven, strict=True))
+    ]
+    for which, name, limit in ((1, "states", MAX_STATES), (2, "inputs", MAX_INPUTS)):
+        widths = sorted({part[which].shape[1] for part in parts})
+        if len(widths) > 1:
+            raise PwcoreError(f"The trajectories differ in their number of {name}: {widths}.")
+        if widths[0] > limit:
+            raise PwcoreError(
+                f"There are {widths[0]} {name}; the limit is {limit}, one to a column."
+            )
+    if (total := sum(len(part[0]) for part in parts)) > MAX_SAMPLES:
+        raise PwcoreError(f"There are {total} samples; the limit is {MAX_SAMPLES}. Thin them out.")
+
+    starts = np.concatenate([_stretch_starts(part[0]) for part in parts])
+    owner = np.cumsum(starts)
+    usable = np.bincount(owner)[owner] >= 3
+    if usable.sum() < MIN_SAMPLES:
+        raise PwcoreError(
+            f"Too few samples: {usable.sum()} in runs of 3 or more, and a fit needs {MIN_SAMPLES}."
+        )
+    times, y, u = (np.concatenate(column)[usable] for column in zip(*parts, strict=True))
+    return Records(times, y, u, owner[usable])
+
+
+def _depth(t: Any) -> int:
+    return 1 + np.ndim(t[0]) if isinstance(t, list | tuple) and len(t) else np.ndim(t)
+
+
+def _checked(index: int, x: Any, t: Any, u: Any) -> tuple[Array, Array, Array]:
+    where = f"Trajectory {index}"
+    try:
+        x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
+        u = np.empty((len(x), 0)) if u is None else np.array(u, dtype=float)
+        x, u = (a[:, None] if a.ndim == 1 else a for a in (x, u))
+    except (TypeError, ValueError) as error:
+        raise PwcoreError(f"{where} is not an array of numbers: {error}.") from None
+    t = t * np.arange(len(x)) if t.ndim == 0 else t
+    if x.ndim != 2 or u.ndim != 2 or not x.size or t.shape != (len(x),) or len(u) != len(x):
+        raise PwcoreError(
+            f"{where} has states {x.shape}, times {t.shape} and inputs {u.shape}; "
+            "each needs one row for each sample."
+        )
+    if not np.isfinite(t).all() or (np.diff(t) <= 0).any():
+        raise PwcoreError(f"{where}: the times must be finite, and increase.")
+    if np.isinf(x).any() or np.isinf(u).any():
+        raise PwcoreError(f"{where} has an infinite value; mark a missing one as NaN.")
+    if not np.isfinite(u).any(axis=0).all():
+        raise PwcoreError(f"{where} has an input with no values.")
+    seen = np.isfinite(x).any(axis=1)
+    return t[seen], x[seen], fill_inputs(t, u)[seen]
+
+
+def fill_inputs(t: Array, u: Array) -> Array:
+    """Inputs (samples, inputs), with missing values interpolated."""
+    filled = u.copy()
+    for column in filled.T:
+        if (missing := np.isnan(column)).any():
+            column[missing] = np.interp(t[missing], t[~missing], column[~missing])
+    return filled
+
+
+def _stretch_starts(t: Array) -> Array:
+    steps = np.diff(t)
+    return np.append(True, steps > _GAP * np.median(steps)) if len(steps) else np.ones(len(t), bool)

@@ -1,0 +1,169 @@
+"""An adaptive, event-locating solver for any number of flat or curved switches."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate
+
+from pwcore.errors import PwcoreError, suggest
+from pwcore.hyperplanes import Hyperplane
+from pwcore.solvers.modes import Motion, Switch, gradient, next_motion
+from pwcore.solvers.roots import first_failure
+from pwcore.solvers.solution import Event, Mode, SimulationError, Solution, checked_start
+from pwcore.types import Array, Field
+
+_METHODS = "DOP853", "RK45", "Radau", "BDF", "LSODA"
+_MIN_STEPS = 16  # so that a state at rest cannot stride over a change in the forcing
+_BLOWN_UP = 1e150
+_EVENT_WINDOW, _STEP_WINDOW = 100, 2000  # over which progress is judged
+
+
+def simulate(
+    field: Field,
+    switches: Switch | Sequence[Switch],
+    x0: ArrayLike,
+    t: ArrayLike,
+    *,
+    rtol: float = 1e-10,
+    atol: float = 1e-12,
+    method: str = "DOP853",
+) -> Solution:
+    """Solve ``x' = field(t, x, side)`` in Filippov's sense, from x0 (d,) at the first of the times t.
+
+    `side` holds -1 or +1 for each switch, and each branch must be smooth a little past its switches.
+    A switch is a `Hyperplane` or any smooth function of x; its sign gives the side. `method` names
+    one of SciPy's integrators: "Radau" suits stiff fields.
+
+    From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
+    says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
+    """
+    x, times = checked_start(x0, t)
+    switches = [switches] if callable(switches) else list(switches)
+    for index, switch in enumerate(switches):
+        if isinstance(switch, Hyperplane) and switch.normal.shape != x.shape:
+            raise PwcoreError(f"Switch {index} has {switch.normal.size} states; x0 has {x.size}.")
+        if not callable(switch) or np.size(switch(x)) != 1 or not np.isfinite(switch(x)):
+            raise PwcoreError(f"Switch {index} must be a function from a state to one number.")
+    if method not in _METHODS:
+        raise PwcoreError(f"Unknown method '{method}'; {suggest(method, _METHODS)}")
+    if not (rtol > 0 and atol > 0):
+        raise PwcoreError("rtol and atol must be positive.")
+    with np.errstate(all="ignore"):
+        return _Run(field, switches, x, times, method, rtol, atol).solve()
+
+
+class _Run:
+    def __init__(
+        self,
+        field: Field,
+        switches: list[Switch],
+        x0: Array,
+        times: Array,
+        method: str,
+        rtol: float,
+        atol: float,
+    ) -> None:
+        self.switches, self.times, self.rtol, self.atol = switches, times, rtol, atol
+        self.span = float(times[-1] - times[0]) or 1.0
+        self.motion_in = cache(partial(Motion, field, switches))
+        options = {"rtol": rtol, "atol": atol, "max_step": self.span / _MIN_STEPS}
+        self.integrator = partial(getattr(integrate, method), t_bound=times[-1], **options)
+        self.t, self.x = float(times[0]), x0
+        self.path = np.tile(x0, (len(times), 1))
+        self.notes: list[str] = []
+
+    def solve(self) -> Solution:
+        sides = tuple(1 if switch(self.x) >= 0 else -1 for switch in self.switches)
+        motion = self.choose(sides, [])
+        changes = [Event(self.t, motion.mode)]
+        while (guard := self.follow(motion)) is not None:
+            guess, ended = list(motion.mode), list(motion.sliding)
+            if guard < len(motion.free):  # it reached a switch, and most likely crosses it
+                ended.append(motion.free[guard])
+                guess[ended[-1]] *= -1
+            else:  # a branch stopped pushing, and takes the state away
+                which, above = divmod(guard - len(motion.free), 2)
+                guess[motion.sliding[which]] = 1 if above else -1
+            motion = self.choose(tuple(guess), ended)
+            changes.append(Event(self.t, motion.mode))
+            self.check_events(changes)
+        return Solution.of(self.times, self.path, changes, self.notes)
+
+    def choose(self, guess: Mode, ended: list[int]) -> Motion:
+        near = [abs(s(self.x)) <= self.resolution(s) for s in self.switches]
+        active = [k for k, on in enumerate(near) if on or k in ended]
+        motion, unique = next_motion(self.motion_in, self.t, self.x, guess, active, self.span)
+        if not unique:
+            self.notes.append(
+                f"The solution is not unique at t = {self.t:.9g}, where a switch repels; "
+                f"this one goes on in mode {motion.mode}."
+            )
+        self.x = motion.project(self.x)
+        return motion
+
+    def resolution(self, switch: Switch) -> float:
+        """The value of a switching function that the tolerances cannot tell from zero."""
+        return float(np.abs(gradient(switch, self.x)) @ (self.atol + self.rtol * np.abs(self.x)))
+
+    def follow(self, motion: Motion) -> int | None:
+        """Advance to the end, or to the first guard that fails, whose index is returned."""
+        if self.t >= self.times[-1]:
+            return None
+        if not np.isfinite(motion(self.t, self.x)).all():
+            raise SimulationError("The field is not finite", self.t)
+        solver, steps, milestone = self.integrator(motion, self.t, self.x), 0, self.t
+        while solver.status == "running":
+            self.step(solver)
+            curve = solver.dense_output()
+
+            def guards(times: Array, curve: integrate.DenseOutput = curve) -> Array:
+                return np.array(
+                    [motion.guards(*at) for at in zip(times, curve(times).T, strict=True)]
+                )
+
+            failure = None
+            if self.switches:
+                slack = [self.resolution(self.switches[k]) for k in motion.free]
+                pushes = motion.guards(self.t, self.x)[len(slack) :]
+                slack += [1e-10 * np.abs(pushes).max(initial=0)] * len(pushes)
+                failure = first_failure(guards, self.t, solver.t, np.array(slack))
+            end = float(failure[0] if failure else solver.t)
+            for index in range(*np.searchsorted(self.times, [self.t, end], side="right")):
+                self.path[index] = motion.project(curve(self.times[index]))
+            self.t, self.x = end, motion.project(curve(end))
+            if failure:
+                return failure[1]
+
+            if (
+                any(
+                    abs(self.switches[k](solver.y)) > 10 * self.resolution(self.switches[k])
+                    for k in motion.sliding
+                )
+                and solver.status == "running"
+            ):
+                solver = self.integrator(motion, self.t, self.x)  # it drifted off a curved switch
+            if (steps := steps + 1) % _STEP_WINDOW == 0:
+                if self.t - milestone < 1e-5 * (self.times[-1] - self.t):
+                    advice = 'The field is singular there, or stiff: try method="Radau".'
+                    raise SimulationError("The steps became too small to finish", self.t, advice)
+                milestone = self.t
+        return None
+
+    def step(self, solver: integrate.OdeSolver) -> None:
+        solver.step()
+        size = np.abs(solver.y).max()
+        if solver.status == "failed" or not size < _BLOWN_UP:
+            what = "The solution blows up, or the field stops being finite,"
+            raise SimulationError(what, self.t, f"The largest state there is {size:.3g}.")
+
+    def check_events(self, changes: list[Event]) -> None:
+        """Refuse to go on when events keep speeding up, and the end is out of reach at their pace."""
+        if (len(changes) - 1) % _EVENT_WINDOW:
+            return
+        windows = np.diff([change.t for change in changes[::_EVENT_WINDOW]])
+        quickening = windows[-1] <= max(0.05 * windows.max(), 1e-6 * self.span)
+        if quickening and windows[-1] < 1e-3 * (self.times[-1] - self.t):
+            advice = f"The last {_EVENT_WINDOW} came within {windows[-1]:.3g} of each other."
+            raise SimulationError("Events accumulate without end (Zeno behaviour)", self.t, advice)

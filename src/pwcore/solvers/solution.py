@@ -1,0 +1,68 @@
+"""What a simulation returns, and how it fails."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwcore.errors import PwcoreError
+from pwcore.types import Array
+
+Mode = tuple[int, ...]
+
+
+class SimulationError(PwcoreError):
+    """The solution cannot be continued past the time `t`."""
+
+    def __init__(self, what: str, t: float, advice: str = "") -> None:
+        super().__init__(f"{what} at t = {t:.9g}. {advice}".strip())
+        self.t = t
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change of mode. `mode` holds -1, 0 (sliding) or +1 for each switch, after the change."""
+
+    t: float
+    mode: Mode
+
+
+@dataclass(frozen=True)
+class Solution:
+    t: Array  # (times,)
+    x: Array  # (times, d)
+    initial_mode: Mode
+    events: tuple[Event, ...]
+    notes: tuple[str, ...] = ()  # where the solution was not unique, and which one this is
+
+    @classmethod
+    def of(
+        cls, t: Array, x: Array, changes: Iterable[Event], notes: Iterable[str] = ()
+    ) -> "Solution":
+        """From the mode at the start and after each stop. Changes at one instant are one event."""
+        merged: list[Event] = []
+        for change in changes:
+            if merged and change.t - merged[-1].t <= 1e-13 * (t[-1] - t[0]):
+                change = Event(merged.pop().t, change.mode)
+            if not merged or change.mode != merged[-1].mode:
+                merged.append(change)
+        return cls(t, x, merged[0].mode, tuple(merged[1:]), tuple(notes))
+
+    @property
+    def modes(self) -> Array:
+        """The mode (times, switches) at each time."""
+        table = np.array([self.initial_mode, *(event.mode for event in self.events)], dtype=int)
+        return table[np.searchsorted([event.t for event in self.events], self.t, side="right")]
+
+
+def checked_start(x0: ArrayLike, t: ArrayLike) -> tuple[Array, Array]:
+    """A start (d,) and output times (times,) as arrays, or an error that says what is wrong."""
+    start, times = np.array(x0, dtype=float, ndmin=1), np.array(t, dtype=float)
+    if start.ndim != 1 or not start.size or not np.isfinite(start).all():
+        raise PwcoreError(f"x0 must be one state of finite numbers; got {start.tolist()}.")
+    if times.ndim != 1 or not times.size or not np.isfinite(times).all():
+        raise PwcoreError("t must list finite output times, beginning with the time of x0.")
+    if (np.diff(times) <= 0).any():
+        raise PwcoreError("t must increase: sliding motion cannot be run backwards.")
+    return start, times

@@ -1,0 +1,30 @@
+"""Duffing's forced double well, which has no switch: q'' = q - q³ - c q' + A cos(ωt)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.systems.simulated import Simulated
+from pwcore.types import Array
+
+
+@dataclass(frozen=True)
+class System(Simulated):
+    c: float
+    amplitude: float
+    omega: float
+
+    states = ("q", "p")
+    second_order = True
+    positive = ("omega",)
+
+    @property
+    def switches(self) -> tuple[Hyperplane, ...]:
+        return ()
+
+    def field(self, t: Any, x: Array, side: Array) -> Array:
+        q, p = x[..., 0], x[..., 1]
+        force = self.amplitude * np.cos(self.omega * t)
+        return np.stack([p, q - q**3 - self.c * p + force], axis=-1)

@@ -1,0 +1,22 @@
+"""States that never move, so that the data are pure noise about their starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.systems.simulated import Simulated
+from pwcore.types import Array
+
+
+@dataclass(frozen=True)
+class System(Simulated):
+    states = ("x", "y")
+
+    @property
+    def switches(self) -> tuple[Hyperplane, ...]:
+        return ()
+
+    def field(self, t: Any, x: Array, side: Array) -> Array:
+        return np.zeros_like(x)

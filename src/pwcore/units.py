@@ -1,0 +1,41 @@
+"""The fit works in units of its own, which is why the user's do not matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.types import Array
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``user's value = centre + spread * fit's value``, for each column."""
+
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Scale":
+        return cls(np.nanmean(values, axis=0), np.nanstd(values, axis=0))
+
+    def inward(self, values: Array) -> Array:
+        return (values - self.centre) / self.spread
+
+    def outward(self, values: Array) -> Array:
+        return self.centre + self.spread * values
+
+
+@dataclass(frozen=True)
+class Units:
+    time: Scale
+    states: Scale
+    inputs: Scale
+
+    def plane_inward(self, plane: Hyperplane) -> Array:
+        """Normal and offset (d + 1,) in the fit's units."""
+        return np.append(plane.normal * self.states.spread, plane(self.states.centre))
+
+    def plane_outward(self, row: Array) -> Hyperplane:
+        normal = row[:-1] / self.states.spread
+        return Hyperplane(normal, row[-1] - normal @ self.states.centre)
