@@ -72,7 +72,7 @@ def test_logs_show_progress_and_files_carry_their_origin(smoke):
     (path,) = smoke.folder.glob("results/provenance/*.json")
     provenance = json.loads(path.read_text())
     assert provenance["versions"]["numpy"] == np.__version__
-    assert provenance["config"]["jump_to_noise"]["repeats"] == 4
+    assert provenance["config"]["jump_to_noise"]["repeats"] == 8
     assert provenance["hardware"]["cores"] == usable_cores()
 
 

@@ -1,7 +1,8 @@
 """A piecewise-polynomial field and its derivatives, on a branch or sliding.
 
-The field is a polynomial in its *variables*: the states, the inputs, cosine and sine pairs, and one
-sign for each plane. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
+The field is a polynomial in its *variables*: the states, the inputs, two for each curve, and one
+sign for each plane. A *curve* is the cosine and sine, or the tanh, of an affine function of the state
+and the time. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
 The plain reference is `pwcore.likelihood.field.PolynomialField.evaluate` under `pwcore.simulate`.
 """
 
@@ -21,15 +22,16 @@ class Program(NamedTuple):
     coefficients: Array  # of the entries, then of the slopes
     planes: Array  # (planes, d + 1)
     plane_columns: Array  # (planes, d + 1)
-    waves: Array  # (pairs, 2): the state that is the argument (-1 for time), column
-    frequencies: Array  # (pairs,)
+    curves: Array  # (curves, d + 2): each argument's weights for the state, 1 and the time
+    curve_columns: Array  # (curves, d + 2)
+    waves: int  # the first so many curves are cosine and sine
 
 
 class Work(NamedTuple):
     variables: Array
     terms: Array
     field: Array  # (d,)
-    jacobian: Array  # (d, variables); the states' columns include what passes through the waves
+    jacobian: Array  # (d, variables); the states' columns include what passes through the curves
     mode: Array  # (planes,)
     sliding: Array  # the planes with mode 0, and in the last place their number
     system: Array  # (planes, planes + columns)
@@ -58,11 +60,21 @@ def place(program: Program, work: Work, t: float, z: Array) -> None:
         v[i] = z[i, 0]
     for i in range(inputs):
         v[dim + i] = work.inputs[0, i] + t * work.inputs[1, i]
-    for pair in range(len(program.waves)):
-        state = program.waves[pair, 0]
-        angle = program.frequencies[pair] * (t if state < 0 else v[state])
-        v[dim + inputs + 2 * pair] = math.cos(angle)
-        v[dim + inputs + 2 * pair + 1] = math.sin(angle)
+    for curve in range(len(program.curves)):
+        argument, first = 0.0, dim + inputs + 2 * curve
+        for j in range(dim + 2):
+            argument += program.curves[curve, j] * _operand(work, t, j)
+        if curve < program.waves:
+            v[first], v[first + 1] = math.cos(argument), math.sin(argument)
+        else:
+            v[first] = math.tanh(argument)
+
+
+@inline
+def _operand(work: Work, t: float, j: int) -> float:
+    """What a curve's weight j multiplies."""
+    dim = len(work.field)
+    return work.variables[j] if j < dim else 1.0 if j == dim else t
 
 
 @inline
@@ -87,17 +99,20 @@ def differentiate(program: Program, work: Work) -> None:
     for e in range(len(slopes)):
         value = program.coefficients[first + e] * work.terms[slopes[e, 2]]
         jacobian[slopes[e, 0], slopes[e, 1]] += value
-    for pair in range(len(program.waves)):
-        state = program.waves[pair, 0]
-        for i in range(len(jacobian) if state >= 0 else 0):
-            jacobian[i, state] += program.frequencies[pair] * _by_angle(work, i, pair)
+    for curve in range(len(program.curves)):
+        for i in range(len(jacobian)):
+            change = _by_argument(program, work, i, curve)
+            for j in range(len(jacobian)):
+                jacobian[i, j] += change * program.curves[curve, j]
 
 
 @inline
-def _by_angle(work: Work, row: int, pair: int) -> float:
-    cos = len(work.field) + work.inputs.shape[1] + 2 * pair
+def _by_argument(program: Program, work: Work, row: int, curve: int) -> float:
+    first = len(work.field) + work.inputs.shape[1] + 2 * curve
     v, jacobian = work.variables, work.jacobian
-    return jacobian[row, cos + 1] * v[cos] - jacobian[row, cos] * v[cos + 1]
+    if curve < program.waves:
+        return jacobian[row, first + 1] * v[first] - jacobian[row, first] * v[first + 1]
+    return jacobian[row, first] * (1 - v[first] * v[first])
 
 
 @helper
@@ -141,7 +156,7 @@ def _solve_for_signs(program: Program, work: Work, columns: int) -> None:
                 system[b, c] -= factor * system[a, c]
 
 
-@helper
+@inline
 def rate(program: Program, work: Work, t: float, z: Array, columns: int, out: Array) -> None:
     """The time derivative of the state (column 0 of z) and of its sensitivities (the others)."""
     dim, count = len(z), work.sliding[-1]
@@ -157,18 +172,19 @@ def rate(program: Program, work: Work, t: float, z: Array, columns: int, out: Ar
             for c in range(columns):
                 out[i, c] = 0.0
             for j in range(dim):
-                if slope := work.jacobian[i, j]:
+                slope = work.jacobian[i, j]
+                if slope != 0:
                     for c in range(columns):
                         out[i, c] += slope * z[j, c]
         for e in range(len(program.entries)):
             if 0 <= program.entries[e, 2] < columns:
                 row, term = program.entries[e, 0], program.entries[e, 1]
                 out[row, program.entries[e, 2]] += work.terms[term]
-        for pair in range(len(program.waves)):
-            state, column = program.waves[pair, 0], program.waves[pair, 1]
-            if 0 <= column < columns:
-                for i in range(dim):
-                    out[i, column] += _by_angle(work, i, pair) * (t if state < 0 else z[state, 0])
+        for curve in range(len(program.curves)):
+            for j in range(dim + 2):
+                column = program.curve_columns[curve, j]
+                for i in range(dim if 0 <= column < columns else 0):
+                    out[i, column] += _by_argument(program, work, i, curve) * _operand(work, t, j)
         if count:
             _keep_tangent(program, work, columns, out)
     for i in range(dim):

@@ -45,7 +45,7 @@ def shoot(
     while there is room. Returns the number of events.
     """
     dim, columns, planes = paths.shape[1], paths.shape[2], len(program.planes)
-    size = dim + inputs.shape[1] + 2 * len(program.waves) + planes
+    size = dim + inputs.shape[1] + 2 * len(program.curves) + planes
     work = Work(
         np.zeros(size),
         np.ones(len(program.factors)),
@@ -103,7 +103,8 @@ def _until_event(
         for _ in range(_BISECTIONS):
             middle = (early + end) / 2
             _rk4(program, work, z, t, middle - t, 1, stages)
-            if (found := _broken(program, work, middle, trial)) >= 0:
+            found = _broken(program, work, middle, trial)
+            if found >= 0:
                 end, plane = middle, found
             else:
                 early = middle
@@ -156,12 +157,12 @@ def _broken(program: Program, work: Work, t: float, z: Array) -> int:
 def _switch(program: Program, work: Work, z: Array, t: float, plane: int, stages: Array) -> None:
     """Enter the mode that follows an event on a plane."""
     dim, columns, before, after = len(z), z.shape[1], stages[2], stages[3]
-    rate(program, work, t, z, 1, before)
+    _velocity(program, work, t, z, before)
     if work.mode[plane] == 0:  # a slide ends with no jump in the field
         _set_mode(work, plane, 1 if work.variables[sign_of(work, plane)] > 0 else -1)
         return
     _choose_mode(program, work, plane)
-    rate(program, work, t, z, 1, after)
+    _velocity(program, work, t, z, after)
 
     # Whatever moves the state towards the plane, or the plane towards it, moves the event.
     speed = along_normal(program, plane, before[:, 0])
@@ -176,6 +177,11 @@ def _switch(program: Program, work: Work, z: Array, t: float, plane: int, stages
     overshoot = _distance(program, plane, z) / along_normal(program, plane, program.planes[plane])
     for i in range(dim):
         z[i, 0] -= overshoot * program.planes[plane, i]
+
+
+@helper
+def _velocity(program: Program, work: Work, t: float, z: Array, out: Array) -> None:
+    rate(program, work, t, z, 1, out)
 
 
 @helper

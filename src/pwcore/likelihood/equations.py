@@ -66,6 +66,11 @@ def _outward(field: PolynomialField, units: Units) -> dict[Key, float]:
             ("plane", label, j): c for j, c in enumerate([*plane.normal.tolist(), plane.offset])
         }
         meaning["sign", label] = {(("sign", label),): 1.0}
+    for label, row in field.gates.items():
+        weights = row[:-1] / units.states.spread
+        argument_parts = [*weights.tolist(), float(row[-1] - weights @ units.states.centre)]
+        values |= {("gate", label, j): c for j, c in enumerate(argument_parts)}
+        meaning["tanh", label] = {(("tanh", label),): 1.0}
 
     for state, term, coefficient in field.coefficients:
         parts: list[tuple[Term, float]] = [
@@ -84,6 +89,8 @@ def term_name(term: Term, names: Names, planes: list[int]) -> str:
     def spell(kind: str, index: int) -> str:
         if kind in ("x", "u"):
             return (names.states if kind == "x" else names.inputs)[index]
+        if kind == "tanh":
+            return f"tanh(g{index + 1})"
         if kind == "sign":
             return f"sign(s{planes.index(index) + 1})"
         return f"{kind}({wave_name(index)} {names.time if index == TIME else names.states[index]})"
@@ -97,7 +104,7 @@ def wave_name(argument: int) -> str:
 
 
 def _reading_order(variable: Variable) -> tuple[int, int]:
-    return ("x", "u", "cos", "sin", "sign").index(variable[0]), variable[1]
+    return ("x", "u", "cos", "sin", "tanh", "sign").index(variable[0]), variable[1]
 
 
 def in_reading_order(terms: Iterable[Term]) -> list[Term]:

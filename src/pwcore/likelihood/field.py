@@ -1,6 +1,6 @@
-"""The family of fields that `ml` searches: sparse polynomials in states, inputs, waves and signs."""
+"""The family of fields that `ml` searches: sparse polynomials in states, inputs, curves and signs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -10,11 +10,12 @@ import numpy as np
 
 from pwcore.types import Array
 
-# ("x", state), ("u", input), ("sign", plane), or ("cos" or "sin", state or TIME).
+# ("x", state), ("u", input), ("sign", plane), ("tanh", gate), or ("cos" or "sin", state or TIME).
+# A gate is a smooth step across a plane; a wave is a cosine and sine pair.
 Variable = tuple[str, int]
 Term = tuple[Variable, ...]  # a product, sorted; () is the constant
 
-# ("term", row, Term), ("plane", plane, state or d for the offset), or ("wave", state or TIME, 0).
+# ("term", row, Term), ("plane" or "gate", label, state or d for offset), ("wave", state or TIME, 0).
 Key = tuple[str, int, Any]
 
 TIME = -1
@@ -56,9 +57,12 @@ class PolynomialField:
     @cached_property
     def planes(self) -> dict[int, Array]:
         """Each plane's normal and offset (d + 1,), by its label."""
-        labels = sorted({label for kind, label, _ in self.values if kind == "plane"})
-        parts = range(self.dim + 1)
-        return {k: np.array([self.values.get(("plane", k, j), 0.0) for j in parts]) for k in labels}
+        return self._rows("plane")
+
+    @cached_property
+    def gates(self) -> dict[int, Array]:
+        """The weights and offset (d + 1,) of each gate's argument, by its label."""
+        return self._rows("gate")
 
     @cached_property
     def waves(self) -> dict[int, float]:
@@ -89,10 +93,29 @@ class PolynomialField:
     def with_wave(self, argument: int, frequency: float) -> "PolynomialField":
         return replace(self, free={**self.free, ("wave", argument, 0): frequency})
 
+    def without_plane(self, label: int) -> "PolynomialField":
+        def keep(key: Key) -> bool:
+            return (
+                ("sign", label) not in key[2] if key[0] == "term" else key[:2] != ("plane", label)
+            )
+
+        return self._filtered(keep)
+
+    def softened(self, label: int, width: float) -> "PolynomialField":
+        """With a gate in place of a plane, whose jump is cut down to its constant part."""
+        gate, sign, row = max(self.gates, default=-1) + 1, ("sign", label), self.planes[label]
+        smooth = self.without_plane(label)
+        free = {("gate", gate, j): c / width for j, c in enumerate(row.tolist())}
+        free |= {
+            ("term", r, (("tanh", gate),)): 0.0 for r, term, _ in self.coefficients if sign in term
+        }
+        return replace(smooth, free={**smooth.free, **free})
+
     def tidied(self) -> "PolynomialField":
-        """Without the planes and waves that were being estimated, and that no term uses."""
+        """Without the planes and curves that were being estimated, and that no term uses."""
         used = {variable for _, term, _ in self.coefficients for variable in term}
         idle = {("wave", a) for a in self.waves if ("cos", a) not in used}
+        idle |= {("gate", label) for label in self.gates if ("tanh", label) not in used}
         idle &= {key[:2] for key in self.free}
         for label in self.planes:
             known = all(("plane", label, j) in self.fixed for j in range(self.dim + 1))
@@ -109,6 +132,8 @@ class PolynomialField:
         for argument, frequency in self.waves.items():
             angle = frequency * (t if argument == TIME else x[..., argument])
             values["cos", argument], values["sin", argument] = np.cos(angle), np.sin(angle)
+        for label, row in self.gates.items():
+            values["tanh", label] = np.tanh(x @ row[:-1] + row[-1])
         for index, (label, row) in enumerate(self.planes.items()):
             own = (
                 np.where(x @ row[:-1] + row[-1] >= 0, 1.0, -1.0)
@@ -125,7 +150,14 @@ class PolynomialField:
             field[..., row] += prod((variables[name] for name in term), start=coefficient)
         return field
 
-    def _filtered(self, keep: Any) -> "PolynomialField":
+    def _rows(self, kind: str) -> dict[int, Array]:
+        labels, parts = (
+            sorted({key[1] for key in self.values if key[0] == kind}),
+            range(self.dim + 1),
+        )
+        return {k: np.array([self.values.get((kind, k, j), 0.0) for j in parts]) for k in labels}
+
+    def _filtered(self, keep: Callable[[Key], bool]) -> "PolynomialField":
         free, fixed = (
             {k: c for k, c in part.items() if keep(k)} for part in (self.free, self.fixed)
         )

@@ -17,7 +17,7 @@ from pwcore.problem import Problem
 from pwcore.types import Array
 
 FEW_CROSSINGS = 10
-_ENTANGLED = 100  # a variance this many times what it would be if the others were known
+_ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
 
 
@@ -37,7 +37,9 @@ def identify(
             fit = search.run([units.plane_inward(plane) for plane in switches], None)
         else:
             fit = search.run(None, switches)
-        information = Linearised.of(fit, fit.field).reduced()[0] / fit.inflation
+        # A model's own error repeats and does not average out, so the errors widen with the price.
+        widening = fit.inflation * fit.price / fit.significance
+        information = Linearised.of(fit, fit.field).reduced()[0] / widening
     if isinstance(switches, int) and len(fit.field.planes) < switches:
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
     covariance = inverse(information)
@@ -70,9 +72,9 @@ def _few_crossings(fit: Fit) -> Iterator[str]:
 
 def _entangled(fit: Fit, names: Names, information: Array, covariance: Array) -> Iterator[str]:
     variances, labels = np.diag(covariance), list(fit.field.planes)
-    loose = (variances * np.diag(information) > _ENTANGLED) & (
-        variances > (_VAGUE * fit.field.vector) ** 2
-    )
+    # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
+    vague = (variances > (_VAGUE * fit.field.vector) ** 2) | (fit.imperfection > 0.5)
+    loose = vague & (variances * np.diag(information) > _ENTANGLED)
     for row, state in enumerate(names.states):
         keys = [
             k

@@ -27,7 +27,7 @@ class PolynomialModel(Model):
         return self._estimates.get(("wave", TIME, 0))
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
-        """The terms of each state's derivative, then of each switching function s1, s2, ..."""
+        """The terms of each state's derivative, then of each switching function and tanh argument."""
         states, labels = self.names.states, list(self.polynomial.planes)
         table = {}
         for row, state in enumerate(states):
@@ -38,9 +38,11 @@ class PolynomialModel(Model):
                 equations.term_name(term, self.names, labels): self._estimates["term", row, term]
                 for term in terms
             }
-        for number, label in enumerate(labels, 1):
+        affine = {f"s{number}": ("plane", label) for number, label in enumerate(labels, 1)}
+        affine |= {f"g{label + 1}": ("gate", label) for label in self.polynomial.gates}
+        for symbol, (kind, label) in affine.items():
             parts = enumerate([*states, "1"])
-            table[f"s{number}"] = {name: self._estimates["plane", label, j] for j, name in parts}
+            table[symbol] = {name: self._estimates[kind, label, j] for j, name in parts}
         return table
 
     def equations(self) -> str:
@@ -49,7 +51,7 @@ class PolynomialModel(Model):
         }
         for argument in self.polynomial.waves:
             sums[equations.wave_name(argument)] = str(self._estimates["wave", argument, 0])
-        return "\n".join(f"{name} = {text}" for name, text in sums.items() if name != f"{text}")
+        return "\n".join(f"{name} = {text}" for name, text in sums.items())
 
     @cached_property
     def _estimates(self) -> dict[Key, Estimate]:

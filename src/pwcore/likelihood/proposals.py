@@ -19,9 +19,13 @@ _MAX_BASIS = 90
 
 
 def propose(
-    windows: Windows, field: PolynomialField, rows: list[int], rng: np.random.Generator
+    windows: Windows,
+    field: PolynomialField,
+    rows: list[int],
+    likely: list[Array],
+    rng: np.random.Generator,
 ) -> list[Array]:
-    """Distinct planes (d + 1,), each the best against one smooth background: cubic, then affine.
+    """New planes (d + 1,): the likely ones, and the best against a cubic and an affine background.
 
     A rich background does not mistake curvature for a switch. A poor one cannot absorb a switch.
     """
@@ -34,22 +38,42 @@ def propose(
     cubic = [term for n in (2, 3) for term in combinations_with_replacement(states, n)]
     used = {term for _, term, _ in field.coefficients}
 
-    planes: list[Array] = []
+    found = list(likely)
     for terms in (shared | used | set(cubic[:_MAX_BASIS]), shared):
         if len(windows.t) < 3 * (len(terms) + len(affine)):
             continue
         scan = _Scan(windows, windows.features(variables, sorted(terms)), rows)
         for varying in (False, True):
             plane = scan.polish(scan.best_plane(varying, rng), varying)
-            if not any(same_sides(windows.x, plane, other) for other in planes):
-                planes.append(plane)
-    return planes
+            found += [*_slid_on(windows, plane), plane]
+
+    planes = list(field.planes.values())
+    for plane in found:
+        if not any(_alike(windows.x, plane, other) for other in planes):
+            planes.append(plane)
+    return planes[len(field.planes) :]
 
 
-def same_sides(x: Array, plane: Array, other: Array) -> bool:
-    """Whether two planes (d + 1,) split states (..., d) nearly alike."""
-    agree = np.mean((x @ plane[:-1] + plane[-1] > 0) == (x @ other[:-1] + other[-1] > 0))
-    return bool(min(agree, 1 - agree) < 0.02)
+def _slid_on(windows: Windows, plane: Array) -> list[Array]:
+    """The plane nearby in which many windows lie, if there is one.
+
+    Sliding follows neither branch, so the best step is found beside such a plane, not on it.
+    """
+    for reach in (0.3, 0.2, 0.1, 0.05):
+        lying = np.abs(windows.x @ plane[:-1] + plane[-1]).max(axis=1) < reach
+        if lying.sum() < max(0.05 * len(lying), 2 * len(plane)):
+            return []
+        points = windows.x[lying].reshape(-1, len(plane) - 1)
+        normal = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))[1][:, 0]
+        plane = np.append(normal, -normal @ points.mean(axis=0))
+    return [plane]
+
+
+def _alike(x: Array, plane: Array, other: Array) -> bool:
+    """Whether two planes (d + 1,) are close, or split the states (..., d) nearly alike."""
+    a, b = ((x @ row[:-1] + row[-1]) / np.linalg.norm(row[:-1]) for row in (plane, other))
+    b = b if np.vdot(a, b) > 0 else -b
+    return bool(np.std(a - b) + abs(np.mean(a - b)) < 0.04 or np.mean(a * b < 0) < 0.01)
 
 
 class _Scan:

@@ -98,8 +98,7 @@ def refine(fit: Fit, iterations: int = 25) -> Fit:
 
 def _tolerance(fit: Fit) -> float:
     """A model that does not reach the noise need not be polished as finely as one that does."""
-    share = max(np.max(fit.misfit / fit.noise**2) - 0.1, 0)
-    return float(1 + fit.segments.counts.sum() * (2e-6 + 2e-3 * share))
+    return float(1 + fit.segments.counts.sum() * (2e-6 + 2e-3 * fit.imperfection))
 
 
 def _move(fit: Fit, field: PolynomialField, step: Array) -> tuple[Fit, Array]:

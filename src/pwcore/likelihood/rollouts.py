@@ -6,7 +6,7 @@ import numpy as np
 
 from pwcore.kernels.polynomial import Program
 from pwcore.kernels.shooting import shoot
-from pwcore.likelihood.field import PolynomialField, divisors, without
+from pwcore.likelihood.field import TIME, PolynomialField, divisors, without
 from pwcore.types import Array
 
 
@@ -14,6 +14,7 @@ from pwcore.types import Array
 def _program(field: PolynomialField) -> Program:
     names = [("x", i) for i in range(field.dim)] + [("u", i) for i in range(field.inputs)]
     names += [(kind, argument) for argument in field.waves for kind in ("cos", "sin")]
+    names += [(kind, label) for label in field.gates for kind in ("tanh", "unused")]
     names += [("sign", label) for label in field.planes]
     variable = {name: index for index, name in enumerate(names)}
     needed = {()}.union(*(divisors(term) for term in {term for _, term, _ in field.coefficients}))
@@ -31,7 +32,9 @@ def _program(field: PolynomialField) -> Program:
     def table(rows: list, width: int, kind: type = np.int64) -> Array:
         return np.array(rows, dtype=kind).reshape(-1, width)
 
-    parts = range(field.dim + 1)
+    parts, absent = range(field.dim + 1), ("absent", 0, 0)
+    curves = [[("wave", a, 0) if j == a else absent for j in (*parts, TIME)] for a in field.waves]
+    curves += [[*(("gate", label, j) for j in parts), absent] for label in field.gates]
     return Program(
         factors=table([(place[t[:-1]], variable[t[-1]]) if t else (0, 0) for t in place], 2),
         entries=table(entries, 3),
@@ -41,8 +44,9 @@ def _program(field: PolynomialField) -> Program:
         plane_columns=table(
             [[column.get(("plane", k, j), -1) for j in parts] for k in field.planes], len(parts)
         ),
-        waves=table([(a, column.get(("wave", a, 0), -1)) for a in field.waves], 2),
-        frequencies=np.array(list(field.waves.values()), dtype=float),
+        curves=table([[field.values.get(k, 0.0) for k in c] for c in curves], field.dim + 2, float),
+        curve_columns=table([[column.get(k, -1) for k in c] for c in curves], field.dim + 2),
+        waves=len(field.waves),
     )
 
 

@@ -7,17 +7,19 @@ import numpy as np
 
 from pwcore.likelihood.field import TIME, Key, PolynomialField, Term, times
 from pwcore.problem import Problem
+from pwcore.likelihood.lengthening import LONGEST, SHORTEST, lengthen
 from pwcore.likelihood.proposals import propose
 from pwcore.records import samples_of
-from pwcore.likelihood.refine import refine, settle_starts
-from pwcore.likelihood.segments import Fit, Segments
+from pwcore.likelihood.refine import Linearised, inverse, refine, settle_starts
+from pwcore.likelihood.segments import MISFIT_SHARE, Fit, Segments
 from pwcore.likelihood.selection import family, select
 from pwcore.likelihood.windows import Windows
 from pwcore.types import Array
 
 MAX_FOUND = 6  # planes, when their number is not given
+_SWITCH_MARGIN = 4  # parameters' worth, for having been sought among all planes
 _SEARCH_SAMPLES = 40_000
-_SHORTEST, _LONGEST = 16, 4096  # samples in a segment
+_GATE_WIDTHS = 0.04, 0.08, 0.15, 0.3, 0.6, 1.2
 _STATE_FREQUENCIES = np.geomspace(0.3, 6, 25)
 
 
@@ -32,8 +34,9 @@ class Search:
         """`frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it."""
         self.problem, self.frequency, self.rng, self.report = problem, frequency, rng, report
         self.windows = Windows.of(problem, rng)
+        self.affine: list[Term] = [(), *((("x", i),) for i in range(problem.dim))]
         self.duration = 1.5 * problem.timescale
-        bounds = problem.records.cut(self.duration, _SHORTEST, _LONGEST)
+        bounds = problem.records.cut(self.duration, SHORTEST, LONGEST)
         self.everything = Segments(problem, bounds, max(problem.timescale / 4, 0.25))
         order = rng.permutation(len(bounds))
         enough = np.searchsorted(np.cumsum(self.everything.sizes[order]), _SEARCH_SAMPLES) + 1
@@ -41,18 +44,48 @@ class Search:
 
     def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         """The best fit with the known planes, with a count of planes, or with as many as it needs."""
-        best = latest = self.develop(self.begin(known or [], known=True))
-        self.report(_describe(best))
-        while known is None and len(latest.field.planes) < (MAX_FOUND if count is None else count):
-            richer = self.add_plane(latest, insist=count is not None)
-            if richer is None:
+        fit = self.develop(self.begin(known or [], known=True))
+        self.report(_describe(fit))
+        if known is None:
+            fit = self.find_planes(fit) if count is None else self.place_planes(fit, count)
+        return self.finish(fit, keep_planes=count is not None)
+
+    def find_planes(self, best: Fit) -> Fit:
+        """Add planes while they help. Some are worth their price only once others have joined them."""
+        latest = best
+        for _ in range(2 * MAX_FOUND):
+            if len(latest.field.planes) >= MAX_FOUND or not (
+                plain := self.add_plane(latest, False)
+            ):
                 break
-            self.report(_describe(latest := richer))
-            if count is not None or _is_a_switch(latest, best):
-                best = latest
-            elif len(latest.field.planes) > len(best.field.planes) + 1:
-                break  # two switches may be worth it only together, but not three
-        return self.finish(best, keep_planes=count is not None)
+            developed = self.try_gates(self.develop(plain))
+            self.report(_describe(developed))
+            if _improves(developed, best):
+                best = latest = developed
+                continue
+            first_try = latest is best
+            progress = np.min(plain.misfit / np.maximum(latest.misfit, 1e-30)) < 1 - MISFIT_SHARE
+            if not (best.imperfection and (first_try or progress)):
+                break
+            latest = plain
+        return self.drop_planes(best)
+
+    def drop_planes(self, fit: Fit) -> Fit:
+        """A plane that was found early may have been made needless by later ones."""
+        for label in list(fit.field.planes)[:-1]:
+            if label in fit.field.planes:
+                field = fit.field.without_plane(label)
+                field = self.windows.off_planes(field).regress(field, self.problem.rows)[0]
+                trial = refine(Fit.of(fit.segments, field, fit.starts), 6)
+                fit = fit if _improves(fit, trial) else trial
+        return fit
+
+    def place_planes(self, fit: Fit, count: int) -> Fit:
+        while len(fit.field.planes) < count and (plain := self.add_plane(fit, True)):
+            developed = self.develop(plain)
+            fit = developed if len(developed.field.planes) == len(plain.field.planes) else plain
+            self.report(_describe(fit))
+        return fit
 
     def begin(self, planes: Sequence[Array], known: bool = False, varying: bool = False) -> Fit:
         """An affine field that jumps at the planes: by a constant, or by an affine function."""
@@ -65,7 +98,7 @@ class Search:
             fixed["wave", TIME, 0] = self.frequency
         field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
 
-        affine: list[Term] = [(), *((("x", i),) for i in range(problem.dim))]
+        affine = self.affine
         terms = affine + [(("u", i),) for i in range(field.inputs)]
         if self.frequency != 0:
             terms += [(("cos", TIME),), (("sin", TIME),)]
@@ -92,20 +125,33 @@ class Search:
         return self.try_waves(select(_converged_in_step(refine(fit)), rounds=3))
 
     def add_plane(self, fit: Fit, insist: bool) -> Fit | None:
+        """The best affine fit with one more plane, if any is worth a try."""
         planes = list(fit.field.planes.values())
-        proposals = propose(self.windows, fit.field, self.problem.rows, self.rng)
+        # Friction switches where a velocity is zero.
+        rests = [np.eye(self.problem.dim + 1)[i] for i in self.problem.velocity_of.values()]
+        proposals = propose(self.windows, fit.field, self.problem.rows, rests, self.rng)
         trials = [
             refine(self.begin([*planes, proposal], varying=varying), 4)
             for proposal in proposals
+            if insist or self.is_promising(fit, proposal)
             for varying in (False, True)
         ]
         if not trials:
             return None
-        trials.sort(key=lambda trial: trial.deviance + fit.price * len(trial.field.free))
-        richer = self.develop(trials[0])
-        if len(richer.field.planes) <= len(planes):
-            return refine(trials[0]) if insist else None
-        return richer if insist or richer.beats(fit) else None
+        return refine(
+            min(trials, key=lambda trial: trial.deviance + fit.significance * trial.complexity)
+        )
+
+    def is_promising(self, fit: Fit, plane: Array) -> bool:
+        """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
+        label = max(fit.field.planes, default=-1) + 1
+        jumps = [times(term, ("sign", label)) for term in self.affine]
+        wide = fit.field.with_plane(plane, label, known=True)
+        wide = wide.with_keys(("term", row, term) for row in self.problem.rows for term in jumps)
+        information, score = Linearised.of(fit, wide).reduced()
+        gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
+        nonlinear = sum(len(term) > 1 for _, term, _ in fit.field.coefficients)
+        return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
 
     def try_waves(self, fit: Fit) -> Fit:
         """Where a state has high powers, try a sinusoid of it instead, as an angle would give."""
@@ -124,7 +170,30 @@ class Search:
             windows = self.windows.off_planes(field)
             field = windows.tune_wave(field, self.problem.rows, state, _STATE_FREQUENCIES)
             trial = select(refine(Fit.of(fit.segments, field, fit.starts), 8), rounds=1)
-            fit = trial if trial.beats(fit) else fit
+            fit = select(trial, rounds=2) if trial.beats(fit) else fit
+        return fit
+
+    def try_gates(self, fit: Fit) -> Fit:
+        """Where a smooth step does as well as a switch, there is no switch."""
+        for label in list(fit.field.planes):
+            if label not in fit.field.planes:
+                continue
+            options = [
+                self.windows.regress(fit.field.softened(label, w), self.problem.rows)
+                for w in _GATE_WIDTHS
+            ]
+            best = int(
+                np.argmin(
+                    [np.log(np.square(misfit).sum(axis=0) + 1e-30).sum() for _, misfit in options]
+                )
+            )
+            if best == 0:  # the sharpest
+                continue
+            trial = select(refine(Fit.of(fit.segments, options[best][0], fit.starts), 8), rounds=3)
+            gentle = all(
+                np.linalg.norm(row[:-1]) < 1 / _GATE_WIDTHS[1] for row in trial.field.gates.values()
+            )
+            fit = trial if gentle and trial.beats(fit) else fit
         return fit
 
     def finish(self, fit: Fit, keep_planes: bool) -> Fit:
@@ -133,39 +202,29 @@ class Search:
         if len(segments.bounds) > len(fit.starts):
             self.report("fitting all the data")
             fit = refine(settle_starts(Fit.of(segments, fit.field, segments.guess), 2))
-        duration = max(self.duration, _SHORTEST)
-        while True:
-            duration *= 3
-            bounds = self.problem.records.cut(duration, _SHORTEST, _LONGEST)
-            if len(bounds) == len(fit.starts):
-                break
-            self.report(f"lengthening the segments to {np.diff(bounds).max()} samples")
-            path = fit.segments.roll(fit.field, fit.starts)[bounds[:, 0], :, 0]
-            starts = np.where(np.isfinite(path), path, self.problem.guess[bounds[:, 0]])
-            longer = refine(
-                settle_starts(Fit.of(replace(fit.segments, bounds=bounds), fit.field, starts))
-            )
-            if not _still_follows(longer, fit):
-                break
-            fit = longer
-        self.report("choosing the terms")
-        chosen = self.try_waves(select(_converged_in_step(fit), rounds=6))
-        return fit if keep_planes and len(chosen.field.planes) < len(fit.field.planes) else chosen
+        chosen = lengthen(fit, self.duration, self.report)
+        if not (chosen.imperfection and len(chosen.starts) < len(fit.starts)):
+            self.report("choosing the terms")
+            chosen = self.try_waves(select(_converged_in_step(chosen), rounds=6))
+        lost_one = len(chosen.field.planes) < len(fit.field.planes)
+        return refine(fit if keep_planes and lost_one else chosen)
 
 
-def _is_a_switch(richer: Fit, simpler: Fit) -> bool:
-    """More pieces fit anything a little better. A real switch removes much of some state's misfit."""
-    return richer.beats(simpler) and bool((richer.misfit <= 0.5 * simpler.misfit).any())
+def _improves(candidate: Fit, best: Fit) -> bool:
+    """More pieces fit anything a little better, so a switch must be more than significant.
 
-
-def _still_follows(longer: Fit, shorter: Fit) -> bool:
-    before, after = (
-        fit.squares.sum(axis=0) / fit.segments.counts.sum(axis=0) for fit in (shorter, longer)
-    )
-    imperfect = shorter.misfit > 0.5 * shorter.noise**2
-    return bool(
-        (after <= np.maximum(1.3 * np.maximum(before, shorter.noise**2), 0.01 * imperfect)).all()
-    )
+    Unless it makes the model exact, switch number k must also cut some state's misfit by 2**k.
+    Terms that it makes needless count towards that, at their price.
+    """
+    numbers = range(len(best.field.planes) + 1, len(candidate.field.planes) + 1)
+    margin = _SWITCH_MARGIN * candidate.significance * len(numbers)
+    if not numbers:  # the new plane took the place of an old one, or was dropped
+        fewer = len(candidate.field.planes) < len(best.field.planes)
+        return candidate.beats(best, 0 if fewer else best.price)
+    spared = max(best.complexity - candidate.complexity, 0)
+    allowed = 0.5 ** sum(numbers) * np.exp(MISFIT_SHARE * spared) * best.misfit
+    decisive = not candidate.imperfection or (candidate.misfit < allowed).any()
+    return bool(decisive) and candidate.beats(best, margin)
 
 
 def _converged_in_step(fit: Fit) -> Fit:

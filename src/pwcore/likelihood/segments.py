@@ -1,12 +1,12 @@
 """The likelihood of a field: rollouts over segments of the data, each from a free start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pwcore.likelihood.field import PolynomialField
+from pwcore.likelihood.field import Key, PolynomialField, Term
 from pwcore.problem import NOISE_FLOOR, Problem
 from pwcore.records import samples_of
 from pwcore.likelihood.rollouts import roll
@@ -15,8 +15,19 @@ from pwcore.types import Array
 # Past this mean squared error, in noise variances, a segment's cost grows only logarithmically.
 # A rollout that grazes a plane, or starts on its wrong side, then cannot drag the whole fit.
 OUTLIER = 3.0
+MISFIT_SHARE = 0.25  # of an inexact model's error variance, which one more parameter must remove
 _LOST = 1e4  # the error that stands for a blow-up
 _CHUNK = 400_000  # numbers in one call to the kernel
+
+
+def complexity(keys: Iterable[Key], problem: Problem) -> float:
+    """A count of parameters. Linear terms, which most systems have, need less evidence than others."""
+
+    def is_linear(kind: str, row: int, term: Term) -> bool:
+        smooth = kind == "term" and all(name[0] != "sign" for name in term)
+        return smooth and len(term) < 2 and row not in problem.velocity_of
+
+    return sum(0.3 if is_linear(*key) else 1 for key in keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,16 +142,35 @@ class Fit:
         return np.maximum(self.noise**2 - self.segments.problem.white**2, 0)
 
     @property
-    def price(self) -> float:
-        """The fall in deviance that one more parameter must bring: Schwarz's, for correlated data."""
-        independent = self.segments.counts.sum() / self.inflation
-        return self.inflation * (np.log(max(independent, 10)) + 2)
+    def imperfection(self) -> float:
+        """The largest share of a state's error variance that is not white noise, less a margin."""
+        return float(max(np.max(self.misfit / self.noise**2) - 0.2, 0) / 0.8)
 
-    def beats(self, other: "Fit") -> bool:
+    @property
+    def significance(self) -> float:
+        """The fall in deviance that shows a parameter is not zero: Schwarz's, for correlated data."""
+        independent = self.segments.counts.sum() / self.inflation
+        return float(self.inflation * (np.log(max(independent, 10)) + 2))
+
+    @property
+    def price(self) -> float:
+        """The fall in deviance that one more parameter must bring.
+
+        Where no model is exact, every term is significant and few are true.
+        """
+        share = MISFIT_SHARE * self.imperfection
+        return max(self.significance, share * float(self.segments.counts.sum(axis=0).max()))
+
+    @property
+    def complexity(self) -> float:
+        return complexity(self.field.free, self.segments.problem)
+
+    def beats(self, other: "Fit", margin: float = 0) -> bool:
         """Whether this is the better model of the same segments, given how many parameters it has."""
         price = min(self, other, key=lambda fit: fit.deviance).price
-        extra = len(self.field.free) - len(other.field.free)
-        return self.deviance + price * extra < other.deviance
+        return (
+            self.deviance + price * (self.complexity - other.complexity) < other.deviance - margin
+        )
 
     def _excess(self, squares: Array, variance: Array, which: Array | slice = slice(None)) -> Array:
         return squares @ (1 / variance) / (OUTLIER * self.segments.counts[which].sum(axis=1))

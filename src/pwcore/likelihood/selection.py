@@ -13,7 +13,7 @@ import numpy as np
 from pwcore.likelihood.field import Key, PolynomialField, Term, divisors, times
 from pwcore.problem import Problem
 from pwcore.likelihood.refine import Linearised, inverse, refine
-from pwcore.likelihood.segments import Fit
+from pwcore.likelihood.segments import Fit, complexity
 from pwcore.types import Array
 
 MAX_DEGREE = 7
@@ -27,20 +27,29 @@ def select(fit: Fit, rounds: int) -> Fit:
         wide = fit.field.with_keys(_candidates(fit.field, fit.segments.problem))
         information, score = Linearised.of(fit, wide).reduced()
         tried = {frozenset(fit.field.free)}
-        # A bold change first. If that fails, one addition, and then terms or planes dropped alone.
-        for additions, droppable in ((8, "term plane"), (1, "term"), (0, "term"), (0, "plane")):
-            search = _Stepwise(fit, wide, information, score)
+        # First all that is significant, which may make the model exact. Then ever more cautiously:
+        # what pays its price, one addition, and terms or planes dropped alone.
+        for price, additions, droppable in (
+            (fit.significance, 8, "term plane gate"),
+            (fit.price, 8, "term plane gate"),
+            (fit.price, 1, "term"),
+            (fit.price, 0, "term"),
+            (fit.price, 0, "plane gate"),
+        ):
+            search = _Stepwise(fit, wide, information, score, price)
             search.add(additions)
             search.drop(droppable.split())
             field = search.field()
             if frozenset(field.free) in tried:
                 continue
-            tried.add(frozenset(field.free))
+            if price == fit.price:
+                tried.add(frozenset(field.free))
             # The predicted values can overshoot; then the old values are the safer start.
             old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
             options = [Fit.of(fit.segments, f, fit.starts) for f in (field, field.with_vector(old))]
-            trial = refine(min(options, key=lambda option: option.deviance))
-            if trial.beats(fit):
+            trial = refine(min(options, key=lambda option: option.deviance), 8)
+            modest = price == fit.price or trial.complexity <= fit.complexity + 1
+            if trial.beats(fit) and (modest or not trial.imperfection):
                 fit = trial
                 break
         else:
@@ -53,7 +62,7 @@ def family(key: Key, problem: Problem) -> set[Key]:
     kind, owner, detail = key
     if kind == "term":
         return {(kind, owner, term) for twin in _twins(detail) for term in divisors(twin)}
-    if kind == "plane" and detail not in problem.velocity_of.values():
+    if kind in ("plane", "gate") and detail not in problem.velocity_of.values():
         return {
             key,
             (kind, owner, problem.dim),
@@ -69,6 +78,7 @@ def _candidates(field: PolynomialField, problem: Problem) -> list[Key]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
     states = [("x", i) for i in range(field.dim)]
     others = [("u", i) for i in range(field.inputs)] + [("cos", a) for a in field.waves]
+    others += [("tanh", label) for label in field.gates]
     signs = [("sign", label) for label in field.planes]
     smooth = [term for n in range(4) for term in combinations_with_replacement(states, n)]
     smooth += [(name,) for name in others]
@@ -100,21 +110,27 @@ def _candidates(field: PolynomialField, problem: Problem) -> list[Key]:
 
 def _is_allowed(term: Term) -> bool:
     signs = [name for name in term if name[0] == "sign"]
-    waves = [name for name in term if name[0] in _TWIN]
-    own_wave = any(("x", argument) in term for _, argument in waves)
-    simple = len(signs) == len(set(signs)) and len(waves) < 2 and not own_wave
+    curves = [name for name in term if name[0] in ("cos", "sin", "tanh")]
+    own_wave = any(("x", index) in term for kind, index in curves if kind in _TWIN)
+    simple = len(signs) == len(set(signs)) and len(curves) < 2 and not own_wave
     return simple and len(term) - len(signs) <= MAX_DEGREE
 
 
 class _Stepwise:
     """Stepwise selection on the likelihood's quadratic model around a fit."""
 
-    def __init__(self, fit: Fit, wide: PolynomialField, information: Array, score: Array) -> None:
+    def __init__(
+        self, fit: Fit, wide: PolynomialField, information: Array, score: Array, price: float
+    ) -> None:
         self.wide, self.information, self.score = wide, information, score
-        self.problem, self.price = fit.segments.problem, fit.price
+        self.problem, self.price = fit.segments.problem, price
         self.index = {key: index for index, key in enumerate(wide.free)}
         self.families = {key: family(key, self.problem) for key in wide.values}
         self.active = set(fit.field.free)
+        # A plane or a gate keeps the largest part of its normal, and what that part needs.
+        pivots = [key for key in wide.fixed if key[0] == "plane"]
+        pivots += [("gate", k, int(np.abs(row[:-1]).argmax())) for k, row in wide.gates.items()]
+        self.needed = set().union(*(self.families[key] for key in pivots))
 
     def add(self, limit: int) -> None:
         floor = 0.0
@@ -130,10 +146,9 @@ class _Stepwise:
                 if key in group:
                     at = self._places(group)
                     gain = score[at] @ np.linalg.solve(left[np.ix_(at, at)], score[at])
-                    # Worth for each parameter: a large family must not win on the strength of one.
-                    if (worth := gain / len(group) ** 0.5 - self.price * len(group) ** 0.5) > best[
-                        0
-                    ]:
+                    # The root keeps a large family from winning on the strength of one member.
+                    worth = (gain - self._price(group)) / len(group) ** 0.5
+                    if worth > best[0]:
                         best = worth, group
             if not best[1]:
                 return
@@ -146,13 +161,12 @@ class _Stepwise:
             values = (self.wide.vector + change)[inside]
             best: tuple[float, set[Key]] = 0.0, set()
             for key in sorted(key for key in self.active if key[0] in kinds):
-                holders = (other for other in self.wide.fixed if other[0] == "plane")
-                if any(key in self.families[other] for other in holders):
+                if key in self.needed:
                     continue
                 group = {other for other in self.active if key in self.families[other]}
                 at = np.searchsorted(inside, self._places(group))
                 loss = values[at] @ inverse(covariance[np.ix_(at, at)]) @ values[at]
-                if (saving := self.price - loss / len(group)) > best[0]:
+                if (saving := (self._price(group) - loss) / len(group)) > best[0]:
                     best = saving, group
             if not best[1]:
                 return
@@ -162,6 +176,9 @@ class _Stepwise:
         values = self.wide.vector + self._solve()[2]
         free = {key: float(values[i]) for key, i in self.index.items() if key in self.active}
         return replace(self.wide, free=free).tidied()
+
+    def _price(self, group: set[Key]) -> float:
+        return self.price * complexity(group, self.problem)
 
     def _places(self, keys: Iterable[Key]) -> Array:
         return np.array(sorted(self.index[key] for key in keys), dtype=int)
