@@ -1,8 +1,11 @@
 """The `pwcore` command. Each subcommand imports what it needs, which keeps `--help` quick."""
 
+import csv
+import os
 import sys
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,7 +33,110 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     print(f"Wrote the workflow to {folder}. Run `snakemake --cores 8` there.")
 
 
+def _names(text: str) -> list[str]:
+    """Comma-separated names; one that holds a comma goes in double quotes."""
+    return [
+        name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name.strip()
+    ]
+
+
+def _number_or_auto(text: str, kind: type, option: str) -> Any:
+    try:
+        return "auto" if text.lower() == "auto" else kind(text)
+    except ValueError:
+        raise PwcoreError(f"{option} takes a number or 'auto', not '{text}'.") from None
+
+
+def _column(text: str, metavar: str = "NAME") -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+@app.command()
+def fit(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CSV, text, xlsx, HDF5, NPZ or MAT.")
+    ],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")
+    ],
+    time: Annotated[str | None, _column("The time column. [default: the first]")] = None,
+    states: Annotated[str, _column("The states. [default: all other numeric columns]", "A,B")] = "",
+    inputs: Annotated[str, _column("Measured signals that drive the system.", "A,B")] = "",
+    trajectory: Annotated[str | None, _column("A column that tells trajectories apart.")] = None,
+    second_order: Annotated[
+        bool,
+        typer.Option(
+            "--second-order", help="The states are positions, with or without their velocities."
+        ),
+    ] = False,
+    forcing_frequency: Annotated[
+        str | None, _column("Angular frequency of a periodic force.", "W|auto")
+    ] = None,
+    switches: Annotated[
+        str, typer.Option(metavar="N|auto", help="The number of switches.")
+    ] = "auto",
+    method: Annotated[
+        str, typer.Option(metavar="ml|disc", help="Maximum likelihood, or the paper's.")
+    ] = "ml",
+    holdout: Annotated[
+        float, typer.Option(metavar="FRACTION", help="Data kept to check the model.")
+    ] = 0.2,
+    seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
+) -> None:
+    """Fit a model to measurements, and write model.h5, summary.json and report.html."""
+    from pwcore.files import atomic, write_json, write_text
+    from pwcore.measurements.analysis import analyse, verdict
+    from pwcore.measurements.report import report_page
+    from pwcore.reading.dataset import read_dataset
+    from pwcore.reading.sheet import Columns
+
+    options = {"second_order": second_order, "method": method, "holdout": holdout, "seed": seed}
+    options["switches"] = _number_or_auto(switches, int, "--switches")
+    if forcing_frequency is not None:
+        options["forcing_frequency"] = _number_or_auto(
+            forcing_frequency, float, "--forcing-frequency"
+        )
+    nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
+
+    data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory))
+    model, summary = analyse(data, options, lambda line: print(f"  {line}", file=sys.stderr))
+    page = report_page(model, summary, data)
+    with ExitStack() as stack:  # earlier results are replaced only once all three are written
+        model.save(stack.enter_context(atomic(output / "model.h5")))
+        write_json(stack.enter_context(atomic(output / "summary.json")), summary)
+        write_text(stack.enter_context(atomic(output / "report.html")), page)
+
+    print(f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}")
+    print("", model.equations(), "", *verdict(summary), sep="\n")
+    print(*(f"Warning: {text}\n" for text in model.warnings), sep="", end="")
+    print(f"Report: {output / 'report.html'}")
+
+
+@app.command()
+def predict(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model.h5 from `pwcore fit`.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Data with the model's columns.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OUT.csv", help="The prediction.")
+    ],
+    trajectory: Annotated[
+        str | None, _column("As for fit. [default: the fit's, if FILE has it]")
+    ] = None,
+) -> None:
+    """Run a model freely from FILE's starting state, driven by its inputs."""
+    from pwcore.fitting import load
+    from pwcore.measurements.prediction import write_prediction
+
+    if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
+        raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
+    write_prediction(load(model), file, trajectory, output)
+    print(f"Wrote {output}")
+
+
 def main() -> None:
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app()
     except PwcoreError as error:

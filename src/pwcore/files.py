@@ -3,6 +3,7 @@
 import glob
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -33,7 +34,13 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def csv_text(text: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    formula = text.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" + text if formula and not re.fullmatch(r"[-+][-+\d.,eE]+", text) else text
 
 
 def damaged(path: PathLike, cause: object) -> PwcoreError:

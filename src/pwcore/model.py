@@ -1,7 +1,7 @@
 """What `pwcore.fit` returns, whichever method made it."""
 
-from abc import ABC, abstractmethod
 import dataclasses
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
@@ -12,10 +12,12 @@ from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import PathLike
 from pwcore.hyperplanes import Hyperplane, sides
-from pwcore.records import fill_inputs
+from pwcore.records import Record, as_records, fill_inputs
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
-from pwcore.types import Array
+from pwcore.types import Array, Settings
 from pwcore.units import Units
+
+OPENING = 10
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,11 @@ class Names:
     time: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
-    measured: int
+    positions: tuple[int, ...]  # of which the unmeasured states are the velocities
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return self.states[: len(self.states) - len(self.positions)]
 
 
 @dataclass(eq=False, kw_only=True)
@@ -66,7 +72,7 @@ class Model(ABC):
             )
         u = np.empty((len(times), 0)) if inputs is None else np.array(inputs, dtype=float)
         u = u[:, None] if u.ndim == 1 else u
-        if u.shape != (len(times), len(self.names.inputs)) or not np.isfinite(u).any(axis=0).all():
+        if u.shape != (len(times), len(self.names.inputs)):
             raise PwcoreError(
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
@@ -80,12 +86,58 @@ class Model(ABC):
         ]
         return Solution.of(times, units.states.outward(path), changes)
 
+    def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
+        """A free run beside a measured trajectory (times, measured states).
+
+        Only its first `OPENING` samples are used, to estimate the starting state.
+        """
+        from scipy.optimize import least_squares  # slow to import
+
+        ((times, y, u),) = as_records([x], [t], None if inputs is None else [inputs])
+        if y.shape[1] != len(self.noise):
+            raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
+        opening = Record(times, y, fill_inputs(times, u)).part(slice(OPENING))
+        guess, spread, seen = (
+            self._guess_start(opening),
+            self.units.states.spread,
+            np.isfinite(opening.y),
+        )
+
+        def misfit(change: Array) -> Array:
+            path = self.simulate(guess + change * spread, opening.t, opening.u).x[
+                :, : len(self.noise)
+            ]
+            # The pull towards the guess settles what the samples leave open, as while stuck.
+            return np.append(((path - opening.y) / self.noise)[seen], 3 * change)
+
+        change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
+        return self.simulate(guess + change * spread, times, u)
+
+    def _guess_start(self, opening: Record) -> Array:
+        values, slopes = [], []
+        for name, series in zip(self.names.measured, opening.y.T, strict=True):
+            if not (seen := np.isfinite(series)).any():
+                raise PwcoreError(
+                    f"'{name}' needs a value in the first {OPENING} samples, to start from."
+                )
+            steps = (opening.t[seen] - opening.t[0]) / self.units.time.spread
+            curve = np.polynomial.Polynomial.fit(
+                steps, series[seen], min(seen.sum() - 1, 2), domain=[-1, 1]
+            )
+            values.append(series[0] if seen[0] else curve(0))
+            slopes.append(curve.deriv()(0) / self.units.time.spread)
+        return np.array([*values, *(slopes[position] for position in self.names.positions)])
+
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""
         common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
         common |= {name: getattr(self, name) for name in ("settings", "warnings", "holdout_nrmse")}
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
         storage.save(path, {**stamp, "common": common, "own": self._record()})
+
+    @property
+    @abstractmethod
+    def parameter_count(self) -> int: ...
 
     @abstractmethod
     def equations(self) -> str:
@@ -101,6 +153,10 @@ class Model(ABC):
     @abstractmethod
     def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
         """States (times, d), and rows (time, mode) for the start and for each event."""
+
+    @classmethod
+    @abstractmethod
+    def from_record(cls, record: Settings, **common: Any) -> "Model": ...
 
     @abstractmethod
     def _record(self) -> dict[str, Any]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
 from pwcore import smoothing
+from pwcore.errors import PwcoreError
 from pwcore.records import MAX_STATES, Records
-from pwcore.units import Scale, Units
 from pwcore.types import Array
+from pwcore.units import Scale, Units
 
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
@@ -39,11 +39,6 @@ class Problem:
 
 
 def prepare(records: Records, second_order: bool) -> Problem:
-    for name, columns in (("State", records.y), ("Input", records.u)):
-        for index, column in enumerate(columns.T):
-            values = column[np.isfinite(column)]
-            if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
-                raise PwcoreError(f"{name} {index} never changes; leave it out.")
     time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
     states, inputs = Scale.of(records.y), Scale.of(records.u)
     t, y, owner = time.inward(records.t), states.inward(records.y), records.owner

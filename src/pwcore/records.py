@@ -1,16 +1,27 @@
 """Trajectories as the user gave them: checked, and joined into one table."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.types import Array
 
-MAX_STATES, MAX_INPUTS, MAX_SAMPLES = 12, 12, 10_000_000
+MAX_STATES, MAX_INPUTS, MAX_SAMPLES = 12, 12, 5_000_000
 MIN_SAMPLES = 20
-_GAP = 20  # usual steps without a sample; nothing is assumed of what happened meanwhile
+GAP = 20  # usual steps without a sample; nothing is assumed of what happened meanwhile
+
+
+class Record(NamedTuple):
+    """One trajectory."""
+
+    t: Array  # (samples,), increasing
+    y: Array  # (samples, measured states); NaN where a value is missing
+    u: Array  # (samples, inputs); likewise
+
+    def part(self, which: slice | Array) -> "Record":
+        return Record(self.t[which], self.y[which], self.u[which])
 
 
 @dataclass(frozen=True)
@@ -48,8 +59,8 @@ def samples_of(bounds: Array) -> Array:
     return np.arange(sizes.sum()) + np.repeat(bounds[:, 0] - np.cumsum(sizes) + sizes, sizes)
 
 
-def gather(x: Any, t: Any, inputs: Any = None) -> Records:
-    """Join one trajectory or several. `t` holds times for each, times for all, or a step."""
+def as_records(x: Any, t: Any, inputs: Any = None) -> list[Record]:
+    """Check one trajectory or several. `t` holds times for each, times for all, or a step."""
     several = isinstance(x, list | tuple) and len(x) > 0 and np.ndim(x[0]) > 0
     if several and np.ndim(x[0]) == 1 and _depth(t) == 1 and len(t) == len(x):
         several = False  # the rows of one trajectory, as lists
@@ -74,7 +85,26 @@ def gather(x: Any, t: Any, inputs: Any = None) -> Records:
             )
     if (total := sum(len(part[0]) for part in parts)) > MAX_SAMPLES:
         raise PwcoreError(f"There are {total} samples; the limit is {MAX_SAMPLES}. Thin them out.")
+    return parts
 
+
+def split(records: list[Record], share: float) -> tuple[list[Record], list[Record]]:
+    """Records to fit and records to hold out: whole ones, evenly spread, or a single one's tail."""
+    if not share:
+        return records, []
+    if len(records) == 1:
+        cut = round((1 - share) * len(records[0].t))
+        tail = records[0].part(slice(cut, None))
+        return [records[0].part(slice(cut))], [tail] * (len(tail.t) > 0)
+    count = min(max(round(share * len(records)), 1), len(records) - 1)
+    held = {(k + 1) * len(records) // count - 1 for k in range(count)}
+    return [r for k, r in enumerate(records) if k not in held], [records[k] for k in sorted(held)]
+
+
+def join(records: list[Record]) -> Records:
+    """One table, without the samples that hold no state or that stand alone between gaps."""
+    filled = (record._replace(u=fill_inputs(record.t, record.u)) for record in records)
+    parts = [record.part(np.isfinite(record.y).any(axis=1)) for record in filled]
     starts = np.concatenate([_stretch_starts(part[0]) for part in parts])
     owner = np.cumsum(starts)
     usable = np.bincount(owner)[owner] >= 3
@@ -90,7 +120,7 @@ def _depth(t: Any) -> int:
     return 1 + np.ndim(t[0]) if isinstance(t, list | tuple) and len(t) else np.ndim(t)
 
 
-def _checked(index: int, x: Any, t: Any, u: Any) -> tuple[Array, Array, Array]:
+def _checked(index: int, x: Any, t: Any, u: Any) -> Record:
     where = f"Trajectory {index}"
     try:
         x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
@@ -108,21 +138,20 @@ def _checked(index: int, x: Any, t: Any, u: Any) -> tuple[Array, Array, Array]:
         raise PwcoreError(f"{where}: the times must be finite, and increase.")
     if np.isinf(x).any() or np.isinf(u).any():
         raise PwcoreError(f"{where} has an infinite value; mark a missing one as NaN.")
-    if not np.isfinite(u).any(axis=0).all():
-        raise PwcoreError(f"{where} has an input with no values.")
-    seen = np.isfinite(x).any(axis=1)
-    return t[seen], x[seen], fill_inputs(t, u)[seen]
+    return Record(t, x, u)
 
 
 def fill_inputs(t: Array, u: Array) -> Array:
     """Inputs (samples, inputs), with missing values interpolated."""
     filled = u.copy()
     for column in filled.T:
-        if (missing := np.isnan(column)).any():
+        if (missing := np.isnan(column)).all():
+            raise PwcoreError("An input has no values in one of the trajectories.")
+        if missing.any():
             column[missing] = np.interp(t[missing], t[~missing], column[~missing])
     return filled
 
 
 def _stretch_starts(t: Array) -> Array:
     steps = np.diff(t)
-    return np.append(True, steps > _GAP * np.median(steps)) if len(steps) else np.ones(len(t), bool)
+    return np.append(True, steps > GAP * np.median(steps)) if len(steps) else np.ones(len(t), bool)

@@ -12,6 +12,7 @@ class Trajectories:
     x: Array  # (trajectories, steps + 1, d)
     t0: Array  # (trajectories,)
     step: float
+    inputs: Array | None = None  # (trajectories, 2 * steps + 1, inputs), at every half step
 
     @property
     def steps(self) -> int:

@@ -12,7 +12,9 @@ dependencies:
       - matplotlib==3.11.2
       - numba==0.68.1
       - numpy==2.4.6
+      - openpyxl==3.1.5
       - pandas==3.1.2
       - platformdirs==4.15.1
+      - pysindy==2.1.0
       - scipy==1.17.1
       - torch==2.13.0

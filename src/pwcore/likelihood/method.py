@@ -20,6 +20,8 @@ FEW_CROSSINGS = 10
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
 
+MODEL = PolynomialModel
+
 
 def identify(
     problem: Problem,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.estimates import Estimate, write_sum
 from pwcore.likelihood import equations
-from pwcore.likelihood.equations import Estimate
 from pwcore.likelihood.field import TIME, Key, PolynomialField
 from pwcore.likelihood.rollouts import roll_with_events
 from pwcore.model import Model
@@ -25,6 +25,10 @@ class PolynomialModel(Model):
     @property
     def forcing_frequency(self) -> Estimate | None:
         return self._estimates.get(("wave", TIME, 0))
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.polynomial.free)
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
         """The terms of each state's derivative, then of each switching function and tanh argument."""
@@ -46,9 +50,7 @@ class PolynomialModel(Model):
         return table
 
     def equations(self) -> str:
-        sums = {
-            name: equations.write_sum(terms.items()) for name, terms in self.coefficients().items()
-        }
+        sums = {name: write_sum(terms.items()) for name, terms in self.coefficients().items()}
         for argument in self.polynomial.waves:
             sums[equations.wave_name(argument)] = str(self._estimates["wave", argument, 0])
         return "\n".join(f"{name} = {text}" for name, text in sums.items())

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pwcore.likelihood.field import TIME, Key, PolynomialField, Term, times
-from pwcore.problem import Problem
 from pwcore.likelihood.lengthening import LONGEST, SHORTEST, lengthen
 from pwcore.likelihood.proposals import propose
-from pwcore.records import samples_of
 from pwcore.likelihood.refine import Linearised, inverse, refine, settle_starts
 from pwcore.likelihood.segments import MISFIT_SHARE, Fit, Segments
 from pwcore.likelihood.selection import family, select
 from pwcore.likelihood.windows import Windows
+from pwcore.problem import Problem
+from pwcore.records import samples_of
 from pwcore.types import Array
 
 MAX_FOUND = 6  # planes, when their number is not given

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from pwcore.likelihood.field import Key, PolynomialField, Term
+from pwcore.likelihood.rollouts import roll
 from pwcore.problem import NOISE_FLOOR, Problem
 from pwcore.records import samples_of
-from pwcore.likelihood.rollouts import roll
 from pwcore.types import Array
 
 # Past this mean squared error, in noise variances, a segment's cost grows only logarithmically.
@@ -82,7 +83,7 @@ class Segments:
         """Runs of segments whose sensitivities stay in the cache."""
         load = np.cumsum(self.sizes) * self.problem.dim * columns // _CHUNK
         edges = np.flatnonzero(np.diff(load, prepend=-1, append=-1)).tolist()
-        return (slice(*pair) for pair in zip(edges, edges[1:], strict=False))
+        return (slice(*pair) for pair in pairwise(edges))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pwcore.likelihood.field import Key, PolynomialField, Term, divisors, times
-from pwcore.problem import Problem
 from pwcore.likelihood.refine import Linearised, inverse, refine
 from pwcore.likelihood.segments import Fit, complexity
+from pwcore.problem import Problem
 from pwcore.types import Array
 
 MAX_DEGREE = 7

@@ -26,13 +26,18 @@ class Architecture:
     code_width: int = 0  # of Φ's hidden layer and of its output
     second_order: bool = False
     time: TimeFeatures = TimeFeatures()  # noqa: RUF009 (it is immutable)
+    inputs: int = 0  # measured signals, which join the time features
+
+    @property
+    def features(self) -> int:
+        return self.time.size + self.inputs
 
     @property
     def widths(self) -> tuple[int, ...]:
         """Ψ's layer sizes, from input to output."""
         code = self.code_width if self.kind == "disc" else len(self.planes)
         outputs = self.dim // 2 if self.second_order else self.dim
-        return self.dim + self.time.size + code, *self.hidden, outputs
+        return self.dim + self.features + code, *self.hidden, outputs
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -77,16 +82,18 @@ class Network:
     def switches(self) -> tuple[Hyperplane, ...]:
         return self.architecture.planes
 
-    def field(self, t: Any, x: Array, side: Array) -> Array:
+    def field(self, t: Any, x: Array, side: Array, u: Any = ()) -> Array:
         """The branch (..., d) for sides (..., planes), in float64."""
         architecture = self.architecture
         code = (np.asarray(side) > 0).astype(float)
         if architecture.kind == "disc":
             code = self._run("phi", code, 2)
         inputs = np.empty((*x.shape[:-1], architecture.widths[0]))
-        first_code = architecture.dim + architecture.time.size
+        first_input = architecture.dim + architecture.time.size
+        first_code = architecture.dim + architecture.features
         inputs[..., : architecture.dim] = x
-        inputs[..., architecture.dim : first_code] = architecture.time(t)
+        inputs[..., architecture.dim : first_input] = architecture.time(t)
+        inputs[..., first_input:first_code] = u
         inputs[..., first_code:] = code
         output = self._run("psi", inputs, len(architecture.hidden) + 1)
         if architecture.second_order:
@@ -122,6 +129,7 @@ class Network:
             "code_width": architecture.code_width,
             "second_order": architecture.second_order,
             "time": vars(architecture.time),
+            "inputs": architecture.inputs,
             "parameters": self.parameters,
         }
 

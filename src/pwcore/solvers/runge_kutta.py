@@ -28,7 +28,7 @@ def march(
 
 
 def rk4(velocity: Velocity, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
-    return march(lambda t, x: _rk4_step(velocity, t, x, step), x0, t0, step, steps)
+    return march(lambda t, x: rk4_step(velocity, t, x, step), x0, t0, step, steps)
 
 
 def bisecting_rk4(
@@ -42,7 +42,7 @@ def bisecting_rk4(
     """RK4 from time 0 that halves a step, up to `depth` times, when its ends differ in region."""
 
     def advance(t: Array, x: Array, h: float = step, left: int = depth) -> Array:
-        end = _rk4_step(velocity, t, x, h)
+        end = rk4_step(velocity, t, x, h)
         split = (sides(planes, x) != sides(planes, end)).any(axis=-1)
         if left and split.any():
             middle = advance(t[split], x[split], h / 2, left - 1)
@@ -52,7 +52,7 @@ def bisecting_rk4(
     return march(advance, x0, np.zeros(len(x0)), step, steps)
 
 
-def _rk4_step(velocity: Velocity, t: Array, x: Array, h: float) -> Array:
+def rk4_step(velocity: Velocity, t: Array, x: Array, h: float) -> Array:
     k1 = velocity(t, x)
     k2 = velocity(t + h / 2, x + h / 2 * k1)
     k3 = velocity(t + h / 2, x + h / 2 * k2)

@@ -21,10 +21,11 @@ class SinglePlaneSolver:
 
     def rollout(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
         """Trajectories from states (n, d) at times (n,)."""
-        return march(lambda t, x: self._step(t + step, x.copy(), step), x0, t0, step, steps)
+        return march(lambda t, x: self.advance(t, x, step), x0, t0, step, steps)
 
-    def _step(self, end: Array, x: Array, step: float) -> Array:
-        left = np.full(len(x), step)
+    def advance(self, t: Array, x: Array, step: float) -> Array:
+        """States (n, d) one step after times (n,)."""
+        end, x, left = t + step, x.copy(), np.full(len(x), step)
         for event in range(self.max_events + 1):
             active = np.flatnonzero(left > 0)
             if not len(active):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwcore.files import FORMAT_VERSION, write_text
+from pwcore.files import FORMAT_VERSION, csv_text, write_text
 
 HEADINGS = {
     "noise": "σ",
@@ -103,11 +103,6 @@ class Table:
                     cell += f" [{show(low)}, {show(high)}]"
                 cells[-1].append(bold.format(cell) if (index, column) in self.bold else cell)
         return cells
-
-
-def csv_text(text: str) -> str:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def _csv_cell(value: Any) -> str:

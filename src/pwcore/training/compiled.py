@@ -25,7 +25,7 @@ class Learner:
         self._folding = Folding(architecture, self._parameters, self._gradient)
 
         planes = to_rows(architecture.planes, architecture.dim).astype(np.float32)
-        self._problem = Problem(planes, architecture.time.size, float(examples.step))
+        self._problem = Problem(planes, architecture.features, float(examples.step))
         arrays = examples.states, examples.features, examples.velocities, examples.masks
         self._data = Columns(*(np.ascontiguousarray(a.reshape(len(a), -1)) for a in arrays))
         self._tile = Columns(*(new_tape(array.shape[1]) for array in self._data))

@@ -44,7 +44,8 @@ class Examples:
 
         self.step, self.steps = data.step, data.steps
         self.states = data.x.astype(np.float32)
-        self.features = architecture.time(half_steps).astype(np.float32)
+        features = [architecture.time(half_steps), *([] if data.inputs is None else [data.inputs])]
+        self.features = np.concatenate(features, axis=-1, dtype=np.float32)
         self.velocities = velocities.astype(np.float32)
         self.masks = np.stack(masks, axis=-1).astype(np.float32)
         self._counts = np.abs(self.masks).sum(axis=1)

@@ -32,7 +32,7 @@ class Folding:
             )
         self._values, self._slopes = architecture.split(parameters), architecture.split(gradient)
         self._codes = (np.arange(2**planes)[:, None] >> np.arange(planes) & 1).astype(np.float32)
-        self._direct = architecture.dim + architecture.time.size  # inputs that bypass Φ
+        self._direct = architecture.dim + architecture.features  # inputs that bypass Φ
         self._has_phi = architecture.kind == "disc"
 
         outputs = architecture.widths[1:]

@@ -1,5 +1,6 @@
 """From settings and data to a trained network."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ def architecture_for(
         code_width=settings.get("code_width", 0),
         second_order=settings.get("second_order", False),
         time=time,
+        inputs=settings.get("inputs", 0),
     )
 
 
@@ -38,13 +40,20 @@ def fit_trajectories(
     settings: Settings,
     rng: np.random.Generator,
     checkpoint: Path | None = None,
+    report: Callable[[str], None] = print,
 ) -> tuple[Network, Array]:
     """Train the settings' `network` on trajectories; the last `validation` share is held."""
     architecture = architecture_for(settings["network"], data.x.shape[-1], planes, rng)
     examples = Examples.from_trajectories(architecture, data, settings["training"])
     held_out = min(max(1, round(settings["validation"] * len(data.x))), len(data.x) - 1)
     return train(
-        architecture.initialise(rng), examples, held_out, settings["training"], rng, checkpoint
+        architecture.initialise(rng),
+        examples,
+        held_out,
+        settings["training"],
+        rng,
+        checkpoint,
+        report,
     )
 
 

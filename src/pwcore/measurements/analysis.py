@@ -1,0 +1,75 @@
+"""Fitting a data set, and saying what came of it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pwcore.errors import PwcoreError
+from pwcore.fitting import fit
+from pwcore.model import Model
+from pwcore.reading.dataset import Dataset
+from pwcore.reading.sheet import FileError
+from pwcore.types import Settings
+
+
+def analyse(
+    data: Dataset, options: Settings, progress: Callable[[str], None]
+) -> tuple[Model, dict[str, Any]]:
+    """A model and its summary. `options` are keywords of `pwcore.fit`."""
+    t, x, u = map(list, zip(*data.records, strict=True))
+    columns = data.columns
+    names = {
+        "time_name": columns.time,
+        "state_names": columns.states,
+        "input_names": columns.inputs,
+    }
+    arguments: dict[str, Any] = {"inputs": u, **names, **options}
+    try:
+        model = fit(x, t, **arguments, progress=progress)
+    except PwcoreError as error:
+        files = ", ".join(str(sheet.path) for sheet in data.sheets[:3]) + ", ..." * (
+            len(data.sheets) > 3
+        )
+        error.args = FileError(files, str(error)).args
+        raise
+    model.warnings += data.remarks
+    model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch}
+
+    smooth = model
+    if model.switches and model.holdout_nrmse is not None:
+        progress("fitting a smooth model for comparison")
+        smooth = fit(x, t, **arguments | {"switches": 0})
+    summary = {
+        "method": model.method,
+        "states": model.names.states,
+        "inputs": model.names.inputs,
+        "switches": [{"normal": p.normal.tolist(), "offset": p.offset} for p in model.switches],
+        "equations": model.equations().splitlines(),
+        "parameters": model.parameter_count,
+        "noise": dict(zip(model.names.measured, model.noise.tolist(), strict=True)),
+        "holdout": model.settings["holdout"],
+        "holdout_nrmse": _finite(model.holdout_nrmse),
+        "smooth_holdout_nrmse": _finite(smooth.holdout_nrmse),
+        "held_out": model.holdout_nrmse is not None,
+        "warnings": model.warnings,
+    }
+    return model, summary
+
+
+def _finite(error: float | None) -> float | None:
+    """JSON has no infinity."""
+    return error if error is not None and math.isfinite(error) else None
+
+
+def verdict(summary: Settings) -> list[str]:
+    """The held-out errors in words."""
+    if not summary["held_out"]:
+        return ["No data were held out, so the model is unchecked."]
+
+    def show(error: float | None) -> str:
+        return "it blows up" if error is None else f"{100 * error:.3g}% of the standard deviation"
+
+    lines = [f"Free-run error on held-out data: {show(summary['holdout_nrmse'])}."]
+    if summary["switches"]:
+        lines.append(f"The same for a smooth model: {show(summary['smooth_holdout_nrmse'])}.")
+    return lines

@@ -1,0 +1,48 @@
+"""Free runs written beside a file's own rows."""
+
+import csv
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.files import atomic, csv_text
+from pwcore.model import Model
+from pwcore.reading.dataset import read_dataset
+from pwcore.reading.sheet import Columns, FileError, MissingColumnError
+
+
+def write_prediction(model: Model, source: Path, trajectory: str | None, target: Path) -> None:
+    """The source's rows, with free runs in place of the measured states."""
+    names, epoch = model.names, model.settings.get("epoch")
+    columns = Columns(
+        names.time, names.measured, names.inputs, trajectory or model.settings.get("trajectory")
+    )
+    try:
+        data = read_dataset([source], columns, epoch)
+    except MissingColumnError as error:
+        if trajectory or error.name != columns.trajectory:
+            raise
+        data = read_dataset([source], replace(columns, trajectory=None), epoch)
+    (sheet,) = data.sheets
+    table = np.full((len(sheet.rows), len(columns.states) + len(columns.inputs)), np.nan)
+    for record, rows in zip(data.records, data.places, strict=True):
+        try:
+            run = model.predict(record.y, record.t, record.u)
+        except PwcoreError as error:
+            raise FileError(source, f"from row {sheet.rows[rows[0]]}: {error}") from None
+        table[rows] = np.c_[run.x[:, : len(columns.states)], record.u]
+
+    numbers = dict(zip([*columns.states, *columns.inputs], table.T.tolist(), strict=True))
+    cells = [
+        ["" if math.isnan(value) else repr(value) for value in numbers[name]]
+        if name in numbers
+        else [csv_text(str(cell).strip()) for cell in own]
+        for name, own in sheet.cells.items()
+    ]
+    with atomic(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(csv_text, sheet.cells))
+        writer.writerows(zip(*cells, strict=True))

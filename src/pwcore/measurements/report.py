@@ -1,0 +1,105 @@
+"""One offline HTML page about a fit."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from html import escape
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from pwcore.files import FORMAT_VERSION
+from pwcore.measurements.analysis import verdict
+from pwcore.model import Model
+from pwcore.plots import fit as plots
+from pwcore.plots.style import STYLE
+from pwcore.reading.dataset import Dataset
+from pwcore.records import split
+from pwcore.types import Settings
+from pwcore.validation import can_check, free_run
+
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="pwcore format {version}">
+<title>pwcore fit: {title}</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem }}
+h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
+h2 {{ font-size: 1.15rem; margin-top: 2rem }}
+img {{ max-width: 100% }}
+.equations {{ background: #f4f4f4; padding: 0.6rem 1rem; font: 0.9rem/1.6 ui-monospace, monospace }}
+.equations p {{ margin: 0.3rem 0; padding-left: 2rem; text-indent: -2rem }}
+.warning {{ border-left: 4px solid #E69F00; background: #fdf5e3; padding: 0.4rem 0.8rem }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+{body}
+</body>
+</html>
+"""
+
+
+def report_page(model: Model, summary: Settings, data: Dataset) -> str:
+    fitted, held_out = split(data.records, model.settings["holdout"])
+    shown = [
+        plots.Shown(title, *free_run(model, record))
+        for title, records in (("Fitted data", fitted), ("Held-out data", held_out))
+        for record in sorted(filter(can_check, records), key=lambda record: -len(record.t))[:1]
+    ]
+    units = data.sheets[0].units
+    names = [*model.names.states, model.names.time]
+    labels = [
+        f"{name} [{units[name].strip('[]()')}]" if units.get(name) else name for name in names
+    ]
+    count, samples = len(model.switches), sum(len(record.t) for record in data.records)
+    overview = (
+        f"Method {model.method}: {count} switch{'es' * (count != 1)} and {model.parameter_count} "
+        f"parameters, from {samples:,} samples in {len(data.records)} "
+        f"trajector{'y' if len(data.records) == 1 else 'ies'}."
+    )
+    parts = [
+        _paragraphs([overview, *verdict(summary)]),
+        _paragraphs([f"Warning. {text}" for text in summary["warnings"]], ' class="warning"'),
+        "<h2>Equations</h2>",
+        f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
+        _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
+    ]
+    pictures: dict[str, Callable[[], Figure]] = {
+        "Data against free run": lambda: plots.free_runs(model, shown, labels, residuals=False),
+        "Phase portrait": lambda: plots.phase_portrait(model, shown, labels),
+        "Residuals": lambda: plots.free_runs(model, shown, labels, residuals=True),
+    }
+    parts += [
+        f"<h2>{name}</h2>\n{_picture(name, draw)}" for name, draw in pictures.items() if shown
+    ]
+    return page(data, "\n".join(parts))
+
+
+def failure_page(data: Dataset, reason: str) -> str:
+    return page(data, _paragraphs([reason], ' class="warning"'))
+
+
+def page(data: Dataset, body: str) -> str:
+    names = [sheet.path.name for sheet in data.sheets]
+    title = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return _PAGE.format(version=FORMAT_VERSION, title=escape(title), body=body)
+
+
+def _paragraphs(lines: list[str], attributes: str = "") -> str:
+    return "\n".join(f"<p{attributes}>{escape(line)}</p>" for line in lines)
+
+
+def _picture(name: str, draw: Callable[[], Figure]) -> str:
+    buffer = io.BytesIO()
+    with mpl.rc_context(STYLE | {"font.size": 10}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a column name in a script that the font lacks
+        figure = draw()
+        figure.savefig(buffer, format="png", dpi=200)
+    source = base64.b64encode(buffer.getvalue()).decode()
+    width = round(108 * figure.get_figwidth())
+    return f'<img alt="{name}" width="{width}" src="data:image/png;base64,{source}">'

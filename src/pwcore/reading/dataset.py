@@ -1,0 +1,151 @@
+"""Trajectories from files, with a remark on each flaw that was handled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.reading import binary, values
+from pwcore.reading.sheet import Columns, FileError, Sheet, check_length
+from pwcore.reading.text import read_text
+from pwcore.records import MAX_INPUTS, MAX_STATES, Record
+from pwcore.types import Array
+
+_JITTER, _GAP = 0.01, 1.5  # of the usual step
+
+
+@dataclass(frozen=True)
+class Dataset:
+    columns: Columns  # with the defaults filled in
+    records: list[Record]
+    places: list[Array]  # for each record, where its samples stand among their file's rows
+    sheets: list[Sheet]
+    remarks: list[str]
+    epoch: str | None  # the date and time from which stamped times are counted, in seconds
+
+
+def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = None) -> Dataset:
+    """Each file holds one trajectory, or several that a column tells apart."""
+    sheets = [read_sheet(paths[0], columns)]
+    columns = _with_defaults(sheets[0], columns)
+    for path in paths[1:]:
+        sheets.append(read_sheet(path, columns))
+        check_length(path, sum(len(sheet.rows) for sheet in sheets))
+
+    time, records, places, remarks = str(columns.time), [], [], []
+    for sheet in sheets:
+        stamped = values.has_stamps(sheet.cells[time])
+        numeric = [*columns.states, *columns.inputs, *([] if stamped else [time])]
+        mark = values.decimal_mark(sheet, numeric)
+        table = np.stack([values.numbers(sheet, name, mark) for name in numeric], axis=1)
+        if stamped:
+            stamps = values.stamps(sheet, time)
+            epoch = epoch or str(stamps[~np.isnat(stamps)].min())
+            table = np.c_[table, (stamps - np.datetime64(epoch)) / np.timedelta64(1, "s")]
+        y, u, t = np.split(table, [len(columns.states), -1], axis=1)
+        own = [
+            _in_order(sheet, t[:, 0], rows, columns)
+            for rows in _trajectories(sheet, t[:, 0], columns)
+        ]
+        records += [Record(t[rows, 0], y[rows], u[rows]) for rows in own]
+        places += own
+        remarks += [f"{sheet.path.name}: {text}" for text in _remarks(table, own, columns)]
+    return Dataset(columns, records, places, sheets, remarks, epoch)
+
+
+def read_sheet(path: Path, columns: Columns) -> Sheet:
+    """The content tells the format, whatever the file is called."""
+    if not path.is_file():
+        raise FileError(
+            path, "it is a folder; name the files in it." if path.is_dir() else "no such file."
+        )
+    binary.check_size(path, path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(520)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError(path, "it is an old or encrypted Excel file; save it as plain xlsx or CSV.")
+    reader = read_text
+    if b"\x89HDF" in (start[:4], start[512:516]):
+        reader = binary.read_hdf5
+    elif start.startswith(b"MATLAB 5.0"):
+        reader = binary.read_mat
+    elif start.startswith(b"PK\x03\x04"):
+        reader = binary.read_zip
+    try:
+        sheet = reader(path, columns)
+    except PwcoreError:
+        raise
+    except Exception as error:  # each library has its own ways to report a damaged file
+        raise FileError(path, f"it is damaged or cut short ({error}); save it again.") from error
+    if not len(sheet.rows):
+        raise FileError(path, "it has no rows of numbers.")
+    return sheet
+
+
+def _with_defaults(sheet: Sheet, columns: Columns) -> Columns:
+    def expanded(names: Sequence[str]) -> list[str]:
+        matrices = {n: [part for part in sheet.cells if part.startswith(f"{n}[")] for n in names}
+        return [
+            part for name in names for part in ([name] if name in sheet.cells else matrices[name])
+        ]
+
+    columns = replace(columns, states=expanded(columns.states), inputs=expanded(columns.inputs))
+    rest = [name for name in sheet.cells if name not in columns.named]
+    time = columns.time or (rest.pop(0) if rest else None)
+    states = columns.states or [name for name in rest if values.is_numeric(sheet.cells[name])]
+    if not time or not states:
+        raise FileError(
+            sheet.path, "it needs a time column and a state column; see --time and --states."
+        )
+    if len(states) > MAX_STATES or len(columns.inputs) > MAX_INPUTS:
+        limit = f"the limits are {MAX_STATES} states and {MAX_INPUTS} inputs"
+        raise FileError(sheet.path, f"{limit}; choose fewer columns with --states and --inputs.")
+    return replace(columns, time=time, states=states)
+
+
+def _trajectories(sheet: Sheet, t: Array, columns: Columns) -> list[Array]:
+    """The timed rows of each trajectory, in the order in which the trajectories first appear."""
+    timed = np.flatnonzero(np.isfinite(t))
+    if not len(timed):
+        raise FileError(sheet.path, f"column '{columns.time}' has no times.")
+    if not columns.trajectory:
+        return [timed]
+    groups: dict[str, list[int]] = {}
+    for row in timed.tolist():
+        label = str(sheet.cells[columns.trajectory][row]).strip()
+        if label in ("", "nan"):
+            place = f"row {sheet.rows[row]}, column '{columns.trajectory}'"
+            raise FileError(sheet.path, f"{place} is empty; give every row its trajectory.")
+        groups.setdefault(label, []).append(row)
+    return [np.array(rows) for rows in groups.values()]
+
+
+def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns) -> Array:
+    steps = np.diff(t[rows])
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    if not (wrong := steps * direction <= 0).any():
+        return rows[::direction]
+    before, row = (sheet.rows[k] for k in rows[wrong.argmax() :][:2])
+    place = f"row {row}, column '{columns.time}'"
+    if steps[wrong.argmax()] == 0:
+        remedy = "remove the duplicate, or save the times with more digits"
+        raise FileError(sheet.path, f"{place}: the time repeats that of row {before}; {remedy}.")
+    remedy = "sort the rows by time, or tell trajectories apart with --trajectory"
+    raise FileError(sheet.path, f"{place}: the time turns back; {remedy}.")
+
+
+def _remarks(table: Array, trajectories: list[Array], columns: Columns) -> Iterator[str]:
+    t, missing = table[:, -1], np.isnan(table).sum(axis=0)
+    fates = ["left out"] * len(columns.states) + ["interpolated"] * len(columns.inputs)
+    names = [*columns.states, *columns.inputs, columns.time]
+    for name, count, fate in zip(names, missing, [*fates, "left out with their rows"], strict=True):
+        if count:
+            yield f"{count} missing cells in '{name}' were {fate}."
+    steps = [np.diff(t[rows]) for rows in trajectories if len(rows) > 1]
+    ratios = np.concatenate([[1.0], *(each / np.median(each) for each in steps)])
+    if (gaps := ratios > _GAP).any():
+        yield f"the time has {gaps.sum()} gaps, the longest of {ratios.max():.3g} usual steps."
+    if (jitter := np.abs(ratios[~gaps] - 1).max()) > _JITTER:
+        yield f"the time step is uneven, with jitter of up to {jitter:.0%}; the times were used as given."

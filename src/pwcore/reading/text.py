@@ -1,0 +1,104 @@
+"""CSV, TSV and whitespace-separated text."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from pwcore.reading.rows import HEAD, Header, Row, find_header, to_sheet
+from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, simplified
+
+_SEPARATORS = "\t", ";", ",", "|", " "  # in order of preference
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp850",
+    "mac_roman",
+)
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def read_text(path: Path, columns: Columns) -> Sheet:
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+        blocks = iter(lambda: file.read(1 << 24), b"")
+        check_length(
+            path, sum(max(block.count(b"\n"), block.count(b"\r")) for block in blocks) - HEAD
+        )
+    encoding = _encoding(start, columns)
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = "".join(islice(file, HEAD))
+        if "\0" in head:
+            raise FileError(path, "it is not text, xlsx, HDF5, NPZ or MAT; save it as CSV.")
+
+        def header_for(separator: str) -> Header:
+            return find_header(list(_rows(path, io.StringIO(head), separator)), columns)
+
+        headers = {separator: header_for(separator) for separator in _SEPARATORS}
+        separator = max(headers, key=lambda key: headers[key].merit)
+        file.seek(0)
+        sheet = to_sheet(
+            path, _rows(path, file, separator), headers[separator], columns, separator != " "
+        )
+    sheet.decimal_comma_likely = separator == ";"
+    return sheet
+
+
+def _rows(path: Path, lines: io.TextIOBase, separator: str) -> Iterator[Row]:
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            words = (
+                line.lstrip("#% ")
+                if number <= HEAD and not line[1:].strip()[:1].isdigit()
+                else line
+            )
+            cells = [a or b for a, b in _WORD.findall(words)] if '"' in words else words.split()
+            if cells and line[0] in "#%" and words is not line:
+                cells[0] = line[0] + cells[0]  # still a comment, but with its columns in place
+            yield number, cells
+        return
+    # A stray quotation mark in a comment must not swallow the lines after it.
+    plain = (
+        line.replace('"', "") if line[0] in "#%" and line.count('"') % 2 else line for line in lines
+    )
+    reader = csv.reader(
+        (line.strip("\x1a") for line in plain), delimiter=separator, skipinitialspace=True
+    )
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise FileError(
+            path, f"row {reader.line_num} cannot be read ({error}); check its quotes."
+        ) from None
+
+
+def _encoding(start: bytes, columns: Columns) -> str:
+    """Digits are the same in every code page, so the one in which the names appear is right."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[parity::2].count(0) > len(start) / 4 > start[1 - parity :: 2].count(0):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        texts = {page: simplified(start.decode(page, "replace")) for page in _CODE_PAGES}
+        return max(texts, key=lambda page: sum(simplified(n) in texts[page] for n in columns.named))
+    return "utf-8-sig"
