@@ -15,6 +15,8 @@ include: "workflow/rules/training.smk"
 include: "workflow/rules/rollout.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/extended.smk"
+include: "workflow/rules/datasets.smk"
 
 
 rule tables:
@@ -25,6 +27,16 @@ rule tables:
 rule figures:
     input:
         FIGURE_FILES,
+
+
+rule extended:
+    input:
+        EXTENDED_FILES,
+
+
+rule datasets:
+    input:
+        DATASET_FILES,
 
 
 rule all:

@@ -20,7 +20,7 @@ systems:
     validation: 0.1 # the share of the main set that selects the checkpoint
     # Rollouts take the main set's step (chosen). `grid` counts points on each axis.
     evaluation: {trajectories: 128, steps: 200, grid: 80, phases: 16, band: 0.05}
-    geometry:
+    geometry: &friction_geometry
       window: 11 # Savitzky-Golay (chosen); a longer one averages more noise, and blurs the jump
       degree: 3 # chosen
       fraction: 0.02 # of the intervals kept; about the share that cross the switch
@@ -33,8 +33,8 @@ systems:
       second_order: [false, true]
       # One more run at each noise. Frequencies are |N(0, scale²)| (chosen).
       unknown_frequency: {count: 16, scale: 1}
-      network: {code_width: 10, hidden: [10, 10, 10]} # widths in Φ and in Ψ
-      training:
+      network: &friction_network {code_width: 10, hidden: [10, 10, 10]} # widths in Φ and in Ψ
+      training: &friction_training
         epochs: 500
         batch_size: 128
         initial_rate: 5.0e-4 # leave it out for a fixed learning rate
@@ -187,3 +187,70 @@ figures:
   pp04_noise: [0, 0.01] # the orbits show the first
   recovery_noise: [0, 0.01, 0.05]
   select_until: 250 # the PP04 traces start from the candidate with least error up to this time
+
+# The target `extended`: the method `ml` on every discontinuous run above, and on the following.
+extended:
+  # PP04 at the noise where the paper's method loses the plane. These seeds are used as well as `seeds`.
+  high_noise: {noise: 0.05, seeds: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]}
+  # Small fits of friction1, to count how often a 95% interval holds the true value.
+  coverage: {repeats: 100, noise: 0.02, sampling: {trajectories: 20, step: 0.02, steps: 100}}
+  # PySINDy tries every combination, and keeps the best on held-out trajectories.
+  sindy: {windows: [7, 11, 21, 41], degrees: [1, 2, 3], thresholds: [0.001, 0.01, 0.05], bands: [0, 0.05]}
+  # Each gets one run, with the number of switches unknown. One with `disc` gets the paper's method too.
+  systems:
+    oscillator: &further
+      label: Oscillator with two lines
+      kind: oscillator
+      parameters: {damping: 0.9}
+      box: [[-3, 3], [-4, 4]]
+      noise: [0.01]
+      main: {trajectories: 500, step: 0.01, steps: 10}
+      warmup: {trajectories: 500, step: 0.01, steps: 50}
+      validation: 0.1
+      evaluation: {trajectories: 128, steps: 200, grid: 80, phases: 16, band: 0.05}
+    shear: {<<: *further, label: "x' = sign y", kind: shear, parameters: {}, box: [[-1, 1], [-1, 1]]}
+    blocks:
+      <<: *further
+      label: Two blocks
+      kind: blocks
+      parameters: {coupling: 0.5, c: 0.1, mu1: 0.5, mu2: 0.3, amplitude: 1, omega: 0.5}
+      box: [[-1.5, 1.5], [-1.5, 1.5], [-1, 1], [-1, 1]]
+      evaluation: {trajectories: 128, steps: 200, grid: 12, phases: 16, band: 0.1}
+    pendulum: &not_polynomial
+      <<: *further
+      label: Pendulum with friction
+      kind: pendulum
+      parameters: {gravity: 1, c: 0.1, mu: 0.3}
+      box: [[-3, 3], [-2, 2]]
+      main: {trajectories: 1000, step: 0.01, steps: 10}
+      warmup: {trajectories: 1000, step: 0.01, steps: 50}
+      geometry: *friction_geometry
+      disc:
+        {known_switch: [false], second_order: [true], network: *friction_network,
+         training: *friction_training}
+    belt:
+      <<: *not_polynomial
+      label: Belt with weakening friction
+      kind: belt
+      parameters: {speed: 0.5, static: 0.8, kinetic: 0.4, weakening: 0.5}
+      box: [[-2, 2], [-1.5, 2.5]]
+    van_der_pol:
+      {<<: *further, label: Van der Pol, kind: van_der_pol, parameters: {mu: 1}, box: [[-3, 3], [-2, 2]]}
+    duffing:
+      <<: *further
+      label: Duffing
+      kind: duffing
+      parameters: {c: 0.2, amplitude: 0.3, omega: 1.2}
+      box: [[-2, 2], [-2, 2]]
+    noise: {<<: *further, label: Pure noise, kind: still, parameters: {}, box: [[0, 1.0e-9], [0, 1.0e-9]]}
+
+# The target `datasets`: your own measurements. Keys are those of `pwcore fit`. For example:
+#   frame:
+#     files: [data/frame_250g.csv] # relative to the working directory
+#     time: t_s
+#     states: [x_mm]
+#     inputs: [base_mm]
+#     second_order: true
+#     holdout: 0.4
+#     methods: [ml, disc]
+datasets: {}

@@ -29,3 +29,20 @@ scenes:
   friction: {step: 0.05, duration: 10}
   pp04_traces: {candidates: 2, step: 0.5, duration: 100}
   pp04_orbits: {candidates: 2, step: 0.5, duration: 100}
+
+extended:
+  high_noise: {seeds: [7]}
+  coverage: {repeats: 5}
+  sindy: {windows: [11], degrees: [1], thresholds: [0.01]}
+  systems:
+    oscillator: &few
+      main: {trajectories: 40}
+      warmup: {trajectories: 100}
+      evaluation: {trajectories: 8, steps: 40, grid: 6, phases: 2, band: 0.5}
+    shear: *few
+    blocks: *few
+    van_der_pol: *few
+    duffing: *few
+    noise: *few
+    pendulum: &brief {<<: *few, disc: {training: {epochs: 60, batch_size: 8}}}
+    belt: *brief

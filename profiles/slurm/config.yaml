@@ -8,8 +8,8 @@ local-cores: 2 # for the rules that take seconds, which stay on the submitting n
 
 # Jobs of a few seconds go in batches, each run one after another on a single core.
 cores: 1
-groups: [train_disc=training, jump_to_noise=sweep]
-group-components: [training=12, sweep=12]
+groups: [train_disc=training, jump_to_noise=sweep, identify=fitting]
+group-components: [training=12, sweep=12, fitting=6]
 
 default-resources:
   mem_mb: 1000

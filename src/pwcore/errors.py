@@ -1,4 +1,4 @@
-"""The error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class PwcoreError(ValueError):
     """A fault whose message names the cause and, where there is one, the remedy."""
+
+
+class FitFailure(PwcoreError):
+    """The method ran on sound input and came to no model. In a workflow, that is a result."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 # The checked config, the layout of results/, and how a rule calls its script.
 
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -9,14 +10,23 @@ from snakemake.settings.types import DeploymentMethod
 from pwcore.errors import PwcoreError
 from pwcore.pipeline import commands, session, settings
 from pwcore.pipeline.config import load_config
-from pwcore.pipeline.runs import Run, paper_runs, spell
+from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs
+
+
+@contextmanager
+def plain_errors():
+    """Show a fault in the config or the files as its message, with no traceback."""
+    try:
+        yield
+    except PwcoreError as error:
+        raise WorkflowError(str(error)) from None
+
 
 ROOT = Path(str(workflow.current_basedir)).parents[1]
-try:
+with plain_errors():
     CONFIG = load_config(ROOT, config)
-except PwcoreError as error:
-    raise WorkflowError(str(error)) from None
 
+PUBLISHED = (ROOT / "workflow/resources/published.csv").read_text(encoding="utf-8")
 RUNS = paper_runs(CONFIG)
 FIRST_SEED = CONFIG["seeds"][0]
 
@@ -27,6 +37,7 @@ FOUND_SWITCH = "results/geometry/{system}/seed{seed}/noise{noise}.h5"
 MODEL = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/model.h5"
 ERRORS = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/errors.json"
 SCENE = "results/runs/{system}/seed{seed}/noise{noise}/{variant}/scenes/{scene}.h5"
+COVERAGE = "results/studies/seed{seed}/coverage.h5"
 SWEEP = "results/studies/seed{seed}/jump_to_noise/gamma{value}.h5"
 LINES = "results/studies/seed{seed}/several_lines.h5"
 FIELD_VALUES = "results/studies/seed{seed}/regression/data.h5"
@@ -54,8 +65,13 @@ def job(name, choose):
     script = ROOT / f"workflow/scripts/{name}.py"
     in_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
     python = "python" if in_conda else sys.executable
+
+    def describe(wildcards):
+        with plain_errors():
+            return commands.describe(script, choose(CONFIG, **wildcards))
+
     return {
-        "settings": lambda wildcards: commands.describe(script, choose(CONFIG, **wildcards)),
+        "settings": describe,
         "command": lambda wildcards, input, output: commands.command(
             python, script, dict(input.items()), output
         ),
@@ -114,6 +130,15 @@ def switch_of(wildcards):
     return (KNOWN_SWITCH if known else FOUND_SWITCH).format(**wildcards)
 
 
+def all_data_of(wildcards):
+    """What the paper's run gets: the main set, and the true plane or else the warm-up set."""
+    run = Run.from_names(**wildcards)
+    parts = ["main"] if run.known_switch else ["main", "warmup"]
+    files = {"data": [DATA.format(**wildcards, part=part) for part in parts]}
+    # PySINDy cannot find a switch, so it is handed the plane that the paper's method recovered.
+    return files | ({"switch": switch_of(wildcards)} if run.known_switch or run.method == "sindy" else {})
+
+
 def training_minutes(wildcards, attempt):
     """Five times the longest measured run, and more after a failure."""
     minutes = 20 if wildcards.get("variant", "").startswith("node") else 2
@@ -122,15 +147,13 @@ def training_minutes(wildcards, attempt):
 
 def node_priority(wildcards):
     """Above every other job, and the more so the more samples there are to train on."""
-    main = CONFIG["systems"][wildcards.system]["main"]
+    main = entry_of(CONFIG, wildcards.system)["main"]
     return 3 + main["trajectories"] * main["steps"]
 
 
 def start_run():
-    try:
+    with plain_errors():
         session.claim(Path("results"))
-    except PwcoreError as error:
-        raise WorkflowError(str(error)) from None
     session.record_provenance(Path("results/provenance"), ROOT, CONFIG)
     if workflow.local_exec and workflow.cores > session.usable_cores():
         logger.info(f"This machine has {session.usable_cores()} cores; using no more than those.")

@@ -10,6 +10,8 @@ rule evaluate:
         ERRORS,
     log:
         log_for(ERRORS),
+    wildcard_constraints:
+        variant=r"(disc|node)[-\w]*",
     localrule: True
     conda:
         ENVIRONMENT

@@ -1,8 +1,5 @@
 # Tables. Each reads the runs that it shows, and no others.
 
-from pwcore.pipeline.runs import table_runs
-
-PUBLISHED = (ROOT / "workflow/resources/published.csv").read_text(encoding="utf-8")
 PAPER_TABLES = table_runs(RUNS)
 
 REGRESSION_STUDY = of_study(DIAGNOSTICS, model=["disc", "jump"])

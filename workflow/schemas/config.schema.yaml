@@ -3,10 +3,10 @@ $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
 required: [format_version, seeds, backend, device, systems, solver, regression, criteria,
-           jump_to_noise, several_lines, scenes, figures]
+           jump_to_noise, several_lines, scenes, figures, extended]
 properties:
   format_version: &count {type: integer, minimum: 1}
-  seeds:
+  seeds: &seeds
     {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 4294967295}}
   backend: {enum: [compiled, torch]}
   device: &text {type: string}
@@ -134,6 +134,52 @@ properties:
     required: [friction_noise, pp04_noise, recovery_noise, select_until]
     properties:
       {friction_noise: *size, pp04_noise: *levels, recovery_noise: *levels, select_until: *positive}
+  extended:
+    type: object
+    additionalProperties: false
+    required: [high_noise, coverage, sindy]
+    properties:
+      high_noise:
+        type: object
+        additionalProperties: false
+        required: [noise, seeds]
+        properties: {noise: *size, seeds: *seeds}
+      coverage:
+        type: object
+        additionalProperties: false
+        required: [repeats, noise, sampling]
+        properties:
+          repeats: *count
+          noise: *positive
+          sampling: &sampling
+            type: object
+            additionalProperties: false
+            required: [trajectories, step, steps]
+            properties: {trajectories: *several, step: *positive, steps: *count}
+      sindy:
+        type: object
+        additionalProperties: false
+        required: [windows, degrees, thresholds, bands]
+        properties: {windows: *widths, degrees: *widths, thresholds: *levels, bands: *levels}
+      systems: {type: object, propertyNames: *name, additionalProperties: {$ref: '#/$defs/system'}}
+  datasets:
+    type: object
+    propertyNames: *name
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [files]
+      properties:
+        files: {type: array, minItems: 1, items: *text}
+        time: *text
+        states: {type: array, items: *text}
+        inputs: {type: array, items: *text}
+        trajectory: *text
+        second_order: {type: boolean}
+        forcing_frequency: {type: [number, string], exclusiveMinimum: 0, pattern: ^auto$}
+        switches: {type: [integer, string], minimum: 0, maximum: 8, pattern: ^auto$}
+        holdout: {type: number, minimum: 0, exclusiveMaximum: 1}
+        methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [ml, disc]}}
 
 $defs:
   system:
@@ -148,11 +194,7 @@ $defs:
       parameters: *parameters
       box: *pairs
       noise: *levels
-      main: &sampling
-        type: object
-        additionalProperties: false
-        required: [trajectories, step, steps]
-        properties: {trajectories: *several, step: *positive, steps: *count}
+      main: *sampling
       warmup: *sampling
       validation: &share {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       evaluation:

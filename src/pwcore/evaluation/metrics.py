@@ -52,6 +52,7 @@ def _gap(errors: tuple[float, float]) -> float:
 def all_errors(model: Any, predicted: Array, reference: Settings) -> dict[str, Any]:
     """Every metric for a model with `switches` and `velocity`, given its rollouts."""
     return {
+        "switches": len(model.switches),
         **geometry_errors(model.switches, from_rows(reference["planes"])),
         **rollout_errors(predicted, reference["trajectories"]["x"]),
         **field_errors(model.velocity, reference),

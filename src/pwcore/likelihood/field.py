@@ -101,6 +101,14 @@ class PolynomialField:
 
         return self._filtered(keep)
 
+    def affine_part(self) -> "PolynomialField":
+        """Cut down to constant jumps and single variables, with a linear term for every state."""
+        simple = self._filtered(lambda key: key[0] != "term" or len(key[2]) < 2)
+        kinematic = {key[1] for key in self.fixed if key[0] == "term"}
+        names = [("x", i) for i in range(self.dim)] + [("u", i) for i in range(self.inputs)]
+        rows = sorted(set(range(self.dim)) - kinematic)
+        return simple.with_keys(("term", row, (name,)) for row in rows for name in names).tidied()
+
     def softened(self, label: int, width: float) -> "PolynomialField":
         """With a gate in place of a plane, whose jump is cut down to its constant part."""
         gate, sign, row = max(self.gates, default=-1) + 1, ("sign", label), self.planes[label]

@@ -21,8 +21,11 @@ _USEFUL = 0.25  # a forecast's mean squared error, relative to the variance
 _FORECASTS, _HORIZON = 16, 60  # how many, and for how many timescales
 
 
-def lengthen(fit: Fit, duration: float, report: Callable[[str], None]) -> Fit:
-    """The best fit on segments of the given duration, which the fit has, or longer."""
+def lengthen(fit: Fit, duration: float, report: Callable[[str], None], rounds: int) -> Fit:
+    """The best fit on segments of the given duration, which the fit has, or longer.
+
+    An inexact model has its terms chosen anew at each length, for a number of rounds.
+    """
     records, short = fit.segments.problem.records, fit.segments
     best, pieces, setbacks = fit, len(fit.starts), 0
     while setbacks < 2:
@@ -35,13 +38,17 @@ def lengthen(fit: Fit, duration: float, report: Callable[[str], None]) -> Fit:
         report(f"trying segments of {np.diff(bounds).max()} samples")
         pieces, longer = len(bounds), refine(_on_segments(best, bounds))
         if longer.imperfection:
-            longer = select(longer, rounds=3)
+            longer = select(longer, rounds)
         exact = not longer.imperfection and longer.weights.mean() > 0.98 * best.weights.mean()
         if exact or _forecasts_better(longer, best, short):
             best, setbacks = longer, 0
         else:
             setbacks += 1
     return best
+
+
+def forecasts_usefully(fit: Fit, short: Segments) -> bool:
+    return _forecast_error(fit, short) < _USEFUL
 
 
 def _forecasts_better(longer: Fit, shorter: Fit, short: Segments) -> bool:

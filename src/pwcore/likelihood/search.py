@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwcore.likelihood.field import TIME, Key, PolynomialField, Term, times
-from pwcore.likelihood.lengthening import LONGEST, SHORTEST, lengthen
+from pwcore.likelihood.lengthening import LONGEST, SHORTEST, forecasts_usefully, lengthen
 from pwcore.likelihood.proposals import propose
 from pwcore.likelihood.refine import Linearised, inverse, refine, settle_starts
 from pwcore.likelihood.segments import MISFIT_SHARE, Fit, Segments
@@ -18,6 +18,7 @@ from pwcore.types import Array
 
 MAX_FOUND = 6  # planes, when their number is not given
 _SWITCH_MARGIN = 4  # parameters' worth, for having been sought among all planes
+_MISFIT_LEFT = 0.6, 0.25, 0.125  # by the first, the second and each later switch
 _SEARCH_SAMPLES = 40_000
 _GATE_WIDTHS = 0.04, 0.08, 0.15, 0.3, 0.6, 1.2
 _STATE_FREQUENCIES = np.geomspace(0.3, 6, 25)
@@ -202,10 +203,18 @@ class Search:
         if len(segments.bounds) > len(fit.starts):
             self.report("fitting all the data")
             fit = refine(settle_starts(Fit.of(segments, fit.field, segments.guess), 2))
-        chosen = lengthen(fit, self.duration, self.report)
+        chosen = lengthen(fit, self.duration, self.report, rounds=3)
         if not (chosen.imperfection and len(chosen.starts) < len(fit.starts)):
             self.report("choosing the terms")
             chosen = self.try_waves(select(_converged_in_step(chosen), rounds=6))
+        if chosen.imperfection and not forecasts_usefully(chosen, segments):
+            # High powers can fit short segments well, and still blow up in a free run.
+            plain = self.windows.off_planes(fit.field).regress(
+                fit.field.affine_part(), self.problem.rows
+            )[0]
+            fallback = refine(settle_starts(Fit.of(fit.segments, plain, fit.starts)))
+            fallback = lengthen(fallback, self.duration, self.report, rounds=0)
+            chosen = fallback if forecasts_usefully(fallback, segments) else chosen
         lost_one = len(chosen.field.planes) < len(fit.field.planes)
         return refine(fit if keep_planes and lost_one else chosen)
 
@@ -213,7 +222,7 @@ class Search:
 def _improves(candidate: Fit, best: Fit) -> bool:
     """More pieces fit anything a little better, so a switch must be more than significant.
 
-    Unless it makes the model exact, switch number k must also cut some state's misfit by 2**k.
+    Unless it makes the model exact, it must also remove much of some state's misfit.
     Terms that it makes needless count towards that, at their price.
     """
     numbers = range(len(best.field.planes) + 1, len(candidate.field.planes) + 1)
@@ -222,7 +231,11 @@ def _improves(candidate: Fit, best: Fit) -> bool:
         fewer = len(candidate.field.planes) < len(best.field.planes)
         return candidate.beats(best, 0 if fewer else best.price)
     spared = max(best.complexity - candidate.complexity, 0)
-    allowed = 0.5 ** sum(numbers) * np.exp(MISFIT_SHARE * spared) * best.misfit
+    allowed = (
+        np.prod([_MISFIT_LEFT[min(k, 3) - 1] for k in numbers])
+        * np.exp(MISFIT_SHARE * spared)
+        * best.misfit
+    )
     decisive = not candidate.imperfection or (candidate.misfit < allowed).any()
     return bool(decisive) and candidate.beats(best, margin)
 

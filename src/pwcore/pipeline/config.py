@@ -19,8 +19,12 @@ def load_config(root: Path, overrides: Settings) -> dict[str, Any]:
     """The config of the workflow in a folder, with overrides merged into it at every depth."""
     rules = _read_yaml(root / "workflow/schemas/config.schema.yaml")
     config = merge(_read_yaml(root / "config/config.yaml"), overrides)
-    if isinstance(config.get("systems"), dict):
-        config["systems"] = {name: _inherit(name, config["systems"]) for name in config["systems"]}
+    sections = [part for part in (config, config.get("extended")) if isinstance(part, dict)]
+    sections = [part for part in sections if isinstance(part.get("systems"), dict)]
+    entries = {name: entry for part in sections for name, entry in part["systems"].items()}
+    for part in sections:
+        own = entries | part["systems"]
+        part["systems"] = {name: _inherit(name, own) for name in part["systems"]}
     config = schema.coerce(_pruned(config), rules, rules)
     if isinstance(config.get("format_version"), int):
         check_version("The config", config["format_version"])
@@ -88,6 +92,10 @@ def _conflicts(config: Settings) -> Iterator[str]:
     if config["backend"] == "compiled" and config["device"] != "cpu":
         yield f"device: '{config['device']}' needs `backend: torch`; the kernels run on the CPU"
     entries = {f"systems.{name}": entry for name, entry in config["systems"].items()}
+    for name, entry in config["extended"].get("systems", {}).items():
+        entries[f"extended.systems.{name}"] = entry
+        if name in config["systems"]:
+            yield f"systems.{name}: `extended.systems` has this name too; rename one"
     for place, entry in {**entries, "regression": config["regression"]}.items():
         try:
             yield from (f"{place}.{fault}" for fault in _system_conflicts(entry))

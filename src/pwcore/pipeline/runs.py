@@ -55,6 +55,33 @@ def paper_runs(config: Settings) -> list[Run]:
     ]
 
 
+def extended_runs(config: Settings, with_sindy: bool) -> list[Run]:
+    """The runs of `ml`, each with the paper's method and PySINDy on the same data where they apply."""
+    extended, seeds = config["extended"], sorted(config["seeds"])
+    rivals = [run for run in paper_runs(config) if run.method == "disc"]
+    alone = []
+    if "disc" in config["systems"].get("pp04", {}):
+        hard = Run("pp04", extended["high_noise"]["noise"], "disc", False, False, True, 0)
+        rivals += [replace(hard, seed=seed) for seed in seeds]
+        alone += [replace(hard, seed=seed) for seed in sorted(extended["high_noise"]["seeds"])]
+    for name, entry in sorted(extended.get("systems", {}).items()):
+        if "disc" in entry:
+            rivals += [
+                Run(name, *row, seed) for row in _rows(entry) if row[1] == "disc" for seed in seeds
+            ]
+        else:
+            rows = product(sorted(entry["noise"]), seeds)
+            alone += [Run(name, noise, "ml", False, False, True, seed) for noise, seed in rows]
+    runs = [replace(run, method="ml") for run in rivals + alone] + rivals
+    runs += [replace(run, method="sindy") for run in rivals if with_sindy and run.known_frequency]
+    return list(dict.fromkeys(runs))
+
+
+def entry_of(config: Settings, system: str) -> Settings:
+    entry: Settings = config["systems"].get(system) or config["extended"]["systems"][system]
+    return entry
+
+
 def _rows(entry: Settings) -> Iterator[tuple[float, str, bool, bool, bool]]:
     if disc := entry.get("disc"):
         noises, orders = sorted(entry["noise"]), sorted(disc["second_order"])

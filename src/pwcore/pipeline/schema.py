@@ -21,6 +21,7 @@ def coerce(value: Any, node: Settings, schema: Settings) -> Any:
     if "$ref" in node:
         node = {**schema["$defs"][node["$ref"].rpartition("/")[2]], **node}
     kind = node.get("type")
+    kind = kind[0] if isinstance(kind, list) else kind  # a number, or else the word "auto"
     if isinstance(value, Mapping):
         other = node.get("additionalProperties") or {}
         known = node.get("properties", {})
@@ -53,6 +54,8 @@ def _explain(error: ValidationError) -> Iterator[str]:
         known = error.schema["properties"]
         for key in sorted(error.instance.keys() - known.keys()):
             yield f"unknown key '{key}'; {suggest(key, known)}"
+    elif error.validator == "pattern" and error.validator_value == "^auto$":
+        yield f"'{error.instance}' must be a number, or auto"
     elif error.validator == "pattern":
         yield f"'{error.instance}' must be made of letters, digits and underscores"
     else:

@@ -4,11 +4,15 @@ Each function takes the config and the names in the job's path. `identity` names
 stream, and `modules` lists library code that the job loads by name rather than by `import`.
 """
 
+import hashlib
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from pwcore import systems
-from pwcore.pipeline.runs import Run
+from pwcore.errors import PwcoreError
+from pwcore.methods import METHODS
+from pwcore.pipeline.runs import Run, entry_of
 from pwcore.training import BACKENDS
 from pwcore.types import Settings
 
@@ -30,24 +34,24 @@ def _training(config: Settings, training: Settings) -> JobSettings:
 
 
 def trajectories(config: Settings, system: str, seed: str, noise: str, part: str) -> JobSettings:
-    entry = config["systems"][system]
+    entry = entry_of(config, system)
     sampling = {"box": entry["box"], "sampling": entry[part], "noise": float(noise)}
     return system_of(entry) | _random(seed, part, system, noise) | sampling
 
 
 def reference(config: Settings, system: str, seed: str) -> JobSettings:
-    entry = config["systems"][system]
+    entry = entry_of(config, system)
     sampling = {"step": entry["main"]["step"], **entry["evaluation"]}
     own = {"box": entry["box"], "sampling": sampling}
     return system_of(entry) | _random(seed, "reference", system) | own
 
 
 def known_switch(config: Settings, system: str) -> JobSettings:
-    return system_of(config["systems"][system])
+    return system_of(entry_of(config, system))
 
 
 def geometry(config: Settings, system: str, seed: str, noise: str) -> JobSettings:
-    recovery = config["systems"][system]["geometry"]
+    recovery = entry_of(config, system)["geometry"]
     return _random(seed, "geometry", system, noise) | {"geometry": recovery}
 
 
@@ -66,7 +70,7 @@ def several_lines(config: Settings, seed: str) -> JobSettings:
 
 def training(config: Settings, **names: str) -> JobSettings:
     run = Run.from_names(**names)
-    entry = config["systems"][run.system]
+    entry = entry_of(config, run.system)
     method = entry[run.method]
     network = {**method["network"], "kind": run.method, "second_order": run.second_order}
     if run.known_frequency:
@@ -86,7 +90,7 @@ def evaluation(config: Settings, **names: str) -> JobSettings:
 
 
 def scene(config: Settings, system: str, scene: str, **names: str) -> JobSettings:
-    entry = config["systems"][system]
+    entry = entry_of(config, system)
     own = {"scene": config["scenes"][scene], "box": entry["box"], "solver": config["solver"]}
     return system_of(entry) | _random(names["seed"], "scene", scene) | own
 
@@ -111,5 +115,64 @@ def regression_diagnostics(config: Settings, seed: str, model: str) -> JobSettin
 
 
 def table(config: Settings, name: str, runs: list[Run]) -> JobSettings:
-    labels = {run.system: config["systems"][run.system].get("label", run.system) for run in runs}
+    labels = {run.system: entry_of(config, run.system).get("label", run.system) for run in runs}
     return {"function": "dynamics" if name.startswith("dynamics_") else name, "labels": labels}
+
+
+def identification(config: Settings, **names: str) -> JobSettings:
+    """For `ml` and for PySINDy, which see the data and what the run says is known."""
+    run = Run.from_names(**names)
+    omega = entry_of(config, run.system).get("parameters", {}).get("omega")
+    options = {
+        "second_order": run.second_order,
+        "forcing_frequency": omega if run.known_frequency else "auto",
+    }
+    own = (
+        {"grid": config["extended"]["sindy"]}
+        if run.method == "sindy"
+        else {"modules": [METHODS["ml"]]}
+    )
+    return (
+        _random(run.seed, "fit", run.system, names["noise"], run.variant)
+        | {"options": options}
+        | own
+    )
+
+
+def scoring(config: Settings, **names: str) -> JobSettings:
+    return {"run": asdict(Run.from_names(**names)), "modules": [METHODS["ml"]]}
+
+
+def coverage(config: Settings, seed: str) -> JobSettings:
+    entry = config["systems"]["friction1"]
+    settings = system_of(entry) | _random(seed, "coverage") | config["extended"]["coverage"]
+    return settings | {"box": entry["box"], "modules": [*settings["modules"], METHODS["ml"]]}
+
+
+def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
+    entries = {run.system: entry_of(config, run.system) for run in runs}
+    switches = {name: len(systems.build(entry).switches) for name, entry in entries.items()}
+    own = {"switches": switches, "high_noise": config["extended"]["high_noise"]["noise"]}
+    return own | {"labels": table(config, "extended", runs)["labels"]}
+
+
+def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
+    """A data file counts by its content: Snakemake would go by its date, and miss an older one."""
+    entry, digests = config["datasets"][dataset], []
+    for name in entry["files"]:
+        if not Path(name).is_file():
+            raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
+        with Path(name).open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    columns = {"time": None, "states": [], "inputs": [], "trajectory": None}
+    options = {"second_order": False, "forcing_frequency": None, "switches": "auto", "holdout": 0.2}
+    columns, options = (
+        {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)
+    )
+    return {
+        "files": entry["files"],
+        "digests": digests,
+        "columns": columns,
+        "options": options | {"method": method, "seed": config["seeds"][0]},
+        "modules": [METHODS[method]],
+    }

@@ -14,6 +14,13 @@ from pwcore.files import FORMAT_VERSION, csv_text, write_text
 
 HEADINGS = {
     "noise": "σ",
+    "ml": "ml",
+    "sindy": "PySINDy",
+    "disc": "Paper's method",
+    "ml_angle": "ml angle (°)",
+    "published_angle": "Published angle (°)",
+    "holdout_nrmse": "Held-out NRMSE",
+    "smooth_holdout_nrmse": "Smooth model's NRMSE",
     "second_order": "2nd order",
     "angle_deg": "Angle (°)",
     "rollout_rmse": "Rollout RMSE",

@@ -10,12 +10,12 @@ from pwcore.files import read_json
 KEYS = ["system", "noise", "method", "known_switch", "second_order", "known_frequency"]
 RMSES = ["rollout_rmse", "final_rmse", "vf_rmse", "vf_band_rmse"]
 METRICS = ["angle_deg", "offset", *RMSES]
-COLUMNS = [*KEYS, *METRICS, "parameters", "seed", "diverged", "failure"]
+COLUMNS = [*KEYS, *METRICS, "parameters", "seed", "switches", "diverged", "failure"]
 
 
-def read_runs(paths: Iterable[Path], extra: tuple[str, ...] = ()) -> pd.DataFrame:
-    runs = pd.DataFrame([read_json(path) for path in paths], columns=[*COLUMNS, *extra])
-    counts = dict.fromkeys(["parameters", "diverged"], "Int64")
+def read_runs(paths: Iterable[Path]) -> pd.DataFrame:
+    runs = pd.DataFrame([read_json(path) for path in paths], columns=COLUMNS)
+    counts = dict.fromkeys(["parameters", "switches", "diverged"], "Int64")
     runs = runs.astype(dict.fromkeys(METRICS, float) | counts | {"failure": object})
     return runs.fillna({"failure": ""})
 

@@ -1,0 +1,119 @@
+# Beyond the paper: the method `ml`, against the paper's method and, if it is installed, PySINDy.
+
+from importlib.util import find_spec
+
+EXTENDED_RUNS = extended_runs(CONFIG, with_sindy=find_spec("pysindy") is not None)
+
+EXTENDED_FILES = [
+    "results/tables/extended_metrics.csv",
+    *expand("results/tables/{name}.md", name=["extended", "extended_targets"]),
+    *expand("results/figures/error_against_noise.{format}", format=["pdf", "png"]),
+]
+
+
+rule identify:
+    """A maximum-likelihood fit."""
+    input:
+        unpack(all_data_of),
+    output:
+        MODEL,
+    log:
+        log_for(MODEL),
+    wildcard_constraints:
+        variant=r"ml[-\w]*",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1500,
+        runtime=lambda wildcards, attempt: 5 * attempt,
+    params:
+        **job("identify", settings.identification),
+    shell:
+        RUN_SCRIPT
+
+
+use rule identify as sindy with:
+    localrule: True
+    wildcard_constraints:
+        variant=r"sindy[-\w]*",
+    params:
+        **job("sindy", settings.identification),
+
+
+rule score:
+    """One row of the extended tables."""
+    input:
+        model=MODEL,
+        reference=REFERENCE,
+    output:
+        ERRORS,
+    log:
+        log_for(ERRORS),
+    localrule: True
+    wildcard_constraints:
+        variant=r"(ml|sindy)[-\w]*",
+    conda:
+        ENVIRONMENT
+    params:
+        **job("score", settings.scoring),
+    shell:
+        RUN_SCRIPT
+
+
+rule coverage:
+    """How often the 95% intervals of small fits hold the truth."""
+    output:
+        COVERAGE,
+    log:
+        log_for(COVERAGE),
+    priority: 2
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=lambda wildcards, attempt: 10 * attempt,
+    params:
+        **job("coverage", settings.coverage),
+    shell:
+        RUN_SCRIPT
+
+
+rule extended_tables:
+    """Every run, the methods side by side, and `ml` against its targets."""
+    input:
+        runs=of_runs(ERRORS, EXTENDED_RUNS),
+        coverage=of_study(COVERAGE) if "friction1" in CONFIG["systems"] else [],
+    output:
+        report("results/tables/extended_metrics.csv", **captioned("extended_metrics", "Beyond the paper", "metrics")),
+        table_files("extended", "Beyond the paper"),
+        table_files("extended_targets", "Beyond the paper"),
+    log:
+        "results/logs/tables/extended.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job(
+            "extended_tables",
+            lambda config: settings.extended_tables(config, EXTENDED_RUNS) | {"published": PUBLISHED},
+        ),
+    shell:
+        RUN_SCRIPT
+
+
+rule error_against_noise:
+    input:
+        runs=of_runs(ERRORS, [run for run in EXTENDED_RUNS if run.system in CONFIG["systems"]]),
+    output:
+        report("results/figures/error_against_noise.png", **captioned("error_against_noise", "Beyond the paper")),
+        "results/figures/error_against_noise.pdf",
+    log:
+        "results/logs/figures/error_against_noise.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job("error_against_noise", lambda config: settings.table(config, "noise", RUNS)),
+    shell:
+        RUN_SCRIPT

@@ -1,0 +1,18 @@
+"""Write the HTML report of one fit."""
+
+from pathlib import Path
+
+from pwcore.files import read_json, write_text
+from pwcore.fitting import load
+from pwcore.measurements.report import failure_page, report_page
+from pwcore.pipeline.job import Job
+from pwcore.reading.dataset import read_dataset
+from pwcore.reading.sheet import Columns
+
+
+def main(job: Job) -> None:
+    data = read_dataset(list(map(Path, job.settings["files"])), Columns(**job.settings["columns"]))
+    summary = read_json(job.inputs["summary"][0])
+    if "failure" in summary:
+        return write_text(job.outputs[0], failure_page(data, summary["failure"]))
+    write_text(job.outputs[0], report_page(load(job.inputs["model"][0]), summary, data))

@@ -1,0 +1,10 @@
+"""Compare the methods on the user's data sets."""
+
+from pwcore.files import read_json
+from pwcore.pipeline.job import Job
+from pwcore.tables.datasets import compare_methods
+
+
+def main(job: Job) -> None:
+    summaries = [read_json(path) for path in job.inputs.get("summaries", [])]
+    compare_methods(job.settings["fits"], summaries).write(job.outputs)

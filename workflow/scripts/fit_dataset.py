@@ -1,0 +1,21 @@
+"""Fit one data set with one method. If the paper's method finds no plane, that is the result."""
+
+from pathlib import Path
+
+from pwcore.errors import FitFailure
+from pwcore.files import write_json
+from pwcore.measurements.analysis import analyse
+from pwcore.pipeline.job import Job
+from pwcore.reading.dataset import read_dataset
+from pwcore.reading.sheet import Columns
+
+
+def main(job: Job) -> None:
+    data = read_dataset(list(map(Path, job.settings["files"])), Columns(**job.settings["columns"]))
+    try:
+        model, summary = analyse(data, job.settings["options"], print)
+        model.save(job.outputs[0])
+    except FitFailure as error:
+        summary = {"failure": str(error)}
+        job.save(summary)
+    write_json(job.outputs[1], summary)

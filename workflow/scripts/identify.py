@@ -1,0 +1,16 @@
+"""Fit by maximum likelihood. Unless the switch is known, not even the number of switches is given."""
+
+from pwcore.fitting import fit
+from pwcore.hyperplanes import from_rows
+from pwcore.pipeline.job import Job
+from pwcore.trajectories import Trajectories
+
+
+def main(job: Job) -> None:
+    sets = [Trajectories(**data["trajectories"]) for data in job.load_all("data")]
+    x, t = [x for data in sets for x in data.x], [t for data in sets for t in data.t]
+    switches = from_rows(job.load("switch")["planes"]) if "switch" in job.inputs else "auto"
+    seed = int(job.stream().integers(2**32))
+    model = fit(x, t, switches=switches, seed=seed, progress=print, **job.settings["options"])
+    print(model.equations())
+    model.save(job.outputs[0])
