@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: all setup test test-cluster lint
+.PHONY: all setup test test-cluster bench lint
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -16,6 +16,9 @@ test: $(READY)
 # Needs root and Debian's slurmctld, slurmd, slurm-client and munge.
 test-cluster: $(READY)
 	$(BIN)/pytest -m cluster
+
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -30,10 +30,11 @@ class Project:
             shutil.copytree(ROOT / part, folder / part)
         return cls(folder)
 
-    def copy(self, folder):
-        """The same project with its results, and with a library that a test may edit."""
+    def copy(self, folder, editable=True):
+        """The same project with its results, and with a library of its own if a test edits that."""
         shutil.copytree(self.folder, folder)
-        shutil.copytree(ROOT / "src", folder / "src")
+        if editable:
+            shutil.copytree(ROOT / "src", folder / "src")
         return Project(folder)
 
     def start(self, *arguments, cores=8, **overrides):

@@ -69,8 +69,7 @@ def test_the_same_command_finishes_the_work_after_kill_9(project, tmp_path):
 
 
 def test_a_failed_recovery_is_a_result(smoke, tmp_path):
-    project = smoke.copy(tmp_path / "copy")
-    (project.folder / "src").rename(project.folder / "unused")
+    project = smoke.copy(tmp_path / "copy", editable=False)
     project.run(systems={"pp04": {"geometry": {"min_support": 10**6}}})
     rows = pd.read_csv(project.folder / METRICS)
     failed = rows.eval("system == 'pp04' and method == 'disc' and not known_switch")
@@ -80,8 +79,7 @@ def test_a_failed_recovery_is_a_result(smoke, tmp_path):
 
 
 def test_a_truncated_file_stops_the_run_with_its_name_and_deleting_it_mends_that(smoke, tmp_path):
-    project = smoke.copy(tmp_path / "copy")
-    (project.folder / "src").rename(project.folder / "unused")
+    project = smoke.copy(tmp_path / "copy", editable=False)
     model = project.folder / NODE / "model.h5"
     model.write_bytes(model.read_bytes()[:999])
     output = project.run(succeeds=False)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import savgol_filter
 
 from pwcore import Hyperplane, PwcoreError
+from pwcore.errors import FitFailure
 from pwcore.geometry import ransac, theory
 from pwcore.geometry.candidates import candidate_cloud
 from pwcore.geometry.studies import recover_switch, several_lines
@@ -81,14 +82,14 @@ def test_proposals_are_uniform_over_distinct_points(rng):
     ],
 )
 def test_failures_give_their_reason(rng, cloud, reason):
-    with pytest.raises(ransac.RecoveryError, match=reason):
+    with pytest.raises(FitFailure, match=reason):
         ransac.recover_plane(cloud, {"tolerance": 1e-3, "proposals": 50, "min_support": 30}, rng)
 
 
 def test_refinement_that_loses_its_support_fails(rng):
     # All lie within 1 of the x axis, but the fit moves towards the crowd and drops the last.
     cloud = np.array([[-50, 0], [50, 0], *([x, 0.99] for x in range(-4, 5)), [0, -0.99]])
-    with pytest.raises(ransac.RecoveryError, match="refined plane keeps 11 of 12"):
+    with pytest.raises(FitFailure, match="refined plane keeps 11 of 12"):
         ransac.recover_plane(cloud, {"tolerance": 1, "proposals": 2000, "min_support": 12}, rng)
 
 

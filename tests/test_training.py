@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from test_models import random_network
 
 from pwcore import PwcoreError, storage
+from pwcore.errors import FitFailure
 from pwcore.solvers.runge_kutta import rk4
 from pwcore.training import loop, schedules
 from pwcore.training.examples import Examples
@@ -163,7 +164,7 @@ def test_a_foreign_or_damaged_checkpoint_is_passed_over(train, tmp_path, monkeyp
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_divergence_and_a_missing_device_are_named(train):
-    with pytest.raises(loop.TrainingError, match="diverged"):
+    with pytest.raises(FitFailure, match="diverged"):
         train(initial_rate=1e30, learning_rate=1e30)
     with pytest.raises(PwcoreError, match="device 'abacus'"):
         train(backend="torch", device="abacus")

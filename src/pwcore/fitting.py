@@ -102,7 +102,7 @@ def load(path: PathLike) -> Model:
         raise PwcoreError(f"{path} holds no model: {content['failure']}")
     try:
         common, model = content["common"], import_module(METHODS[content["method"]]).MODEL
-        names = {k: v if k == "time" else tuple(v) for k, v in common.pop("names").items()}
+        names: Any = {k: v if k == "time" else tuple(v) for k, v in common.pop("names").items()}
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
         return model.from_record(
             content["own"], names=Names(**names), units=Units(**units), **common

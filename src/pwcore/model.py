@@ -80,7 +80,9 @@ class Model(ABC):
         path, log = self._run(units.states.inward(start), units.time.inward(times), u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
             advice = "A fitted field cannot be trusted far from its data."
-            raise SimulationError("The model blows up", times[max(lost.argmax() - 1, 0)], advice)
+            raise SimulationError(
+                "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
+            )
         changes = [
             Event(float(units.time.outward(row[0])), tuple(map(int, row[1:]))) for row in log
         ]

@@ -104,7 +104,7 @@ def split(records: list[Record], share: float) -> tuple[list[Record], list[Recor
 def join(records: list[Record]) -> Records:
     """One table, without the samples that hold no state or that stand alone between gaps."""
     filled = (record._replace(u=fill_inputs(record.t, record.u)) for record in records)
-    parts = [record.part(np.isfinite(record.y).any(axis=1)) for record in filled]
+    parts = [record.part(np.isfinite(record.y).sum(axis=1) > 0) for record in filled]
     starts = np.concatenate([_stretch_starts(part[0]) for part in parts])
     owner = np.cumsum(starts)
     usable = np.bincount(owner)[owner] >= 3

@@ -136,7 +136,9 @@ def all_data_of(wildcards):
     parts = ["main"] if run.known_switch else ["main", "warmup"]
     files = {"data": [DATA.format(**wildcards, part=part) for part in parts]}
     # PySINDy cannot find a switch, so it is handed the plane that the paper's method recovered.
-    return files | ({"switch": switch_of(wildcards)} if run.known_switch or run.method == "sindy" else {})
+    return files | (
+        {"switch": switch_of(wildcards)} if run.known_switch or run.method == "sindy" else {}
+    )
 
 
 def training_minutes(wildcards, attempt):

@@ -34,9 +34,9 @@ rule identify:
 
 
 use rule identify as sindy with:
-    localrule: True
     wildcard_constraints:
         variant=r"sindy[-\w]*",
+    localrule: True
     params:
         **job("sindy", settings.identification),
 
@@ -50,9 +50,9 @@ rule score:
         ERRORS,
     log:
         log_for(ERRORS),
-    localrule: True
     wildcard_constraints:
         variant=r"(ml|sindy)[-\w]*",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -85,7 +85,10 @@ rule extended_tables:
         runs=of_runs(ERRORS, EXTENDED_RUNS),
         coverage=of_study(COVERAGE) if "friction1" in CONFIG["systems"] else [],
     output:
-        report("results/tables/extended_metrics.csv", **captioned("extended_metrics", "Beyond the paper", "metrics")),
+        report(
+            "results/tables/extended_metrics.csv",
+            **captioned("extended_metrics", "Beyond the paper", "metrics"),
+        ),
         table_files("extended", "Beyond the paper"),
         table_files("extended_targets", "Beyond the paper"),
     log:
@@ -96,7 +99,8 @@ rule extended_tables:
     params:
         **job(
             "extended_tables",
-            lambda config: settings.extended_tables(config, EXTENDED_RUNS) | {"published": PUBLISHED},
+            lambda config: settings.extended_tables(config, EXTENDED_RUNS)
+            | {"published": PUBLISHED},
         ),
     shell:
         RUN_SCRIPT
@@ -106,7 +110,10 @@ rule error_against_noise:
     input:
         runs=of_runs(ERRORS, [run for run in EXTENDED_RUNS if run.system in CONFIG["systems"]]),
     output:
-        report("results/figures/error_against_noise.png", **captioned("error_against_noise", "Beyond the paper")),
+        report(
+            "results/figures/error_against_noise.png",
+            **captioned("error_against_noise", "Beyond the paper"),
+        ),
         "results/figures/error_against_noise.pdf",
     log:
         "results/logs/figures/error_against_noise.log",

@@ -1,8 +1,8 @@
 """Train a network on trajectories. A failed geometry or a diverged training is stored as such."""
 
+from pwcore.errors import FitFailure
 from pwcore.hyperplanes import from_rows
 from pwcore.pipeline.job import Job
-from pwcore.training.loop import TrainingError
 from pwcore.training.recipes import fit_trajectories
 from pwcore.trajectories import Trajectories
 
@@ -17,6 +17,6 @@ def main(job: Job) -> None:
             network, history = fit_trajectories(
                 data, planes, job.settings, job.stream(), checkpoint
             )
-        except TrainingError as error:
+        except FitFailure as error:
             return job.save({"failure": str(error)})
         job.save({"network": network.to_record(), "history": history})

@@ -47,7 +47,7 @@ def tuned_sindy(
         distance = np.min([np.abs(plane(x)) for plane in planes], axis=0, initial=np.inf)
         for band in grid["bands"]:
             # Least squares on this triangle equals least squares on all the samples.
-            triangle = np.linalg.qr(system[distance >= band], mode="r")
+            triangle = np.asarray(np.linalg.qr(system[distance >= band], mode="r"))
             for degree, threshold in product(grid["degrees"], grid["thresholds"]):
                 used = [terms.index(term) for term in _library(known, degree)]
                 with warnings.catch_warnings(action="ignore"):

@@ -4,15 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
+from pwcore.errors import FitFailure
 from pwcore.hyperplanes import Hyperplane
 from pwcore.kernels.consensus import count_inliers
 from pwcore.kernels.simd import LANES, new_tape
 from pwcore.types import Array, Settings
-
-
-class RecoveryError(PwcoreError):
-    """The cloud does not support a plane."""
 
 
 def total_least_squares(points: Array) -> Hyperplane:
@@ -29,14 +25,14 @@ def recover_plane(
     tolerance = settings["tolerance"]
     required = max(3, settings["min_support"], cloud.shape[1])
     if len(cloud) < required:
-        raise RecoveryError(f"only {len(cloud)} candidate points, and {required} are required")
+        raise FitFailure(f"only {len(cloud)} candidate points, and {required} are required")
     consensus = best_consensus(cloud, propose(cloud, settings["proposals"], rng), tolerance)
     if consensus.sum() < required:
-        raise RecoveryError(f"no proposal has {required} candidates within {tolerance:g}")
+        raise FitFailure(f"no proposal has {required} candidates within {tolerance:g}")
     plane = total_least_squares(cloud[consensus])
     inliers = np.abs(plane(cloud)) <= tolerance
     if inliers.sum() < required:
-        raise RecoveryError(f"the refined plane keeps {inliers.sum()} of {required} inliers needed")
+        raise FitFailure(f"the refined plane keeps {inliers.sum()} of {required} inliers needed")
     return plane, inliers
 
 
@@ -48,7 +44,7 @@ def recover_sequentially(
     while True:
         try:
             plane, inliers = recover_plane(cloud[remaining], settings, rng)
-        except RecoveryError:
+        except FitFailure:
             return
         yield plane, remaining[inliers]
         remaining = remaining[~inliers]

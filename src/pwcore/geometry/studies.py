@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.errors import FitFailure
 from pwcore.geometry.candidates import candidate_cloud
 from pwcore.geometry.ransac import (
-    RecoveryError,
     count_planes,
     recover_plane,
     recover_sequentially,
@@ -27,7 +27,7 @@ def recover_switch(
     record = {"cloud": cloud, "tls": to_rows([total_least_squares(cloud)], dim)}
     try:
         plane, inliers = recover_plane(cloud, settings, rng)
-    except RecoveryError as error:
+    except FitFailure as error:
         return {**record, "failure": f"geometry recovery failed: {error}"}
     return {**record, "planes": to_rows([plane], dim), "inliers": inliers}
 
@@ -40,7 +40,7 @@ def repeated_errors(
     for repeat, rng in enumerate(rngs):
         try:
             errors[repeat] = plane_errors(recover_plane(cloud, settings, rng)[0], true)
-        except RecoveryError as error:
+        except FitFailure as error:
             print(error)
         print(f"repeat {repeat + 1}/{len(rngs)}: {errors[repeat, 0]:.3g} degrees", flush=True)
     return errors

@@ -113,7 +113,7 @@ class PolynomialField:
         """With a gate in place of a plane, whose jump is cut down to its constant part."""
         gate, sign, row = max(self.gates, default=-1) + 1, ("sign", label), self.planes[label]
         smooth = self.without_plane(label)
-        free = {("gate", gate, j): c / width for j, c in enumerate(row.tolist())}
+        free: dict[Key, float] = {("gate", gate, j): c / width for j, c in enumerate(row.tolist())}
         free |= {
             ("term", r, (("tanh", gate),)): 0.0 for r, term, _ in self.coefficients if sign in term
         }

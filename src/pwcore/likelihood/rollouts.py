@@ -88,6 +88,6 @@ def _shoot(
 ) -> tuple[Array, Array, int]:
     paths = np.empty((np.diff(bounds).sum(), field.dim, columns))
     events = np.empty((room, 2 + len(field.planes)))
-    t, u, bounds, starts = (np.require(a, requirements="CW") for a in (t, u, bounds, starts))
+    t, u, bounds, starts = (np.require(a, requirements=["C", "W"]) for a in (t, u, bounds, starts))
     count = shoot(_program(field), t, u, bounds, starts, float(max_step), paths, events)
     return paths, events, count

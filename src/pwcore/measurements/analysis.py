@@ -38,7 +38,8 @@ def analyse(
     smooth = model
     if model.switches and model.holdout_nrmse is not None:
         progress("fitting a smooth model for comparison")
-        smooth = fit(x, t, **arguments | {"switches": 0})
+        arguments["switches"] = 0
+        smooth = fit(x, t, **arguments)
     summary = {
         "method": model.method,
         "states": model.names.states,

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
+from pwcore.errors import FitFailure, PwcoreError
 from pwcore.estimates import Estimate, write_sum
 from pwcore.geometry.candidates import candidate_cloud
-from pwcore.geometry.ransac import RecoveryError, recover_plane
+from pwcore.geometry.ransac import recover_plane
 from pwcore.hyperplanes import Hyperplane, from_rows, to_rows
 from pwcore.model import Model, Names
 from pwcore.models.network import Network
@@ -141,12 +141,16 @@ def identify(
         geometry = _GEOMETRY | {"tolerance": max(1.5 * step, problem.white.max())}
         try:
             planes = (recover_plane(candidate_cloud(warmup, geometry), geometry, rng)[0],)
-        except RecoveryError as error:
-            raise RecoveryError(f"The paper's method found no switch: {error}; try ml.") from None
+        except FitFailure as error:
+            raise FitFailure(f"The paper's method found no switch: {error}; try ml.") from None
     else:
         planes = ()
 
-    network = {"kind": "disc" if planes else "node", "hidden": [10, 10, 10], "code_width": 10}
+    network: dict[str, Any] = {
+        "kind": "disc" if planes else "node",
+        "hidden": [10, 10, 10],
+        "code_width": 10,
+    }
     network |= {"second_order": bool(pairs), "inputs": len(names.inputs)}
     if frequency is None:
         network["fourier"] = {"count": 16, "scale": 1}

@@ -164,7 +164,7 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
             raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
         with Path(name).open("rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    columns = {"time": None, "states": [], "inputs": [], "trajectory": None}
+    columns: JobSettings = {"time": None, "states": [], "inputs": [], "trajectory": None}
     options = {"second_order": False, "forcing_frequency": None, "switches": "auto", "holdout": 0.2}
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)

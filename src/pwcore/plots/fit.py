@@ -1,6 +1,6 @@
 """A fitted model beside the measurements."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -73,7 +73,7 @@ def _shade(panel: Axes, run: Solution, regimes: dict[tuple[int, ...], str]) -> N
         colour = style.GREEN
         if mode != (0,):
             colour = regimes.setdefault(mode, _SHADES[len(regimes) % len(_SHADES)])
-        look = {"color": colour, "alpha": 0.25, "linewidth": 0, "zorder": 0}
+        look: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0, "zorder": 0}
         label, limits = "Sliding" if mode == (0,) else name, panel.get_ylim()
         panel.broken_barh(
             ranges, (0, 1), transform=panel.get_xaxis_transform(), label=label, **look

@@ -76,7 +76,7 @@ def _from_arrays(path: Path, arrays: Mapping[str, Any], columns: Columns) -> She
     """Vectors, fields of records, and the columns of matrices, whose longer side is time."""
     places: dict[str, tuple[Any, Any]] = {}
     for name, array in arrays.items():
-        shape = array.shape or ()
+        shape = list(array.shape or ())
         if array.dtype.names and len(shape) == 1:
             places |= {f"{name}/{field}": (array, field) for field in array.dtype.names}
         elif len(shape) == 1 and shape[0] > 1:
@@ -90,7 +90,8 @@ def _from_arrays(path: Path, arrays: Mapping[str, Any], columns: Columns) -> She
             path, f"its arrays have no order; give --time, one of: {', '.join(places)}."
         )
 
-    names, cells = list(places), {}
+    names = list(places)
+    cells: dict[str, Any] = {}
     for name, position in choose(path, names, columns).items():
         array, index = places[names[position]]
         check_length(path, max(array.shape))

@@ -83,11 +83,7 @@ def to_sheet(
             }
             if comment or _trimmed(cells) == header.names:
                 continue
-        if (
-            not numbers
-            and not any(map(is_value, {cells[k] for k in numeric if k < len(cells)} - {"1"}))
-            and set(cells) != {"1"}
-        ):
+        if not numbers and _holds_units(cells, numeric):
             sheet.units = sheet.units or {
                 n: cells[k].strip() for n, k in chosen.items() if k < len(cells)
             }
@@ -103,6 +99,12 @@ def to_sheet(
         if not len(numbers) % 100_000:
             check_length(path, len(numbers))
     return sheet
+
+
+def _holds_units(cells: list[str], numeric: list[int]) -> bool:
+    """Text where the numbers belong, though a pure number may have the unit 1."""
+    texts = {cells[k].strip() for k in numeric if k < len(cells)}
+    return texts != {"1"} and not any(map(is_value, texts - {"1"}))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

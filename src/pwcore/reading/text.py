@@ -34,9 +34,9 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
 def read_text(path: Path, columns: Columns) -> Sheet:
-    with path.open("rb") as file:
-        start = file.read(1 << 16)
-        blocks = iter(lambda: file.read(1 << 24), b"")
+    with path.open("rb") as raw:
+        start = raw.read(1 << 16)
+        blocks = iter(lambda: raw.read(1 << 24), b"")
         check_length(
             path, sum(max(block.count(b"\n"), block.count(b"\r")) for block in blocks) - HEAD
         )

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pwcore import storage
-from pwcore.errors import PwcoreError
+from pwcore.errors import FitFailure, PwcoreError
 from pwcore.models.network import Network
 from pwcore.streams import stream
 from pwcore.training import BACKENDS, schedules
@@ -96,12 +96,8 @@ def train(
             saved_at = time.monotonic()
 
     if not np.isfinite(np.array(history)[:, 2]).any():
-        raise TrainingError("training diverged: no validation loss was finite")
+        raise FitFailure("training diverged: no validation loss was finite")
     return replace(network, parameters=best), np.array(history)
-
-
-class TrainingError(PwcoreError):
-    """Training produced no usable network."""
 
 
 def _identity(network: Network, examples: Examples, settings: Settings, seed: int) -> str:

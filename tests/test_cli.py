@@ -1,0 +1,209 @@
+"""The command line, from the tutorial on, and the same fits as workflow jobs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from project import ROOT, Project
+
+import pwcore
+
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+}
+RIG = "--time t_s --states x_mm --inputs force_N --second-order".split()  # noqa: SIM905
+
+
+def pwcore_command(folder, *arguments):
+    command = ["pwcore", *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+
+
+def fitted(folder, *arguments, output="out"):
+    done = pwcore_command(folder, "fit", *arguments, "-o", output)
+    assert done.returncode == 0, done.stderr
+    return json.loads((folder / output / "summary.json").read_text())
+
+
+def run_blocks(page, language, folder):
+    blocks = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+    command = ["python", "-c"] if language == "python" else ["bash", "-ec"]
+    options = {"cwd": folder, "env": ENVIRONMENT, "capture_output": True, "text": True}
+    done = subprocess.run([*command, "\n".join(blocks)], **options)
+    assert blocks and done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The folder that the tutorial's commands leave behind."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    (folder / "printed.txt").write_text(run_blocks("docs/tutorial.md", "sh", folder))
+    return folder
+
+
+@pytest.fixture
+def rig(tutorial):
+    return pd.read_csv(tutorial / "rig.csv")
+
+
+def test_the_tutorial_recovers_the_rig(tutorial, rig):
+    summary = json.loads((tutorial / "fit/summary.json").read_text())
+    assert summary["switches"] == [{"normal": [0, 1], "offset": 0}]
+    assert summary["holdout_nrmse"] < 0.01 < summary["smooth_holdout_nrmse"]
+    assert summary["warnings"] == []
+    assert "\n".join(summary["equations"]) in (tutorial / "printed.txt").read_text()
+    terms = pwcore.load(tutorial / "fit/model.h5").coefficients()["x_mm_dot'"]
+    for name, truth in {"x_mm": -40, "x_mm_dot": -0.8, "force_N": 5, "sign(s1)": -60}.items():
+        assert terms[name].value == pytest.approx(truth, rel=0.01)
+    prediction = pd.read_csv(tutorial / "prediction.csv")
+    assert prediction.drop(columns="x_mm").equals(rig.drop(columns="x_mm"))
+    assert (prediction["x_mm"] - rig["x_mm"]).std() < 0.03
+    assert "sticks" in run_blocks("docs/tutorial.md", "python", tutorial)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_the_python_examples_run(tmp_path, page):
+    assert "sign(s1)" in run_blocks(page, "python", tmp_path)
+
+
+def test_predict_reads_the_states_at_the_start_alone_and_keeps_the_row_order(
+    tutorial, rig, tmp_path
+):
+    rig.loc[10:, "x_mm"] = np.nan
+    rig[::-1].to_csv(tmp_path / "blind.csv", index=False)
+    pwcore_command(tmp_path, "predict", tutorial / "fit/model.h5", "blind.csv", "-o", "out.csv")
+    expected = pd.read_csv(tutorial / "prediction.csv")[::-1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), expected)
+
+
+def test_the_papers_method_runs_on_the_same_file(tutorial, tmp_path):
+    summary = fitted(tmp_path, tutorial / "rig.csv", *RIG, "--method", "disc")
+    assert summary["holdout_nrmse"] < 0.25
+    model = pwcore.load(tmp_path / "out/model.h5")
+    t = np.linspace(0, 0.5, 101)
+    general = pwcore.simulate(
+        lambda *at: model.field(*at, [10]), model.switches, [4, 0], t, rtol=1e-6
+    )
+    np.testing.assert_allclose(model.simulate([4, 0], t, np.full(101, 10)).x, general.x, atol=0.05)
+
+
+def test_borders_are_no_switch_and_names_stay_text(tmp_path, rng):
+    t, names = np.arange(100) / 20, ["<script>$\\bad{$", "=1+1"]
+    runs = [a * np.c_[np.cos(t + a), np.sin(t + a)] for a in rng.uniform(1, 4, 6)]
+    table = pd.DataFrame(np.concatenate(runs) + rng.normal(0, 0.01, (600, 2)), columns=names)
+    table.insert(0, "t", np.arange(600) / 20)  # the clock runs on across the borders
+    table["run"] = np.repeat(range(6), 100)
+    table.to_csv(tmp_path / "<b>$(x).csv", index=False)
+    summary = fitted(tmp_path, "<b>$(x).csv", "--trajectory", "run")
+    assert summary["switches"] == []
+    assert "No switch found" in summary["warnings"][0]
+    page = (tmp_path / "out/report.html").read_text()
+    assert "&lt;script&gt;" in page
+    assert not re.search("<script|<b>|http", re.sub('base64,[^"]*', "", page))
+    assert page.count("<img") == 3
+    pwcore_command(tmp_path, "predict", "out/model.h5", "<b>$(x).csv", "-o", "out.csv")
+    assert list(pd.read_csv(tmp_path / "out.csv")) == ["t", names[0], "'=1+1", "run"]
+
+
+def test_a_missing_input_shows_as_a_poor_held_out_fit(rig, tmp_path):
+    rig[::3].to_csv(tmp_path / "rig.csv", index=False)
+    summary = fitted(tmp_path, "rig.csv", "--states", "x_mm", "--second-order")
+    assert any("Poor held-out fit" in text for text in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        (lambda rig: rig.assign(force_N=1), RIG, r"bad\.csv: 'force_N' is constant.*leave it out"),
+        (lambda rig: rig[:12], RIG, r"bad\.csv: Too few samples"),
+        (lambda rig: rig, ["--states", "x_m"], "no column 'x_m'; did you mean 'x_mm'"),
+        (lambda rig: rig, ["--switches", "many"], "--switches takes a number or 'auto'"),
+    ],
+)
+def test_a_failed_run_says_why_and_leaves_earlier_output(
+    tutorial, rig, tmp_path, change, arguments, message
+):
+    shutil.copytree(tutorial / "fit", tmp_path / "fit")
+    change(rig).to_csv(tmp_path / "bad.csv", index=False)
+    done = pwcore_command(tmp_path, "fit", "bad.csv", *arguments, "-o", "fit")
+    assert done.returncode == 1
+    assert re.fullmatch(f"Error: .*{message}.*\n", done.stderr)
+    for path in (tutorial / "fit").iterdir():
+        assert (tmp_path / "fit" / path.name).read_bytes() == path.read_bytes()
+
+
+def test_predict_refuses_to_overwrite_its_data_or_to_load_a_stranger(tutorial):
+    same = pwcore_command(tutorial, "predict", "fit/model.h5", "rig.csv", "-o", "./rig.csv")
+    assert "is one of the inputs" in same.stderr
+    stranger = pwcore_command(tutorial, "predict", "rig.csv", "rig.csv", "-o", "out.csv")
+    assert "rig.csv is truncated, damaged or not written by pwcore" in stranger.stderr
+
+
+def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
+    project = Project.fresh(tmp_path / "project")
+    data = shutil.copy(tutorial / "rig.csv", project.folder / "my {rig}; $x.csv")
+    entry = {"files": [data.name], "time": "t_s", "states": ["x_mm"], "inputs": ["force_N"]}
+    datasets = {"rig": entry | {"second_order": True, "methods": ["ml"]}}
+    project.run("datasets", datasets=datasets)
+    table = pd.read_csv(project.folder / "results/tables/datasets.csv")
+    summary = json.loads((tutorial / "fit/summary.json").read_text())
+    assert table["holdout_nrmse"].item() == pytest.approx(summary["holdout_nrmse"], rel=0.05)
+
+    def jobs(method):
+        return {f"datasets/rig/{method}/model", f"datasets/rig/{method}/report", "tables/datasets"}
+
+    os.utime(data)
+    assert project.planned("datasets", datasets=datasets) == set()
+    both = {"rig": datasets["rig"] | {"methods": ["disc", "ml"]}}
+    assert project.planned("datasets", datasets=both) == jobs("disc")
+    assert project.planned(
+        "datasets", datasets={"rig": datasets["rig"] | {"holdout": 0.3}}
+    ) == jobs("ml")
+    rig[1:].to_csv(data, index=False)
+    os.utime(data, (0, 0))
+    assert project.planned("datasets", datasets=datasets) == jobs("ml")
+
+
+@pytest.fixture
+def measured():
+    if "PWCORE_DATA" not in os.environ:
+        pytest.skip("PWCORE_DATA is not set; docs/measurements.md says where to get the data")
+    return Path(os.environ["PWCORE_DATA"]).absolute()
+
+
+@pytest.mark.parametrize("load", ["250g", "450g"])
+def test_the_frame(measured, tmp_path, load):
+    path = measured / f"frame_{load}.csv"
+    options = "--time t_s --states x_mm --inputs base_mm --second-order --holdout 0.4"
+    summary = fitted(tmp_path, path, *options.split())
+    assert summary["switches"] == [{"normal": [0, 1], "offset": 0}]
+    assert summary["holdout_nrmse"] < 0.07
+    assert "poorly determined" in " ".join(summary["warnings"])
+    t, x, base = np.loadtxt(path, delimiter=",", skiprows=1).T
+    assert (
+        0.35 < (pwcore.load(tmp_path / "out/model.h5").predict(x, t, base).modes == 0).mean() < 0.6
+    )
+
+
+def test_emps(measured):
+    t, q, force, _ = np.loadtxt(measured / "emps.csv", delimiter=",", skiprows=1).T
+    model = pwcore.fit(q, t, inputs=force, second_order=True, holdout=0.2)
+    (plane,) = model.switches
+    assert abs(plane([q.mean(), 0])) < 0.002 and plane.normal[1] > 0.9999
+
+    def acceleration(side, force):
+        return model.field(0.0, [q.mean(), 0], [side], [force])[1]
+
+    mass = 1 / (acceleration(1, 1) - acceleration(1, 0))
+    assert mass == pytest.approx(95.1089, rel=0.05)
+    assert mass * (acceleration(-1, 0) - acceleration(1, 0)) / 2 == pytest.approx(20.3935, rel=0.15)
+    assert np.sqrt(np.mean((model.predict(q, t, force).x[:, 0] - q) ** 2)) < 0.1 * q.std()

@@ -1,0 +1,40 @@
+"""The target `extended`, on a part of the smoke config."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from project import FEW
+
+from pwcore.pipeline.config import merge
+from pwcore.pipeline.runs import extended_runs, paper_runs
+from pwcore.tables.metrics import KEYS
+
+
+def test_ml_gets_every_discontinuous_row(config):
+    rows = {replace(run, method="ml") for run in paper_runs(config) if run.method == "disc"}
+    assert len(rows) == 34
+    assert rows < set(extended_runs(config, with_sindy=False))
+
+
+def test_the_extended_target(smoke, tmp_path, config):
+    project = smoke.copy(tmp_path / "copy", editable=False)
+    further = {name: None for name in config["extended"]["systems"] if name != "shear"}
+    systems = merge(FEW, {"friction1": {"disc": {"second_order": [True]}}})
+    project.run("extended", systems=systems, extended={"systems": further})
+    assert project.tables().items() >= smoke.tables().items()
+
+    rows = pd.read_csv(project.folder / "results/tables/extended_metrics.csv")
+    assert list(rows) == list(pd.read_csv(project.folder / "results/tables/metrics.csv"))
+    assert not rows.duplicated(KEYS).any()
+    errors = rows.query("system == 'friction1' and not known_switch").set_index("method")[
+        "rollout_rmse"
+    ]
+    assert errors["ml"] < 5e-4
+    assert errors["ml"] < errors["sindy"] < 0.03
+    targets = pd.read_csv(project.folder / "results/tables/extended_targets.csv", index_col="case")
+    assert targets.loc["x' = sign y", "met"]
+    assert (project.folder / "results/figures/error_against_noise.pdf").stat().st_size > 5000
+    assert errors["disc"] == pytest.approx(
+        pd.read_csv(project.folder / "results/tables/extended.csv")["disc"][0]
+    )
