@@ -13,6 +13,8 @@ class Estimate(NamedTuple):
         """With as many digits as the error allows."""
         if not self.error:
             return f"{self.value:.6g}"
+        if not math.isfinite(self.error):
+            return f"({self.value:.3g} ± ∞)"
         digits = math.floor(math.log10(abs(self.value) + 1e-300)) - math.floor(
             math.log10(self.error)
         )

@@ -3,4 +3,4 @@
 They are loaded by name, so that a fit depends on its own method's code alone.
 """
 
-METHODS = {"ml": "pwcore.likelihood.method", "disc": "pwcore.measurements.disc"}
+METHODS = {"ml": "pwcore.likelihood.method", "disc": "pwcore.disc"}

@@ -92,10 +92,11 @@ def _regression(
     for data in sets:
         kept = np.arange(len(data.x)) % _HELD_OUT > 0
         smoothing = {"window_length": min(window, data.steps + 1), "polyorder": 3}
-        method = pysindy.SmoothedFiniteDifference(smoother_kws=smoothing, axis=1)
-        slopes = np.asarray(method(data.x[kept], data.step)).reshape(-1, known.dim)
+        method = pysindy.SmoothedFiniteDifference(smoother_kws=smoothing, axis=0)
+        # Its smoother always runs along the first axis, so time goes there.
+        slopes = np.asarray(method(data.x[kept].swapaxes(0, 1), data.step)).reshape(-1, known.dim)
         x = np.asarray(method.smoothed_x_).reshape(-1, known.dim)
-        values = known.variables(data.t[kept].ravel(), x, x[:, :0])
+        values = known.variables(data.t[kept].T.ravel(), x, x[:, :0])
         library = [prod((values[name] for name in term), start=np.ones(len(x))) for term in terms]
         states.append(x)
         systems.append(np.c_[np.transpose(library), slopes])

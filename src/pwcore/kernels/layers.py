@@ -37,9 +37,13 @@ def _four_rows(matrix: Array, first: int, count: int, tape: Array, row: int) -> 
 
 
 @inline
-def _multiply(matrix: Array, rows: int, count: int, tape: Array, source: int, target: int) -> None:
+def _multiply(
+    matrix: Array, rows: int, count: int, tape: Array, source: int, target: int, squash: bool
+) -> None:
     for first in range(0, rows, 4):
         a, b, c, d = _four_rows(matrix, first, count, tape, source)
+        if squash:  # here the divisions overlap with the next block's products
+            a, b, c, d = tanh(a), tanh(b), tanh(c), tanh(d)
         store(tape, target + first, a)
         store(tape, target + first + 1, b)
         store(tape, target + first + 2, c)
@@ -53,14 +57,13 @@ def forward(net: Perceptron, tape: Array, slot: int) -> None:
     for layer in range(last + 1):
         inputs, outputs = net.layout[layer, 0], net.layout[layer, 1]
         source, target = slot + net.layout[layer, 2], slot + net.layout[layer, 3]
-        _multiply(net.weights[layer], outputs, inputs, tape, source, target)
+        squash = net.activation == TANH and layer < last
+        _multiply(net.weights[layer], outputs, inputs, tape, source, target, squash)
         if layer == last:
             break
-        for unit in range(outputs):
+        for unit in range(0 if squash else outputs):
             z = load(tape, target + unit)
-            if net.activation == TANH:
-                store(tape, target + unit, tanh(z))
-            elif net.activation == RELU:
+            if net.activation == RELU:
                 store(tape, target + unit, if_less(z, 0.0, 0.0, z))
             else:  # the output does not tell which side of the jump z was on, so z is kept too
                 store(tape, target + unit, if_less(z, 0.0, 0.0, z + net.jumps[layer, unit]))
@@ -78,7 +81,9 @@ def backward(net: Perceptron, tape: Array, slot: int, adjoints: Array, mirror: i
         units = net.layout[layer, 0] - 1 if layer else net.dim
         values, target = slot + net.layout[layer, 2], mirror + net.layout[layer, 2]
         source = mirror + net.layout[layer, 3]
-        _multiply(net.weights[layer].T, units, net.layout[layer, 1], adjoints, source, target)
+        _multiply(
+            net.weights[layer].T, units, net.layout[layer, 1], adjoints, source, target, False
+        )
         for unit in range(units if layer else 0):
             adjoint, value = load(adjoints, target + unit), load(tape, values + unit)
             if net.activation == TANH:

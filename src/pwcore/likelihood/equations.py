@@ -11,6 +11,8 @@ from pwcore.model import Names
 from pwcore.types import Array
 from pwcore.units import Units
 
+_BLIND = 1e8  # an error, in the fit's units, of a parameter that no rollout depends on
+
 
 def estimates(field: PolynomialField, covariance: Array, units: Units) -> dict[Key, Estimate]:
     """Every coefficient, plane part and frequency, under the keys that the field uses."""
@@ -26,6 +28,7 @@ def estimates(field: PolynomialField, covariance: Array, units: Units) -> dict[K
         )
         slopes[:, index] = [(ahead[k] - behind[k]) / (2 * nudge[index]) for k in values]
     spreads = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
+    spreads[slopes[:, errors > _BLIND].any(axis=1)] = np.inf
     pairs = zip(values.items(), spreads.tolist(), strict=True)
     return {key: Estimate(value, error) for (key, value), error in pairs}
 

@@ -80,12 +80,14 @@ def refine(fit: Fit, iterations: int = 25) -> Fit:
             steps = linear.start_steps(local)
             information, score = linear.reduced(steps)
             change = inverse(information, damping) @ score
+            if change @ score + np.vdot(steps[..., 0], linear.blocks[..., 0]) < 0.1:
+                return fit  # what is left is rounding
             field = fit.field.with_vector(fit.field.vector + change)
             trial, whole = _move(fit, field, steps[..., 0] - steps[..., first:] @ change)
             local = np.clip(np.where(whole, local / 10, np.maximum(30 * local, 1e-4)), 1e-10, 1e3)
             if fit.costs(trial.squares).sum() < cost:
                 break
-            if change @ score < 0.1:  # what is left is rounding
+            if change @ score < 0.1:  # only starts are left, each on a kink of its own cost
                 return fit
             damping = max(30 * damping, 1e-4)
         else:

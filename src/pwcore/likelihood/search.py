@@ -202,7 +202,7 @@ class Search:
         segments = replace(self.everything, max_step=fit.segments.max_step)
         if len(segments.bounds) > len(fit.starts):
             self.report("fitting all the data")
-            fit = refine(settle_starts(Fit.of(segments, fit.field, segments.guess), 2))
+            fit = refine(settle_starts(Fit.of(segments, fit.field, segments.guess), 1))
         chosen = lengthen(fit, self.duration, self.report, rounds=3)
         if not (chosen.imperfection and len(chosen.starts) < len(fit.starts)):
             self.report("choosing the terms")
@@ -216,7 +216,7 @@ class Search:
             fallback = lengthen(fallback, self.duration, self.report, rounds=0)
             chosen = fallback if forecasts_usefully(fallback, segments) else chosen
         lost_one = len(chosen.field.planes) < len(fit.field.planes)
-        return refine(fit if keep_planes and lost_one else chosen)
+        return fit if keep_planes and lost_one else chosen
 
 
 def _improves(candidate: Fit, best: Fit) -> bool:

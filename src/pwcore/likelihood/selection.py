@@ -17,14 +17,16 @@ from pwcore.problem import Problem
 from pwcore.types import Array
 
 MAX_DEGREE = 7
-_MAX_CANDIDATES = 320
+_CANDIDATES = 60, 320  # tried at once: the fewer, the more samples there are
+_CANDIDATE_SAMPLES = 4e7
 _TWIN = {"cos": "sin", "sin": "cos"}
 
 
 def select(fit: Fit, rounds: int) -> Fit:
     """Add and drop parameters by their predicted worth, and keep what a real refit confirms."""
+    limit = int(np.clip(_CANDIDATE_SAMPLES / fit.segments.sizes.sum(), *_CANDIDATES))
     for _ in range(rounds):
-        wide = fit.field.with_keys(_candidates(fit.field, fit.segments.problem))
+        wide = fit.field.with_keys(_candidates(fit.field, fit.segments.problem, limit))
         information, score = Linearised.of(fit, wide).reduced()
         tried = {frozenset(fit.field.free)}
         # First all that is significant, which may make the model exact. Then ever more cautiously:
@@ -74,7 +76,7 @@ def _twins(term: Term) -> set[Term]:
     return {term, tuple(sorted((_TWIN.get(kind, kind), index) for kind, index in term))}
 
 
-def _candidates(field: PolynomialField, problem: Problem) -> list[Key]:
+def _candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Key]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
     states = [("x", i) for i in range(field.dim)]
     others = [("u", i) for i in range(field.inputs)] + [("cos", a) for a in field.waves]
@@ -97,7 +99,7 @@ def _candidates(field: PolynomialField, problem: Problem) -> list[Key]:
 
     keys: set[Key] = set()
     for *_, missing in sorted(ranked, key=lambda entry: entry[:3]):
-        if len(keys) < _MAX_CANDIDATES:
+        if len(keys) < limit:
             keys |= missing
     for position, velocity in problem.velocity_of.items():
         if velocity < problem.measured:  # its sensor may have another unit, or an offset

@@ -10,6 +10,7 @@ from pwcore.reading.sheet import FileError, Sheet
 from pwcore.types import Array
 
 MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "nat"}
+MISSING |= {"#div/0!", "#value!", "#ref!", "#num!"}
 
 _DECIMAL = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}([,' ]\d{3})+)(\.\d*)?([eEdD][-+]?\d+)?"),
