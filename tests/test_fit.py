@@ -8,6 +8,7 @@ import pwcore
 from pwcore import Hyperplane, PwcoreError, systems
 from pwcore.evaluation.coverage import covered
 from pwcore.evaluation.metrics import geometry_errors
+from pwcore.records import as_records, split
 
 
 def sample(system, box, noise, count=25, steps=100, step=0.02):
@@ -125,6 +126,24 @@ def test_positions_alone_with_a_measured_input(friction):
     assert terms == pytest.approx(expected, abs=0.01)
     run = model.predict(data.x[0, :, :1], data.t[0], force[0])
     assert_allclose(run.x[-300:], data.x[0, -300:], atol=0.02)
+
+
+def test_gaps_holes_in_the_input_and_changes_of_rate(friction):
+    whole = sample(friction, [[-3, 3], [-2, 2]], 0.002, count=1, steps=40_000, step=0.002)
+    kept = np.r_[0:600, 600:35_000:25, 36_500:40_000:25]  # a gap in the held-out part
+    x, t = whole.x[0, kept], whole.t[0, kept]
+    force = np.cos(0.3 * t)
+    force[900:1000] = np.nan
+    model = pwcore.fit(x[:, ::-1], t, inputs=force, second_order=True, holdout=0.2)
+    assert model.equations().splitlines()[1] == "x2' = x1"
+    assert model.coefficients()["x1'"]["u1"].value == pytest.approx(1, abs=0.01)
+    assert model.holdout_nrmse < 0.03
+    assert any("100 samples were not used" in text for text in model.warnings)
+
+
+def test_a_long_trajectory_is_not_held_out_for_a_short_one():
+    records = as_records([np.arange(100.0), np.arange(2000.0)], 1)
+    assert [len(part[0].t) for part in split(records, 0.2)] == [2000, 100]
 
 
 def test_planes_can_be_given_or_counted_in_advance(data):

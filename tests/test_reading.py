@@ -27,9 +27,9 @@ def text(rows=ROWS, header=NAMES, separator=",", above=""):
     return above + "".join(separator.join(row) + "\n" for row in [header, *rows] if row is not None)
 
 
-def stamped(form, step=0.125):
+def stamped(form, step=0.125, start=NOON):
     return [
-        [(NOON + timedelta(seconds=k * step)).strftime(form), *row[1:]]
+        [(start + timedelta(seconds=k * step)).strftime(form), *row[1:]]
         for k, row in enumerate(ROWS)
     ]
 
@@ -70,6 +70,14 @@ VARIANTS = {
     "comments and a repeated header": text([*ROWS[:9], ["# paused"], NAMES, *ROWS[9:]]),
     "case and spaces": text(header=[" T", "X  µM ", "FORCE"]),
     "text columns": text([["a", *row, '"b, c"'] for row in ROWS], ["who", *NAMES, "note"]),
+    "notes that look like comments": text([["#3 bolt", *row] for row in ROWS], ["note", *NAMES]),
+    "a repeated header with units": text(
+        [["s", "µm", "N"], *ROWS[:9], NAMES, ["s", "µm", "N"], *ROWS[9:]]
+    ),
+    "rare units": text([["seconds", "inch", "lbf"], *ROWS]),
+    "stamps between spaces": text(stamped("%Y-%m-%d %H:%M:%S.%f"), ["t", '"x µm"', "force"], " "),
+    "past midnight": text(stamped("%H:%M:%S.%f", start=datetime(2024, 1, 12, 23, 59, 58))),
+    "into the 13th": text(stamped("%m/%d/%Y %H:%M:%S.%f", start=datetime(2024, 1, 12, 23, 59, 58))),
     "backwards": text(ROWS[::-1]),
     "iso stamps": text(stamped("%Y-%m-%dT%H:%M:%S.%fZ")),
     "european stamps": text(stamped("%d.%m.%Y %H:%M:%S,%f"), separator=";"),
@@ -83,7 +91,7 @@ def test_text_variants(tmp_path, name):
     assert_clean(read(tmp_path, VARIANTS[name]))
 
 
-@pytest.mark.parametrize("name", ["tabs", "decimal commas", "units", "titles", "iso stamps"])
+@pytest.mark.parametrize("name", ["tabs", "decimal commas", "rare units", "titles", "iso stamps"])
 def test_without_names_time_is_first_and_the_rest_are_states(tmp_path, name):
     data = read(tmp_path, VARIANTS[name], Columns())
     assert [data.columns.time, *data.columns.states] == NAMES
@@ -113,6 +121,7 @@ def save_workbook(path, arrays):
         data.append(row)
     for t, *rest in TABLE.tolist():
         data.append([NOON + timedelta(seconds=t), *rest])
+    data["F9"] = "a note beside the table"
     book.save(path)
 
 
@@ -147,7 +156,7 @@ def test_binary_formats(tmp_path, suffix, save):
 
 def test_a_matrix_stands_for_its_columns(tmp_path):
     savemat(tmp_path / "data.mat", {"rig": {"t": TABLE[:, 0]}, "y": TABLE[:, 1:].T})
-    assert_clean(read_dataset([tmp_path / "data.mat"], Columns("t", ["y"])))
+    assert_clean(read_dataset([tmp_path / "data.mat"], Columns("t", ["Y"])))
 
 
 def test_pickles_are_never_loaded(tmp_path):
@@ -159,6 +168,13 @@ def test_pickles_are_never_loaded(tmp_path):
     with pytest.raises(PwcoreError, match="pickled"):
         read_dataset([tmp_path / "data.npz"], Columns("t", ["x"]))
     assert not (tmp_path / "sprung").exists()
+
+
+def test_files_must_agree_in_their_units(tmp_path):
+    for unit in ("mm", "m"):
+        (tmp_path / unit).write_text(text([["s", unit, "N"], *ROWS]), encoding="utf-8")
+    with pytest.raises(PwcoreError, match="'x µm' is in m, but in mm"):
+        read_dataset([tmp_path / "mm", tmp_path / "m"], COLUMNS)
 
 
 def test_a_column_tells_interleaved_trajectories_apart(tmp_path):
@@ -191,6 +207,9 @@ def changed(row, column, cell):
         (changed(5, 0, "0.5"), "row 7, column 't': the time repeats that of row 6"),
         (text(ROWS + ROWS), "row 32, column 't': the time turns back.*--trajectory"),
         (changed(5, 1, "overload"), "row 7, column 'x µm': 'overload' is not a finite number"),
+        (changed(5, 2, '"1'), "row 7 opens a quote"),
+        (text([["1", "990", "1"], ["2", "1.000", "1"]], separator=";"), "thousands point"),
+        (text(stamped("%y-%m-%d %H:%M:%S.%f")), "is not a time"),
         (changed(5, 1, "inf"), "'inf' is not a finite number"),
         (changed(5, 1, "1_0"), "'1_0' is not a finite number"),
         (text([[row[0], "on", row[2]] for row in ROWS]), "column 'x µm': 'on' is not numeric"),

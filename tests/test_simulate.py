@@ -121,6 +121,34 @@ def test_a_brief_release_while_at_rest_is_not_missed():
     assert len(solution.events) == 64
 
 
+def test_a_pulse_that_the_output_times_resolve_is_not_stepped_over():
+    def field(t, x, side):
+        return 3 * np.exp(-(((t - 37.3) / 0.05) ** 2)) - side
+
+    events = simulate(field, ORIGIN, [0], np.linspace(0, 100, 10001)).events
+    assert events[0].t == pytest.approx(37.3 - 0.05 * np.sqrt(np.log(3)))
+
+
+@pytest.mark.parametrize("start", [1e5, 1.7e9])
+def test_a_late_clock_changes_nothing(start):
+    solution = simulate(
+        lambda t, x, s: [x[1], -x[0] - 0.1 * s[0]], AXES[1], [1, 0], [start, start + 30]
+    )
+    assert_allclose([e.t - start for e in solution.events], np.pi * np.arange(1, 6), atol=1e-6)
+    assert_allclose(solution.x[-1], [0, 0], atol=1e-8)
+
+
+@pytest.mark.parametrize(("start", "rate"), [(1e4, 1), (0, 1e3)])
+def test_sliding_on_a_curve_whatever_the_size_of_the_states(start, rate):
+    def switch(x):
+        return x[1] - np.sin(rate * x[0])
+
+    solution = simulate(lambda t, x, s: [1 / rate, -2 * s[0], 0], switch, [start, 1, 1e5], [0, 5])
+    assert_allclose(
+        solution.x[-1, :2], [start + 5 / rate, np.sin(rate * start + 5)], atol=1e-6, rtol=0
+    )
+
+
 def test_three_blocks_with_friction():
     """Stewart's problem."""
     stiffness = np.array([[-2, 1, 0], [1, -2, 1], [0, 1, -1]])
@@ -173,6 +201,7 @@ def test_networks_run_through_it(config, rng, kind, planes):
     [
         (lambda t, x, side: x**2, [], [1], "blows up", 1),
         (lambda t, x, side: np.sqrt(2 - t) * x, ORIGIN, [1], "stops being finite", 2),
+        (lambda t, x, side: [-1], [lambda x: 1 + np.sqrt(x)], [1], "switch.*finite", 1),
         (lambda t, x, side: [np.nan], ORIGIN, [1], "not finite", 0),
         # The first half turn takes 4/3, and each is shorter than the last by a factor of √3.
         (lambda t, x, s: [x[1], -2 * s[0] - s[1]], AXES, [0.5, 0], "accumulate", 2 + 2 / 3**0.5),

@@ -131,7 +131,8 @@ def predict(
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
         raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
-    write_prediction(load(model), file, trajectory, output)
+    for remark in write_prediction(load(model), file, trajectory, output):
+        print(f"Warning: {remark}")
     print(f"Wrote {output}")
 
 

@@ -120,8 +120,10 @@ def identify(
     if count > 1:
         raise PwcoreError("The paper's solver takes one switch at most; use the method ml.")
     half, pairs = problem.dim // 2, problem.velocity_of
-    if pairs and pairs != {i: half + i for i in range(half)}:
-        raise PwcoreError("For the method disc, list all positions first, then their velocities.")
+    if problem.odd_gains or (pairs and pairs != {i: half + i for i in range(half)}):
+        raise PwcoreError(
+            "For the method disc, list the positions, then their velocities in matching units."
+        )
 
     # Time counts in timescales, and velocities in the unit that makes q' = p.
     old = problem.units

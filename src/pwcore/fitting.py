@@ -87,6 +87,15 @@ def fit(
         "holdout": float(holdout),
         "seed": int(seed),
     }
+    if unused := sum(np.isfinite(r.y).any(axis=1).sum() for r in fitted) - len(table.t):
+        model.warnings.append(
+            f"{unused} samples were not used: they lack an input, or stand alone between gaps."
+        )
+    for position, gain in problem.odd_gains.items():
+        model.warnings.append(
+            f"'{measured[problem.velocity_of[position]]}' was taken as the velocity of '{measured[position]}' "
+            f"in another unit (a factor of {gain:.3g}). If it is not, fit without second order."
+        )
     if wanted is None and not model.switches:
         model.warnings.append("No switch found: a smooth field explains the data as well as any.")
     if held_out:

@@ -1,6 +1,7 @@
 """Records in the fit's own units, with all that can be said of them before there is a model."""
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Problem:
     guess: Array  # (samples, d): smoothed states
     white: Array  # (measured,): the noise that shows from one sample to the next
     velocity_of: dict[int, int]  # for a second-order system, each position's velocity
+    odd_gains: dict[int, float]  # where a position's derivative is a multiple of its velocity
     timescale: float  # in which the fastest state moves by its own spread
 
     @property
@@ -48,9 +50,13 @@ def prepare(records: Records, second_order: bool) -> Problem:
     guess = np.stack(columns, axis=1)
     slopes = smoothing.slopes(t, owner, guess)
 
-    velocity_of = (
-        _measured_velocities(replace(records, t=t, y=y), guess, white) if second_order else {}
-    )
+    pairs = _measured_velocities(replace(records, t=t, y=y), guess, white) if second_order else {}
+    velocity_of = {position: velocity for position, (velocity, _) in pairs.items()}
+    gains = {
+        q: gain * states.spread[q] / (states.spread[p] * time.spread)
+        for q, (p, gain) in pairs.items()
+    }
+    odd_gains = {position: float(gain) for position, gain in gains.items() if abs(gain - 1) > 0.25}
     if second_order:
         # Zero velocity means something, so velocities are scaled but not centred.
         centre, measured = states.centre.copy(), list(velocity_of.values())
@@ -71,24 +77,29 @@ def prepare(records: Records, second_order: bool) -> Problem:
 
     timescale = 1 / max(np.sqrt(np.mean(slopes**2, axis=0)).max(), 1 / len(t))
     scaled = Records(t, y, inputs.inward(records.u), owner)
-    return Problem(scaled, Units(time, states, inputs), guess, white, velocity_of, float(timescale))
+    return Problem(
+        scaled, Units(time, states, inputs), guess, white, velocity_of, odd_gains, float(timescale)
+    )
 
 
-def _measured_velocities(records: Records, guess: Array, white: Array) -> dict[int, int]:
-    """Pair each column with a later one that is its derivative, in whatever units."""
+def _measured_velocities(
+    records: Records, guess: Array, white: Array
+) -> dict[int, tuple[int, float]]:
+    """For each position, the column that is a positive multiple of its derivative, and the gain."""
     first, stop = records.cut(16, 3, 32).T
     last, duration = stop - 1, records.t[stop - 1] - records.t[first]
     steps = np.diff(records.t)[:, None] * (np.diff(records.owner) == 0)[:, None]
     integrals = np.vstack([0 * white, np.cumsum(steps * (guess[1:] + guess[:-1]) / 2, axis=0)])
     travelled, moved = integrals[last] - integrals[first], guess[last] - guess[first]
-    pairs: dict[int, int] = {}
-    for position in range(len(white)):
-        for velocity in range(position + 1, len(white)):
-            if {position, velocity} & {*pairs, *pairs.values()}:
-                continue
-            design = np.c_[travelled[:, velocity], duration]
-            misfit = moved[:, position] - design @ np.linalg.lstsq(design, moved[:, position])[0]
-            spread = moved[:, position].var()
-            if misfit.var() < min(0.02 * spread + 3 * white[position] ** 2, 0.7 * spread):
-                pairs[position] = velocity
-    return pairs
+    matches = []
+    for position, velocity in permutations(range(len(white)), 2):
+        design, target = np.c_[travelled[:, velocity], duration], moved[:, position]
+        weights = np.linalg.lstsq(design, target)[0]
+        misfit, spread = (target - design @ weights).var(), target.var()
+        if weights[0] > 0 and misfit < min(0.02 * spread + 3 * white[position] ** 2, 0.7 * spread):
+            matches.append((misfit / spread, position, velocity, float(weights[0])))
+    pairs: dict[int, tuple[int, float]] = {}
+    for _, position, velocity, gain in sorted(matches):
+        if not {position, velocity} & {*pairs, *(taken for taken, _ in pairs.values())}:
+            pairs[position] = velocity, gain
+    return dict(sorted(pairs.items()))

@@ -1,9 +1,11 @@
 """Trajectories as the user gave them: checked, and joined into one table."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from pwcore.errors import PwcoreError
 from pwcore.types import Array
@@ -98,22 +100,40 @@ def split(records: list[Record], share: float) -> tuple[list[Record], list[Recor
         return [records[0].part(slice(cut))], [tail] * (len(tail.t) > 0)
     count = min(max(round(share * len(records)), 1), len(records) - 1)
     held = {(k + 1) * len(records) // count - 1 for k in range(count)}
+    shares = np.array([len(record.t) for record in records]) / sum(len(r.t) for r in records)
+    if shares[list(held)].sum() > max(2 * share, shares.min()):  # their lengths differ widely
+        held = {int(np.abs(shares - share).argmin())}
     return [r for k, r in enumerate(records) if k not in held], [records[k] for k in sorted(held)]
 
 
+def stretches(record: Record) -> list[Record]:
+    """The parts between gaps: in the times, in an input, or in all of the states at once."""
+    known = np.isfinite(record.y).sum(axis=1) > 0
+    for missing in np.isnan(record.u).T:
+        holes = np.cumsum(~missing)
+        known &= ~missing | (np.bincount(holes, missing)[holes] < min(GAP, len(missing)))
+    if not known.any():
+        return []
+    if np.isnan(record.u).any():
+        record = record._replace(u=fill_inputs(record.t, record.u))
+    record = record.part(known)
+    steps = np.diff(record.t)
+    if not len(steps) or steps.max() <= GAP * steps.min():
+        return [record]
+    gaps = np.flatnonzero(steps > GAP * median_filter(steps, 9, mode="mirror")) + 1
+    return [record.part(slice(*ends)) for ends in pairwise([0, *gaps.tolist(), len(record.t)])]
+
+
 def join(records: list[Record]) -> Records:
-    """One table, without the samples that hold no state or that stand alone between gaps."""
-    filled = (record._replace(u=fill_inputs(record.t, record.u)) for record in records)
-    parts = [record.part(np.isfinite(record.y).sum(axis=1) > 0) for record in filled]
-    starts = np.concatenate([_stretch_starts(part[0]) for part in parts])
-    owner = np.cumsum(starts)
-    usable = np.bincount(owner)[owner] >= 3
-    if usable.sum() < MIN_SAMPLES:
+    """One table of the stretches that are long enough to say something."""
+    parts = [part for record in records for part in stretches(record) if len(part.t) >= 3]
+    sizes = [len(part.t) for part in parts]
+    if sum(sizes) < MIN_SAMPLES:
         raise PwcoreError(
-            f"Too few samples: {usable.sum()} in runs of 3 or more, and a fit needs {MIN_SAMPLES}."
+            f"Too few samples: {sum(sizes)} complete ones in runs of 3 or more; a fit needs {MIN_SAMPLES}."
         )
-    times, y, u = (np.concatenate(column)[usable] for column in zip(*parts, strict=True))
-    return Records(times, y, u, owner[usable])
+    t, y, u = map(np.concatenate, zip(*parts, strict=True))
+    return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes))
 
 
 def _depth(t: Any) -> int:
@@ -150,8 +170,3 @@ def fill_inputs(t: Array, u: Array) -> Array:
         if missing.any():
             column[missing] = np.interp(t[missing], t[~missing], column[~missing])
     return filled
-
-
-def _stretch_starts(t: Array) -> Array:
-    steps = np.diff(t)
-    return np.append(True, steps > GAP * np.median(steps)) if len(steps) else np.ones(len(t), bool)

@@ -1,5 +1,7 @@
 """Noise levels, smooth states and slopes, from uneven samples of many trajectories at once."""
 
+from itertools import permutations
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
@@ -7,37 +9,35 @@ from scipy.linalg import solveh_banded
 from pwcore.types import Array
 
 _ORDER = 3  # of the derivative that is penalised
-_PENALTIES = 10.0 ** np.arange(-2, 10)
+_PENALTIES = 10.0 ** np.arange(-1, 11)
 _TRIAL_SAMPLES = 30_000
 
 
 def _differences(t: Array, owner: Array, order: int) -> Array:
-    """Weights (samples - order, order + 1) of divided differences; zero across trajectories."""
+    """Divided differences (samples - order, order + 1) of unit length; zero across trajectories."""
     count = max(len(t) - order, 0)
+    spans = np.abs(t[order:] - t[:count]) + 1e-300
     weights = np.ones((count, order + 1))
-    for a in range(order + 1):
-        for b in range(order + 1):
-            if a != b:  # the floor keeps samples that nearly coincide from swamping the others
-                gap = np.maximum(np.abs(t[a : a + count] - t[b : b + count]), 0.05 * abs(a - b))
-                weights[:, a] /= np.sign(a - b) * gap
-    return weights * (owner[:count] == owner[order:])[:, None]
+    for a, b in permutations(range(order + 1), 2):
+        gaps = np.abs(t[a : a + count] - t[b : b + count]).clip(None, spans) / spans
+        weights[:, a] /= np.sign(a - b) * np.maximum(gaps, 1e-9)
+    return weights * ((owner[:count] == owner[order:]) / np.linalg.norm(weights, axis=1))[:, None]
 
 
 def white_noise(t: Array, owner: Array, y: Array) -> float:
     """The noise in one series (samples,), from fourth differences. Kinks are too few to count."""
     seen = np.isfinite(y)
     weights = _differences(t[seen], owner[seen], 4)
-    lengths = np.linalg.norm(weights, axis=1)
-    if not lengths.any():
+    if not (inside := weights.any(axis=1)).any():
         return 0.0
     rough = (np.lib.stride_tricks.sliding_window_view(y[seen], 5) * weights).sum(axis=1)
-    return float(np.quantile(np.abs(rough[lengths > 0] / lengths[lengths > 0]), 0.8) / 1.2816)
+    return float(np.quantile(np.abs(rough[inside]), 0.8) / 1.2816)
 
 
 def smooth(t: Array, owner: Array, y: Array, noise: float) -> Array:
     """Whittaker's smoother for one series (samples,), with its penalty chosen by Mallows's Cp.
 
-    Times are in units of the usual step. Missing samples are filled in.
+    Missing samples are filled in.
     """
     seen = np.isfinite(y)
     weight = np.where(seen, 1.0, 1e-4)

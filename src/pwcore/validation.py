@@ -3,24 +3,28 @@
 import numpy as np
 
 from pwcore.model import OPENING, Model
-from pwcore.records import Record
+from pwcore.records import Record, stretches
 from pwcore.solvers.solution import SimulationError, Solution
 
 
-def free_run(model: Model, record: Record) -> tuple[Record, Solution | None]:
-    """The record from its first complete sample on, and the run beside it; None if that blows up."""
-    complete = np.isfinite(record.y).all(axis=1)
-    record = record.part(slice(int(complete.argmax()), None))
+def checkable(records: list[Record]) -> list[Record]:
+    """The stretches that have a start to estimate and something after it, each from that start.
+
+    A run must not go through a gap, where the inputs are unknown.
+    """
+    parts = []
+    for part in (part for record in records for part in stretches(record)):
+        complete = np.flatnonzero(np.isfinite(part.y[: -OPENING // 2]).all(axis=1))
+        parts += [part.part(slice(first, None)) for first in complete[:1]]
+    return parts
+
+
+def free_run(model: Model, record: Record) -> Solution | None:
+    """The run beside a record, or None if it blows up."""
     try:
-        return record, model.predict(record.y, record.t, record.u)
+        return model.predict(record.y, record.t, record.u)
     except SimulationError:
-        return record, None
-
-
-def can_check(record: Record) -> bool:
-    """Whether there is a start to estimate, and something after it."""
-    has_start = np.isfinite(record.y[: -OPENING // 2]).all(axis=1).any()
-    return bool(has_start and np.isfinite(record.u).any(axis=0).all())
+        return None
 
 
 def free_run_error(model: Model, held_out: list[Record], everything: list[Record]) -> float | None:
@@ -30,8 +34,8 @@ def free_run_error(model: Model, held_out: list[Record], everything: list[Record
     """
     spread = np.nanstd(np.concatenate([record.y for record in everything]), axis=0)
     errors = []
-    for record, run in (free_run(model, record) for record in filter(can_check, held_out)):
-        if run is None:
+    for record in checkable(held_out):
+        if (run := free_run(model, record)) is None:
             return np.inf
         errors.append((run.x[:, : len(spread)] - record.y) / spread)
     return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else None

@@ -12,10 +12,12 @@ from pwcore.files import atomic, csv_text
 from pwcore.model import Model
 from pwcore.reading.dataset import read_dataset
 from pwcore.reading.sheet import Columns, FileError, MissingColumnError
+from pwcore.reading.values import decimal_mark, has_stamps
+from pwcore.reading.values import numbers as read_numbers
 
 
-def write_prediction(model: Model, source: Path, trajectory: str | None, target: Path) -> None:
-    """The source's rows, with free runs in place of the measured states."""
+def write_prediction(model: Model, source: Path, trajectory: str | None, target: Path) -> list[str]:
+    """The source's rows, with free runs in place of the measured states. Returns remarks on them."""
     names, epoch = model.names, model.settings.get("epoch")
     columns = Columns(
         names.time, names.measured, names.inputs, trajectory or model.settings.get("trajectory")
@@ -36,6 +38,9 @@ def write_prediction(model: Model, source: Path, trajectory: str | None, target:
         table[rows] = np.c_[run.x[:, : len(columns.states)], record.u]
 
     numbers = dict(zip([*columns.states, *columns.inputs], table.T.tolist(), strict=True))
+    time = str(columns.time)
+    if not has_stamps(sheet.cells[time]) and "," in "".join(map(str, sheet.cells[time])):
+        numbers[time] = read_numbers(sheet, time, decimal_mark(sheet, [time, *numbers])).tolist()
     cells = [
         ["" if math.isnan(value) else repr(value) for value in numbers[name]]
         if name in numbers
@@ -44,5 +49,6 @@ def write_prediction(model: Model, source: Path, trajectory: str | None, target:
     ]
     with atomic(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(csv_text, sheet.cells))
+        writer.writerow(csv_text(sheet.headings.get(name, name)) for name in sheet.cells)
         writer.writerows(zip(*cells, strict=True))
+    return data.remarks

@@ -17,7 +17,7 @@ from pwcore.plots.style import STYLE
 from pwcore.reading.dataset import Dataset
 from pwcore.records import split
 from pwcore.types import Settings
-from pwcore.validation import can_check, free_run
+from pwcore.validation import checkable, free_run
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -47,9 +47,9 @@ img {{ max-width: 100% }}
 def report_page(model: Model, summary: Settings, data: Dataset) -> str:
     fitted, held_out = split(data.records, model.settings["holdout"])
     shown = [
-        plots.Shown(title, *free_run(model, record))
+        plots.Shown(title, record, free_run(model, record))
         for title, records in (("Fitted data", fitted), ("Held-out data", held_out))
-        for record in sorted(filter(can_check, records), key=lambda record: -len(record.t))[:1]
+        for record in sorted(checkable(records), key=lambda record: -len(record.t))[:1]
     ]
     units = data.sheets[0].units
     names = [*model.names.states, model.names.time]

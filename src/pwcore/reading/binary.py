@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -120,7 +121,7 @@ def _read_workbook(path: Path, columns: Columns) -> Sheet:
     def rows(worksheet: Any) -> Iterator[Row]:
         worksheet.reset_dimensions()  # some programs record them wrongly
         for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-            yield number, ["" if value is None else str(value) for value in values]
+            yield number, list(map(_text, values))
 
     with (
         path.open("rb") as file,
@@ -133,4 +134,14 @@ def _read_workbook(path: Path, columns: Columns) -> Sheet:
             titles = ", ".join(f"'{sheet.title}'" for sheet in tables)
             raise FileError(path, f"the sheets {titles} could each be meant; save one to a file.")
         sheet = tables[0] if tables else book.worksheets[0]
-        return to_sheet(path, rows(sheet), headers[sheet], columns, aligned=True)
+        # Cells to the right of the header are notes, since nothing can push a value there.
+        table = ((number, cells[: len(headers[sheet].names)]) for number, cells in rows(sheet))
+        return to_sheet(path, table, headers[sheet], columns, aligned=True)
+
+
+def _text(value: Any) -> str:
+    return (
+        ""
+        if value is None
+        else str(value.total_seconds() if isinstance(value, timedelta) else value)
+    )

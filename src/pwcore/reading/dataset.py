@@ -32,6 +32,7 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
     columns = _with_defaults(sheets[0], columns)
     for path in paths[1:]:
         sheets.append(read_sheet(path, columns))
+        _check_alike(sheets[-1], sheets[0], columns)
         check_length(path, sum(len(sheet.rows) for sheet in sheets))
 
     time, records, places, remarks = str(columns.time), [], [], []
@@ -82,6 +83,19 @@ def read_sheet(path: Path, columns: Columns) -> Sheet:
     if not len(sheet.rows):
         raise FileError(path, "it has no rows of numbers.")
     return sheet
+
+
+def _check_alike(sheet: Sheet, first: Sheet, columns: Columns) -> None:
+    for name in columns.named:
+        if name not in sheet.cells:
+            raise FileError(
+                sheet.path, f"'{name}' has more columns than in {first.path}; choose one."
+            )
+        ours, theirs = (each.units.get(name, "").strip("[]() ") for each in (sheet, first))
+        if ours and theirs and ours != theirs:
+            raise FileError(
+                sheet.path, f"'{name}' is in {ours}, but in {theirs} in {first.path}; convert one."
+            )
 
 
 def _with_defaults(sheet: Sheet, columns: Columns) -> Columns:

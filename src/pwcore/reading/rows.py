@@ -15,7 +15,9 @@ Row = tuple[int, list[str]]  # its number, and its cells
 
 _COMMENT = ("#", "%", "//")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' \u00a0\u202fTZeEdD]*([AP]M)?")
-_UNIT = re.compile(r"[\[(].*[\])]|[-1]?|[mkµuc]?[smNVAg](/s(\^?2|²)?)?|sec|rad(/s)?|deg|°C?|%|Nm")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[-1]?|[mkµuc]?[smNVAg](/s(\^?2|²)?)?|sec(onds)?|rad(/s)?|deg|°C?|%|Nm"
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def find_header(head: Sequence[Row], columns: Columns) -> Header:
     start = next((k for k, (_, cells) in enumerate(filled) if is_data(cells)), len(filled))
     above = [(n, _uncommented(cells)) for n, cells in filled[:start]]
     above = [(n, names) for n, names in above if len(names) >= width]
-    if len(above) > 1 and all(_UNIT.fullmatch(name) for name in above[-1][1]):
+    if len(above) > 1 and any(_UNIT.fullmatch(name) for name in above[-1][1]):
         above.pop()
     if above and width > 1:
         return Header(above[-1][1], above[-1][0], (0, len(above[-1][1]) == width, values))
@@ -72,21 +74,25 @@ def to_sheet(
     chosen, width = choose(path, header.names, columns), len(header.names)
     numbers: list[int] = []
     sheet = Sheet(path, {name: [] for name in chosen}, numbers)
+    sheet.headings = {name: header.names[index] for name, index in chosen.items()}
     targets = [(sheet.cells[name].append, index) for name, index in chosen.items()]
     numeric = [index for name, index in chosen.items() if name != columns.trajectory]
+    repeats = [header.names]  # which a logger may write again after a pause
     for number, cells in rows:
         if number <= header.row or not (lead := "".join(cells).lstrip()):
             continue
         if not lead[0].isdigit():
+            is_data = len(cells) >= width and all(is_value(cells[k]) for k in numeric)
             comment = lead.startswith(_COMMENT) and cells[0].strip().casefold() not in MISSING - {
                 ""
             }
-            if comment or _trimmed(cells) == header.names:
+            if (comment and not is_data) or _trimmed(cells) in repeats:
                 continue
         if not numbers and _holds_units(cells, numeric):
             sheet.units = sheet.units or {
                 n: cells[k].strip() for n, k in chosen.items() if k < len(cells)
             }
+            repeats.append(_trimmed(cells))
             continue
         if len(cells) != width:
             if len(_trimmed(cells)) > width or not aligned:

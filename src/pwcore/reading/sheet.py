@@ -1,7 +1,8 @@
 """Named columns of one file, and the choice among them."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -47,11 +48,20 @@ class Sheet:
     rows: Sequence[int]  # the number of each row, as an editor shows it
     decimal_comma_likely: bool = False
     units: dict[str, str] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)  # the names as a header spells them
 
 
 def simplified(name: str) -> str:
     """A name without differences of case, spacing or Unicode form."""
     return "".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
+
+
+# Ever looser ways for two names to be the same; the last leaves out an array's group.
+_FORMS: tuple[Callable[[str], str], ...] = (
+    str.strip,
+    simplified,
+    lambda text: simplified(text.rpartition("/")[2]),
+)
 
 
 def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, int]:
@@ -77,14 +87,19 @@ def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, 
 
 
 def _matrix_columns(name: str, available: Sequence[str]) -> list[tuple[int, int]]:
-    if name in available or f"{name}[1]" not in available:
-        return []
-    names = (f"{name}[{n}]" for n in range(len(available)))
-    return [(available.index(part), n) for n, part in enumerate(names) if part in available]
+    """The position and the number of each column of a matrix."""
+    for form in _FORMS:
+        if form(name) in map(form, available):
+            break
+        parts = [re.fullmatch(re.escape(form(name)) + r"\[(\d+)\]", form(a)) for a in available]
+        numbers = [(index, int(part[1])) for index, part in enumerate(parts) if part]
+        if len(numbers) == len({number for _, number in numbers}) > 1:
+            return numbers
+    return []
 
 
 def _find(path: Path, name: str, available: Sequence[str]) -> int:
-    for form in (str.strip, simplified, lambda text: simplified(text.rpartition("/")[2])):
+    for form in _FORMS:
         matches = [k for k, other in enumerate(available) if form(other) == form(name)]
         if len(matches) == 1:
             return matches[0]

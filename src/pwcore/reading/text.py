@@ -30,7 +30,9 @@ _CODE_PAGES = (
     "cp850",
     "mac_roman",
 )
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD = re.compile(
+    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)'
+)  # a date keeps its time
 
 
 def read_text(path: Path, columns: Columns) -> Sheet:
@@ -47,19 +49,25 @@ def read_text(path: Path, columns: Columns) -> Sheet:
             raise FileError(path, "it is not text, xlsx, HDF5, NPZ or MAT; save it as CSV.")
 
         def header_for(separator: str) -> Header:
-            return find_header(list(_rows(path, io.StringIO(head), separator)), columns)
+            return find_header(
+                list(_rows(path, io.StringIO(head), separator, whole=False)), columns
+            )
 
         headers = {separator: header_for(separator) for separator in _SEPARATORS}
         separator = max(headers, key=lambda key: headers[key].merit)
         file.seek(0)
         sheet = to_sheet(
-            path, _rows(path, file, separator), headers[separator], columns, separator != " "
+            path,
+            _rows(path, file, separator, whole=True),
+            headers[separator],
+            columns,
+            separator != " ",
         )
     sheet.decimal_comma_likely = separator == ";"
     return sheet
 
 
-def _rows(path: Path, lines: io.TextIOBase, separator: str) -> Iterator[Row]:
+def _rows(path: Path, lines: io.TextIOBase, separator: str, whole: bool) -> Iterator[Row]:
     if separator == " ":
         for number, line in enumerate(lines, 1):
             words = (
@@ -67,7 +75,11 @@ def _rows(path: Path, lines: io.TextIOBase, separator: str) -> Iterator[Row]:
                 if number <= HEAD and not line[1:].strip()[:1].isdigit()
                 else line
             )
-            cells = [a or b for a, b in _WORD.findall(words)] if '"' in words else words.split()
+            cells = (
+                [a or b for a, b in _WORD.findall(words)]
+                if '"' in words or ":" in words
+                else words.split()
+            )
             if cells and line[0] in "#%" and words is not line:
                 cells[0] = line[0] + cells[0]  # still a comment, but with its columns in place
             yield number, cells
@@ -80,8 +92,14 @@ def _rows(path: Path, lines: io.TextIOBase, separator: str) -> Iterator[Row]:
         (line.strip("\x1a") for line in plain), delimiter=separator, skipinitialspace=True
     )
     try:
+        number = 0
         for cells in reader:
-            yield reader.line_num, cells
+            if whole and reader.line_num > number + 1 and re.search(r"\n\s*\d", "".join(cells)):
+                raise FileError(
+                    path, f"row {number + 1} opens a quote that swallows later rows; close it."
+                )
+            number = reader.line_num
+            yield number, cells
     except csv.Error as error:
         raise FileError(
             path, f"row {reader.line_num} cannot be read ({error}); check its quotes."

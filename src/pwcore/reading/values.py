@@ -1,7 +1,6 @@
 """Numbers and times, however they are spelt."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,29 +20,34 @@ _STAMP = re.compile(r"\d:\d|\d[-/.]\d+[-/]\d|\d\.\d\d?\.\d{4}")
 
 
 def decimal_mark(sheet: Sheet, names: Sequence[str]) -> str:
-    """The mark that some cell proves; 1,234 alone proves nothing."""
+    """The mark that some cell proves; 1,234 or 1.234 alone proves nothing."""
     texts = {name: sheet.cells[name] for name in names if isinstance(sheet.cells[name], list)}
-    doubtful = next(
-        ((n, k) for n, cells in texts.items() for k, c in enumerate(cells) if "," in c), None
-    )
-    if doubtful is None:
+    commas = any("," in "".join(cells) for cells in texts.values())
+    if not (commas or sheet.decimal_comma_likely):
         return "."
-    for cells in texts.values():
-        for cell in cells:
-            fits = [
-                mark
-                for mark, form in _DECIMAL.items()
-                if form.fullmatch(cell.strip().translate(_TIDY))
-            ]
-            if len(fits) == 1:
-                return fits[0]
-    name, row = doubtful
-    if sheet.decimal_comma_likely or not _DECIMAL[","].fullmatch(texts[name][row].strip()):
-        return ","
-    problem = f"'{texts[name][row]}' could have a decimal or a thousands comma"
-    raise FileError(
-        sheet.path, f"row {sheet.rows[row]}, column '{name}': {problem}; save with decimal points."
-    )
+    for cell in (cell.strip().translate(_TIDY) for cells in texts.values() for cell in cells):
+        if len(fits := [mark for mark, form in _DECIMAL.items() if form.fullmatch(cell)]) == 1:
+            return fits[0]
+    mark, word = (",", "comma") if commas else (".", "point")
+    for name, cells in texts.items():
+        row = next(
+            (k for k, cell in enumerate(cells) if mark in cell and _number(cell, mark) < np.inf),
+            None,
+        )
+        # Between semicolons, a comma is decimal. A point beside whole numbers may mark thousands.
+        in_doubt = (
+            not sheet.decimal_comma_likely if commas else any(c.strip().isdigit() for c in cells)
+        )
+        if row is not None and in_doubt:
+            problem = f"'{cells[row]}' could have a decimal or a thousands {word}"
+            raise cell_error(
+                sheet, row, name, f"{problem}; save the file with plain decimal points."
+            )
+    return mark
+
+
+def cell_error(sheet: Sheet, row: int, name: str, message: str) -> FileError:
+    return FileError(sheet.path, f"row {sheet.rows[row]}, column '{name}': {message}")
 
 
 def numbers(sheet: Sheet, name: str, mark: str) -> Array:
@@ -57,14 +61,10 @@ def numbers(sheet: Sheet, name: str, mark: str) -> Array:
         values = np.array([_number(cell, mark) for cell in cells])
     if (bad := np.isinf(values)).any():
         row = int(bad.argmax())
-        place = f"row {sheet.rows[row]}, column '{name}'"
+        problem = "is not a finite number; mend or empty the cell"
         if bad.sum() > len(bad) / 2:
-            raise FileError(
-                sheet.path, f"{place}: '{cells[row]}' is not numeric; name a column of numbers."
-            )
-        raise FileError(
-            sheet.path, f"{place}: '{cells[row]}' is not a finite number; mend or empty the cell."
-        )
+            problem = "is not numeric; name a column of numbers"
+        raise cell_error(sheet, row, name, f"'{cells[row]}' {problem}.")
     return values
 
 
@@ -104,36 +104,40 @@ def stamps(sheet: Sheet, name: str) -> Array:
 
     texts = pd.Series(sheet.cells[name], dtype=object).str.strip().str.replace(",", ".")
     texts = texts.mask(texts.str.casefold().isin(MISSING))
-    first = texts.dropna().iloc[0]
-    if re.fullmatch(r"[\d:.]+", first) and ":" in first:
-        readings = [
-            pd.Timestamp(0)
-            + pd.to_timedelta("0:" * (2 - first.count(":")) + texts, errors="coerce")
-        ]
+    first, given = texts.dropna().iloc[0], texts.notna().to_numpy()
+    if clock_only := bool(re.match(r"\d+:", first)):
+        spellings = ["1970-01-01 " + "00:" * (first.count(":") == 1) + texts]
     elif re.match(r"\d{4}", first):
-        readings = [
-            pd.to_datetime(texts.str.replace("/", "-"), format="ISO8601", utc=True, errors="coerce")
+        spellings = [texts.str.replace(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", regex=True)]
+    else:  # with points, the day comes first; with slashes or dashes, either may
+        orders = [r"\3-\2-\1", r"\3-\1-\2"][: 1 if re.match(r"\d+\.", first) else 2]
+        spellings = [
+            texts.str.replace(r"^(\d+)[-/.](\d+)[-/.](\d{4})", order, regex=True)
+            for order in orders
         ]
-    else:
-        orders = [True] if re.match(r"\d+\.", first) else [True, False]
-        with warnings.catch_warnings(action="ignore"):
-            options = {"format": "mixed", "utc": True, "errors": "coerce"}
-            readings = [pd.to_datetime(texts, dayfirst=order, **options) for order in orders]
-    columns = [
-        pd.DatetimeIndex(reading).tz_localize(None).to_numpy("datetime64[ns]")
-        for reading in readings
-    ]
 
-    if (bad := np.isnat(columns[0]) & texts.notna().to_numpy()).any():
+    form = "ISO8601"
+    if first.endswith("M"):
+        form = "%Y-%m-%d %I:%M:%S.%f %p"
+        spellings = [each.str.replace(r"(:\d\d) ", r"\1.0 ", regex=True) for each in spellings]
+    parsed = (pd.to_datetime(each, format=form, utc=True, errors="coerce") for each in spellings)
+    readings = [
+        pd.DatetimeIndex(each).tz_localize(None).to_numpy("datetime64[ns]") for each in parsed
+    ]
+    column, *rivals = sorted(readings, key=lambda reading: np.isnat(reading).sum())
+    if (bad := np.isnat(column) & given).any():
         row = int(bad.argmax())
-        place = f"row {sheet.rows[row]}, column '{name}'"
-        raise FileError(
-            sheet.path, f"{place}: '{texts[row]}' is not a time; write it as 2024-01-31 12:00:00.5."
+        raise cell_error(
+            sheet, row, name, f"'{texts[row]}' is not a time; write it as 2024-01-31 12:00:00.5."
         )
-    if (differs := np.diff(columns[0]).view(int) != np.diff(columns[-1]).view(int)).any():
-        row = int(differs.argmax()) + 1
-        problem = f"in '{texts[row]}' either the day or the month could come first"
-        raise FileError(
-            sheet.path, f"row {sheet.rows[row]}, column '{name}': {problem}; write 2024-01-31."
+    for rival in (rival[given] for rival in rivals if not np.isnat(rival[given]).any()):
+        if (differs := np.diff(column[given]) != np.diff(rival)).any():
+            row = int(np.flatnonzero(given)[differs.argmax() + 1])
+            problem = f"in '{texts[row]}' either the day or the month could come first"
+            raise cell_error(sheet, row, name, f"{problem}; write 2024-01-31.")
+    if clock_only:  # it may pass midnight
+        column, day = column.copy(), np.timedelta64(1, "D")
+        column[given] -= (
+            np.append(0, np.round(np.diff(column[given]) / day).cumsum()).astype(int) * day
         )
-    return columns[0]
+    return column

@@ -9,32 +9,35 @@ from scipy import integrate
 
 from pwcore.errors import PwcoreError, suggest
 from pwcore.hyperplanes import Hyperplane
-from pwcore.solvers.modes import Motion, Switch, gradient, next_motion
-from pwcore.solvers.roots import first_failure
+from pwcore.solvers.modes import Motion, next_motion
+from pwcore.solvers.roots import NOT_FINITE, first_failure
 from pwcore.solvers.solution import Event, Mode, SimulationError, Solution, checked_start
-from pwcore.types import Array, Field
+from pwcore.solvers.switches import Switch, SwitchFunction
+from pwcore.types import Array, Field, Settings
 
 _METHODS = "DOP853", "RK45", "Radau", "BDF", "LSODA"
-_MIN_STEPS = 16  # so that a state at rest cannot stride over a change in the forcing
+_MIN_STEPS, _OUTPUTS_PER_STEP = 8, 50
 _BLOWN_UP = 1e150
 _EVENT_WINDOW, _STEP_WINDOW = 100, 2000  # over which progress is judged
 
 
 def simulate(
     field: Field,
-    switches: Switch | Sequence[Switch],
+    switches: SwitchFunction | Sequence[SwitchFunction],
     x0: ArrayLike,
     t: ArrayLike,
     *,
     rtol: float = 1e-10,
     atol: float = 1e-12,
     method: str = "DOP853",
+    max_step: float | None = None,
 ) -> Solution:
     """Solve ``x' = field(t, x, side)`` in Filippov's sense, from x0 (d,) at the first of the times t.
 
     `side` holds -1 or +1 for each switch, and each branch must be smooth a little past its switches.
     A switch is a `Hyperplane` or any smooth function of x; its sign gives the side. `method` names
-    one of SciPy's integrators: "Radau" suits stiff fields.
+    one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites long steps, which
+    could stride over a pulse of forcing; by default none is longer than 50 usual output steps.
 
     From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
     says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
@@ -48,13 +51,21 @@ def simulate(
             raise PwcoreError(f"Switch {index} must be a function from a state to one number.")
     if method not in _METHODS:
         raise PwcoreError(f"Unknown method '{method}'; {suggest(method, _METHODS)}")
-    if not (rtol > 0 and atol > 0):
-        raise PwcoreError("rtol and atol must be positive.")
+    if max_step is None:
+        steps = np.diff(times) if len(times) > 1 else np.ones(1)
+        max_step = float(min(steps.sum() / _MIN_STEPS, _OUTPUTS_PER_STEP * steps.mean()))
+    if not (rtol > 0 and atol > 0 and max_step > 0):
+        raise PwcoreError("rtol, atol and max_step must be positive.")
+    options = {"rtol": rtol, "atol": atol, "max_step": max_step}
     with np.errstate(all="ignore"):
-        return _Run(field, switches, x, times, method, rtol, atol).solve()
+        return _Run(
+            field, [Switch(each, x) for each in switches], x, times, method, options
+        ).solve()
 
 
 class _Run:
+    """Its clock starts at zero, so that a late start costs no precision."""
+
     def __init__(
         self,
         field: Field,
@@ -62,34 +73,41 @@ class _Run:
         x0: Array,
         times: Array,
         method: str,
-        rtol: float,
-        atol: float,
+        options: Settings,
     ) -> None:
-        self.switches, self.times, self.rtol, self.atol = switches, times, rtol, atol
-        self.span = float(times[-1] - times[0]) or 1.0
-        self.motion_in = cache(partial(Motion, field, switches))
-        options = {"rtol": rtol, "atol": atol, "max_step": self.span / _MIN_STEPS}
-        self.integrator = partial(getattr(integrate, method), t_bound=times[-1], **options)
-        self.t, self.x = float(times[0]), x0
+        self.switches, self.rtol, self.atol = switches, options["rtol"], options["atol"]
+        self.given_times, self.origin, self.times = times, float(times[0]), times - times[0]
+        self.span = float(self.times[-1]) or 1.0
+        self.motion_in = cache(
+            partial(Motion, lambda t, x, side: field(self.origin + t, x, side), switches)
+        )
+        self.integrator = partial(getattr(integrate, method), t_bound=self.times[-1], **options)
+        self.t, self.x = 0.0, x0
         self.path = np.tile(x0, (len(times), 1))
         self.notes: list[str] = []
+
+    @property
+    def now(self) -> float:
+        return self.origin + self.t
 
     def solve(self) -> Solution:
         sides = tuple(1 if switch(self.x) >= 0 else -1 for switch in self.switches)
         motion = self.choose(sides, [])
-        changes = [Event(self.t, motion.mode)]
+        changes = [Event(self.now, motion.mode)]
         while (guard := self.follow(motion)) is not None:
             guess, ended = list(motion.mode), list(motion.sliding)
             if guard < len(motion.free):  # it reached a switch, and most likely crosses it
                 ended.append(motion.free[guard])
                 guess[ended[-1]] *= -1
+                on_it = tuple(0 if k in ended else side for k, side in enumerate(guess))
+                self.x = self.motion_in(on_it).project(self.x)  # the event's time is rounded
             else:  # a branch stopped pushing, and takes the state away
                 which, above = divmod(guard - len(motion.free), 2)
                 guess[motion.sliding[which]] = 1 if above else -1
             motion = self.choose(tuple(guess), ended)
-            changes.append(Event(self.t, motion.mode))
+            changes.append(Event(self.now, motion.mode))
             self.check_events(changes)
-        return Solution.of(self.times, self.path, changes, self.notes)
+        return Solution.of(self.given_times, self.path, changes, self.notes)
 
     def choose(self, guess: Mode, ended: list[int]) -> Motion:
         near = [abs(s(self.x)) <= self.resolution(s) for s in self.switches]
@@ -97,7 +115,7 @@ class _Run:
         motion, unique = next_motion(self.motion_in, self.t, self.x, guess, active, self.span)
         if not unique:
             self.notes.append(
-                f"The solution is not unique at t = {self.t:.9g}, where a switch repels; "
+                f"The solution is not unique at t = {self.now:.9g}, where a switch repels; "
                 f"this one goes on in mode {motion.mode}."
             )
         self.x = motion.project(self.x)
@@ -105,14 +123,14 @@ class _Run:
 
     def resolution(self, switch: Switch) -> float:
         """The value of a switching function that the tolerances cannot tell from zero."""
-        return float(np.abs(gradient(switch, self.x)) @ (self.atol + self.rtol * np.abs(self.x)))
+        return float(np.abs(switch.gradient(self.x)) @ (self.atol + self.rtol * np.abs(self.x)))
 
     def follow(self, motion: Motion) -> int | None:
         """Advance to the end, or to the first guard that fails, whose index is returned."""
         if self.t >= self.times[-1]:
             return None
         if not np.isfinite(motion(self.t, self.x)).all():
-            raise SimulationError("The field is not finite", self.t)
+            raise SimulationError("The field is not finite", self.now)
         solver, steps, milestone = self.integrator(motion, self.t, self.x), 0, self.t
         while solver.status == "running":
             self.step(solver)
@@ -133,6 +151,10 @@ class _Run:
             for index in range(*np.searchsorted(self.times, [self.t, end], side="right")):
                 self.path[index] = motion.project(curve(self.times[index]))
             self.t, self.x = end, motion.project(curve(end))
+            for switch in self.switches:
+                switch.calibrate(self.x)
+            if failure and failure[1] == NOT_FINITE:
+                raise SimulationError("A switch or a sliding field stops being finite", self.now)
             if failure:
                 return failure[1]
 
@@ -147,7 +169,7 @@ class _Run:
             if (steps := steps + 1) % _STEP_WINDOW == 0:
                 if self.t - milestone < 1e-5 * (self.times[-1] - self.t):
                     advice = 'The field is singular there, or stiff: try method="Radau".'
-                    raise SimulationError("The steps became too small to finish", self.t, advice)
+                    raise SimulationError("The steps became too small to finish", self.now, advice)
                 milestone = self.t
         return None
 
@@ -156,7 +178,7 @@ class _Run:
         size = np.abs(solver.y).max()
         if solver.status == "failed" or not size < _BLOWN_UP:
             what = "The solution blows up, or the field stops being finite,"
-            raise SimulationError(what, self.t, f"The largest state there is {size:.3g}.")
+            raise SimulationError(what, self.now, f"The largest state there is {size:.3g}.")
 
     def check_events(self, changes: list[Event]) -> None:
         """Refuse to go on when events keep speeding up, and the end is out of reach at their pace."""
@@ -166,4 +188,6 @@ class _Run:
         quickening = windows[-1] <= max(0.05 * windows.max(), 1e-6 * self.span)
         if quickening and windows[-1] < 1e-3 * (self.times[-1] - self.t):
             advice = f"The last {_EVENT_WINDOW} came within {windows[-1]:.3g} of each other."
-            raise SimulationError("Events accumulate without end (Zeno behaviour)", self.t, advice)
+            raise SimulationError(
+                "Events accumulate without end (Zeno behaviour)", self.now, advice
+            )

@@ -7,32 +7,17 @@ or when each switch adds its own jump to the field, that is Filippov's unique sl
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.hyperplanes import Hyperplane
 from pwcore.solvers.solution import Mode
+from pwcore.solvers.switches import Switch
 from pwcore.types import Array, Field
-
-Switch = Callable[[Array], Any]
 
 _NEWTON_STEPS = 30
 # Fractions of the time span by which to look ahead. A tangency shows only at a longer reach.
 _REACHES = 1e-10, 1e-8, 1e-6, 1e-4
-
-
-def gradient(switch: Switch, x: Array) -> Array:
-    """The gradient (d,) of a switching function: exact for a plane, else to fourth order."""
-    if isinstance(switch, Hyperplane):
-        return switch.normal
-    steps = 5e-4 * np.maximum(np.abs(x), 1e-2 * np.abs(x).max() or 1.0)
-    slopes = [
-        8 * (switch(x + e) - switch(x - e)) - (switch(x + 2 * e) - switch(x - 2 * e))
-        for e in np.diag(steps)
-    ]
-    return np.ravel(slopes) / (12 * steps)
 
 
 class Motion:
@@ -55,7 +40,7 @@ class Motion:
         First each free switch's value, signed by its side. Then, for each switch that is slid on,
         how hard the branch below and the branch above push towards it.
         """
-        values = [self.mode[k] * np.asarray(self._switches[k](x)).item() for k in self.free]
+        values = [self.mode[k] * self._switches[k](x) for k in self.free]
         return np.concatenate([values, self._slide(t, x)[1]]) if self.sliding else np.array(values)
 
     def project(self, x: Array) -> Array:
@@ -70,7 +55,7 @@ class Motion:
         ahead = self.project(x + reach * self(t + reach / 2, x + reach / 2 * self(t, x)))
         velocity = self(t + reach, ahead)
         leaving = [k for k in active if self.mode[k]]
-        speeds = [self.mode[k] * gradient(self._switches[k], ahead) @ velocity for k in leaving]
+        speeds = [self.mode[k] * self._switches[k].gradient(ahead) @ velocity for k in leaving]
         if self.sliding:
             speeds += list(self._slide(t + reach, ahead)[1])
             drift = np.abs(self._normals(ahead) @ velocity).max()
@@ -85,7 +70,7 @@ class Motion:
         return value.reshape(x.shape)
 
     def _normals(self, x: Array) -> Array:
-        return np.array([gradient(self._switches[k], x) for k in self.sliding])
+        return np.array([self._switches[k].gradient(x) for k in self.sliding])
 
     def _slide(self, t: float, x: Array) -> tuple[Array, Array]:
         """The sliding field (d,), and the pushes (2 * sliding,) from below and from above."""

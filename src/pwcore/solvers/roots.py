@@ -14,6 +14,8 @@ _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _MAX_SPLITS = 10
 
+NOT_FINITE = -1  # in place of a guard's index
+
 Guards = Callable[[Array], Array]  # times (n,) to values (n, guards)
 
 
@@ -30,7 +32,10 @@ def first_failure(
     series = _TO_SERIES @ values
     swing, error = np.abs(series[1:]).sum(axis=0), np.abs(series[-3:]).sum(axis=0)
     doubtful = series[0] - swing - 10 * error < -slack
-    if splits and (doubtful & (error > 1e-7 * swing + slack)).any():
+    finite = np.isfinite(values).all()
+    if not (finite or splits):
+        return start, NOT_FINITE
+    if splits and (not finite or (doubtful & (error > 1e-7 * swing + slack)).any()):
         early = first_failure(guards, start, middle, slack, splits - 1)
         return early or first_failure(guards, middle, end, slack, splits - 1)
 

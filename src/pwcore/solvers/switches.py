@@ -1,0 +1,51 @@
+"""Switching functions with gradients."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pwcore.hyperplanes import Hyperplane
+from pwcore.types import Array
+
+SwitchFunction = Callable[[Array], Any]
+
+
+class Switch:
+    """The gradient is exact for a plane. Otherwise it is a difference, whose steps are calibrated."""
+
+    def __init__(self, function: SwitchFunction, x: Array) -> None:
+        self._function = function
+        self._normal = function.normal if isinstance(function, Hyperplane) else None
+        self._steps = np.ones(len(x))
+        self.calibrate(x)
+
+    def __call__(self, x: Array) -> float:
+        return float(np.asarray(self._function(x)).item())
+
+    def gradient(self, x: Array) -> Array:
+        if self._normal is not None:
+            return self._normal
+        return np.array([self._slope(x, i, step) for i, step in enumerate(self._steps)])
+
+    def calibrate(self, x: Array) -> None:
+        """Choose each state's step near x: the size of a state says little about the curvature."""
+        if self._normal is not None:
+            return
+        rough = [value * self._slope(x, i, 1e-6 * value) for i, value in enumerate(x) if value]
+        rounding = 1e-16 * (abs(self(x)) + np.nansum(np.abs(rough)))
+        for i, size in enumerate(np.abs(x)):
+            finest = np.clip(np.log2(size + 1e-300), -30, 0) - 20
+            steps = 2.0 ** np.arange(np.ceil(np.log2(max(size, 1))) - 2, finest, -3)
+            slopes = np.array([self._slope(x, i, step) for step in steps])
+            errors = np.abs(np.diff(slopes)) + rounding / steps[:-1]
+            self._steps[i] = steps[np.nan_to_num(errors, nan=np.inf).argmin()]
+
+    def _slope(self, x: Array, i: int, step: float) -> float:
+        e = np.zeros(len(x))
+        e[i] = step
+        try:
+            near, far = self(x + e) - self(x - e), self(x + 2 * e) - self(x - 2 * e)
+        except (ValueError, ArithmeticError):  # a trial step may leave the function's domain
+            return np.nan
+        return (8 * near - far) / (12 * step)
