@@ -67,7 +67,7 @@ class _PlaneModel:
 
 
 def rollouts() -> Iterator[Timing]:
-    """A trained PP04 network on the evaluation set. It never slides, which `solve_ivp` could not do."""
+    """A trained PP04 network on the evaluation set. It never slides; `solve_ivp` could not."""
     network, examples, held_out, options = problem("pp04", "disc")
     network = train(network, examples, held_out, options, np.random.default_rng(0), report=len)[0]
     reference = _reference("pp04")

@@ -47,7 +47,7 @@ def training() -> Iterator[Timing]:
             note = ""
             if method == "node":
                 rate = operations(network, examples, held_out, options) / ours
-                note = f"{rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the float32 matrix-product rate"
+                note = f"{rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of large float32 products"
             reference = extrapolate(plain.Learner, network, examples, held_out, options)
             yield Timing(f"{label}_{method}", reference, ours, "plain torch, extrapolated", note)
             if find_spec("torchdiffeq"):
@@ -77,7 +77,7 @@ def problem(name: str, variant: str, times: int = 1) -> tuple[Network, Examples,
 def extrapolate(
     backend: type, network: Network, examples: Examples, held_out: int, options: Settings
 ) -> float:
-    """Seconds for a whole run, from steps at epochs spread over the curriculum and a measurement."""
+    """Seconds for a whole run, from steps at epochs across the curriculum, and a validation."""
     learner, epochs, size = (
         backend(network, examples, options),
         options["epochs"],

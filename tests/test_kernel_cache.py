@@ -16,7 +16,10 @@ from pwcore.kernels.jit import kernel
 def scale(x):
     return factor() * x
 """
-USE = "from pwcore.kernels.caller import scale; print(scale({}), sum(scale.stats.cache_hits.values()))"
+USE = """
+from pwcore.kernels.caller import scale
+print(scale({}), sum(scale.stats.cache_hits.values()))
+"""
 
 
 @pytest.fixture

@@ -115,7 +115,7 @@ def identify(
     rng: np.random.Generator,
     report: Callable[[str], None],
 ) -> NetworkModel:
-    """The method assumes one switch unless told of none, and takes smoothed velocities as measured."""
+    """It assumes one switch unless told of none, and takes smoothed velocities as measured."""
     count = len(switches) if isinstance(switches, Sequence) else 1 if switches is None else switches
     if count > 1:
         raise PwcoreError("The paper's solver takes one switch at most; use the method ml.")

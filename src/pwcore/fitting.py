@@ -19,6 +19,7 @@ from pwcore.units import Scale, Units
 from pwcore.validation import free_run_error
 
 MAX_SWITCHES = 8
+_LONGEST_OPENING = 100
 _POOR = 0.2  # a held-out error, relative to the states' standard deviations
 
 
@@ -80,6 +81,9 @@ def fit(
     identify = import_module(METHODS[method]).identify
     report = progress or (lambda line: None)
     model: Model = identify(problem, names, wanted, frequency, np.random.default_rng(seed), report)
+    # Noisy positions give a velocity to 2% only over so many samples.
+    lags = problem.white[list(positions)] * problem.timescale * 12**0.5 / 0.02
+    model.opening = int(np.clip(lags.max(initial=0) ** (2 / 3), model.opening, _LONGEST_OPENING))
     model.settings = {
         "second_order": bool(second_order),
         "forcing_frequency": "auto" if frequency is None else frequency or None,
@@ -92,8 +96,9 @@ def fit(
             f"{unused} samples were not used: they lack an input, or stand alone between gaps."
         )
     for position, gain in problem.odd_gains.items():
+        velocity = measured[problem.velocity_of[position]]
         model.warnings.append(
-            f"'{measured[problem.velocity_of[position]]}' was taken as the velocity of '{measured[position]}' "
+            f"'{velocity}' was taken as the velocity of '{measured[position]}' "
             f"in another unit (a factor of {gain:.3g}). If it is not, fit without second order."
         )
     if wanted is None and not model.switches:

@@ -17,8 +17,6 @@ from pwcore.solvers.solution import Event, SimulationError, Solution, checked_st
 from pwcore.types import Array, Settings
 from pwcore.units import Units
 
-OPENING = 10
-
 
 @dataclass(frozen=True)
 class Names:
@@ -46,13 +44,14 @@ class Model(ABC):
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)  # the options of the fit
     warnings: list[str] = dataclasses.field(default_factory=list)
     holdout_nrmse: float | None = None
+    opening: int = 10  # samples from which `predict` estimates a start
 
     @property
     def switches(self) -> tuple[Hyperplane, ...]:
         return tuple(map(self.units.plane_outward, self._planes()))
 
     def field(self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = ()) -> Array:
-        """The branch (..., d) for sides (..., switches), in the form that `pwcore.simulate` takes."""
+        """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it."""
         units, u = self.units, np.asarray(inputs, dtype=float)
         if u.shape[-1:] != (len(self.names.inputs),):
             raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
@@ -91,14 +90,14 @@ class Model(ABC):
     def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
         """A free run beside a measured trajectory (times, measured states).
 
-        Only its first `OPENING` samples are used, to estimate the starting state.
+        Only its first `opening` samples are used, to estimate the starting state.
         """
         from scipy.optimize import least_squares  # slow to import
 
         ((times, y, u),) = as_records([x], [t], None if inputs is None else [inputs])
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
-        opening = Record(times, y, fill_inputs(times, u)).part(slice(OPENING))
+        opening = Record(times, y, fill_inputs(times, u)).part(slice(self.opening))
         guess, spread, seen = (
             self._guess_start(opening),
             self.units.states.spread,
@@ -120,7 +119,7 @@ class Model(ABC):
         for name, series in zip(self.names.measured, opening.y.T, strict=True):
             if not (seen := np.isfinite(series)).any():
                 raise PwcoreError(
-                    f"'{name}' needs a value in the first {OPENING} samples, to start from."
+                    f"'{name}' needs a value in the first {self.opening} samples, to start from."
                 )
             steps = (opening.t[seen] - opening.t[0]) / self.units.time.spread
             curve = np.polynomial.Polynomial.fit(
@@ -133,7 +132,10 @@ class Model(ABC):
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""
         common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
-        common |= {name: getattr(self, name) for name in ("settings", "warnings", "holdout_nrmse")}
+        common |= {
+            name: getattr(self, name)
+            for name in ("settings", "warnings", "holdout_nrmse", "opening")
+        }
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
         storage.save(path, {**stamp, "common": common, "own": self._record()})
 

@@ -44,7 +44,7 @@ class Records:
         return float(np.median(np.diff(self.t)[np.diff(self.owner) == 0]))
 
     def cut(self, duration: float, at_least: int, at_most: int) -> Array:
-        """First and stop sample (pieces, 2) of pieces of about a duration, within counts of samples."""
+        """First and stop sample (n, 2) of pieces of about a duration, within sample counts."""
         first, stop = self.bounds.T
         sizes, spans = stop - first, self.t[stop - 1] - self.t[first]
         counts = np.minimum(np.round(spans / duration), sizes // at_least)
@@ -130,7 +130,7 @@ def join(records: list[Record]) -> Records:
     sizes = [len(part.t) for part in parts]
     if sum(sizes) < MIN_SAMPLES:
         raise PwcoreError(
-            f"Too few samples: {sum(sizes)} complete ones in runs of 3 or more; a fit needs {MIN_SAMPLES}."
+            f"Too few samples: {sum(sizes)} usable ones, and a fit needs {MIN_SAMPLES}."
         )
     t, y, u = map(np.concatenate, zip(*parts, strict=True))
     return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pwcore.model import OPENING, Model
+from pwcore.model import Model
 from pwcore.records import Record, stretches
 from pwcore.solvers.solution import SimulationError, Solution
+
+_LEAST_AHEAD = 5  # samples after a start
 
 
 def checkable(records: list[Record]) -> list[Record]:
@@ -14,7 +16,7 @@ def checkable(records: list[Record]) -> list[Record]:
     """
     parts = []
     for part in (part for record in records for part in stretches(record)):
-        complete = np.flatnonzero(np.isfinite(part.y[: -OPENING // 2]).all(axis=1))
+        complete = np.flatnonzero(np.isfinite(part.y[:-_LEAST_AHEAD]).all(axis=1))
         parts += [part.part(slice(first, None)) for first in complete[:1]]
     return parts
 

@@ -1,4 +1,4 @@
-"""Fit by maximum likelihood. Unless the switch is known, not even the number of switches is given."""
+"""Fit by maximum likelihood. Unless the switches are known, not even their number is given."""
 
 from pwcore.fitting import fit
 from pwcore.hyperplanes import from_rows

@@ -11,7 +11,7 @@ from pwcore.types import Array
 
 
 def free_runs(model: Model, reference: Trajectories) -> Array:
-    """Runs shaped like the reference trajectories, from their first samples; NaN if one blows up."""
+    """Runs shaped like the reference trajectories, from their starts; NaN if one blows up."""
     runs = np.full_like(reference.x, np.nan)
     for run, x, t in zip(runs, reference.x, reference.t, strict=True):
         with suppress(SimulationError):

@@ -1,6 +1,6 @@
 """PySINDy as a peer, with every advantage that the paper's runs have.
 
-Its library holds polynomials in the state, the forcing's harmonics, and the sign of each given plane
+Its library has polynomials in the state, the forcing's harmonics, and the sign of each given plane
 times 1 and each state. The smoothing window, the degree, the threshold and a band around the planes
 that is left out are all tuned, on rollouts along held-out trajectories.
 """
@@ -87,7 +87,7 @@ def _library(known: PolynomialField, degree: int) -> list[Term]:
 def _regression(
     sets: list[Trajectories], known: PolynomialField, terms: list[Term], window: int
 ) -> tuple[Array, Array]:
-    """Smoothed states (samples, d), and the library beside their derivatives (samples, terms + d)."""
+    """Smoothed states (samples, d), and the library beside their slopes (samples, terms + d)."""
     states, systems = [], []
     for data in sets:
         kept = np.arange(len(data.x)) % _HELD_OUT > 0

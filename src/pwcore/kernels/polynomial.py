@@ -1,8 +1,8 @@
 """A piecewise-polynomial field and its derivatives, on a branch or sliding.
 
 The field is a polynomial in its *variables*: the states, the inputs, two for each curve, and one
-sign for each plane. A *curve* is the cosine and sine, or the tanh, of an affine function of the state
-and the time. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
+sign for each plane. A *curve* is the cosine and sine, or the tanh, of an affine function of state
+and time. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
 The plain reference is `pwcore.likelihood.field.PolynomialField.evaluate` under `pwcore.simulate`.
 """
 
@@ -137,7 +137,7 @@ def slide(program: Program, work: Work) -> None:
 
 @helper
 def _solve_for_signs(program: Program, work: Work, columns: int) -> None:
-    """Turn changes of the normal speeds, in `system` after its first block, into those of the signs.
+    """Turn changes of the normal speeds, in `system` after its first block, into those of signs.
 
     On an attracting intersection the matrix is definite enough to need no pivoting.
     """

@@ -37,9 +37,9 @@ def shoot(
     paths: Array,
     events: Array,
 ) -> int:
-    """Roll out each segment ``t[first:stop]`` of `bounds` (segments, 2) from `starts` (segments, d).
+    """Roll each segment ``t[first:stop]`` of `bounds` (segments, 2) from `starts` (segments, d).
 
-    The segments' samples follow one another in `paths` (samples, d, columns). Column 0 is the state;
+    The segments follow one another in `paths` (samples, d, columns). Column 0 is the state;
     then come, as far as there is room, its derivatives in the start and in the parameters. After a
     blow-up the state is NaN. Rows of `events` take (segment, time, mode), the initial mode first,
     while there is room. Returns the number of events.

@@ -1,1 +1,1 @@
-"""The method `ml`: maximum-likelihood identification of a Filippov system. See docs/likelihood.md."""
+"""The method `ml`: maximum-likelihood identification of a Filippov system."""

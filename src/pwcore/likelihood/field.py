@@ -1,4 +1,4 @@
-"""The family of fields that `ml` searches: sparse polynomials in states, inputs, curves and signs."""
+"""The fields that `ml` searches: sparse polynomials in states, inputs, curves and signs."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,8 @@ from pwcore.types import Array
 Variable = tuple[str, int]
 Term = tuple[Variable, ...]  # a product, sorted; () is the constant
 
-# ("term", row, Term), ("plane" or "gate", label, state or d for offset), ("wave", state or TIME, 0).
+# ("term", row, Term), ("plane" or "gate", label, state or d), or ("wave", state or TIME, 0).
+# A plane's or a gate's part d is its offset.
 Key = tuple[str, int, Any]
 
 TIME = -1
@@ -81,7 +82,7 @@ class PolynomialField:
         return replace(self, free={**self.free, **{k: 0.0 for k in keys if k not in self.free}})
 
     def with_plane(self, row: Array, label: int, known: bool = False) -> "PolynomialField":
-        """Add or move a plane (d + 1,). Unless it is known, its normal's largest part is held at 1."""
+        """Add a plane (d + 1,). Unless it is known, its normal's largest part is held at 1."""
         pivot = int(np.argmax(np.abs(row[:-1])))
         row = row / (abs(row[pivot]) if known else row[pivot])
         parts = {("plane", label, j): c for j, c in enumerate(row.tolist())}
@@ -134,7 +135,7 @@ class PolynomialField:
     def variables(
         self, t: Any, x: Array, u: Array, side: Array | None = None
     ) -> dict[Variable, Any]:
-        """Values (...) at states (..., d) and inputs (..., inputs); by default on their own side."""
+        """Values (...) at states (..., d) and inputs (..., inputs); by default on their side."""
         values: dict[Variable, Any] = {("x", i): x[..., i] for i in range(self.dim)}
         values |= {("u", i): u[..., i] for i in range(self.inputs)}
         for argument, frequency in self.waves.items():

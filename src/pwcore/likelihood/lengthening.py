@@ -13,7 +13,6 @@ from pwcore.likelihood.refine import refine, settle_starts
 from pwcore.likelihood.segments import MISFIT_SHARE, Fit, Segments
 from pwcore.likelihood.selection import select
 from pwcore.records import samples_of
-from pwcore.types import Array
 
 SHORTEST, LONGEST = 16, 4096  # samples in a segment
 _GROWTH = 3
@@ -27,7 +26,7 @@ def lengthen(fit: Fit, duration: float, report: Callable[[str], None], rounds: i
     An inexact model has its terms chosen anew at each length, for a number of rounds.
     """
     records, short = fit.segments.problem.records, fit.segments
-    best, pieces, setbacks = fit, len(fit.starts), 0
+    best, pieces, setbacks = fit, len(records.cut(duration, SHORTEST, LONGEST)), 0
     while setbacks < 2:
         duration *= _GROWTH
         bounds = records.cut(duration, SHORTEST, LONGEST)
@@ -36,7 +35,8 @@ def lengthen(fit: Fit, duration: float, report: Callable[[str], None], rounds: i
                 break
             continue
         report(f"trying segments of {np.diff(bounds).max()} samples")
-        pieces, longer = len(bounds), refine(_on_segments(best, bounds))
+        segments = replace(best.segments, bounds=bounds).worth_using(best)
+        pieces, longer = len(bounds), refine(on_segments(best, segments))
         if longer.imperfection:
             longer = select(longer, rounds)
         exact = not longer.imperfection and longer.weights.mean() > 0.98 * best.weights.mean()
@@ -75,12 +75,10 @@ def _forecast_error(fit: Fit, short: Segments) -> float:
     return float(runs.squares(fit.field, starts).mean(axis=1).sum() / runs.sizes.sum())
 
 
-def _on_segments(fit: Fit, bounds: Array) -> Fit:
+def on_segments(fit: Fit, segments: Segments) -> Fit:
     """The same field on other segments, which start where the old rollouts passed."""
     path = fit.segments.problem.guess.copy()
     rolled = fit.segments.roll(fit.field, fit.starts)[..., 0]
     sound = np.repeat(fit.weights == 1, fit.segments.sizes)
     path[samples_of(fit.segments.bounds)[sound]] = rolled[sound]
-    return settle_starts(
-        Fit.of(replace(fit.segments, bounds=bounds), fit.field, path[bounds[:, 0]])
-    )
+    return settle_starts(Fit.of(segments, fit.field, path[segments.bounds[:, 0]]), 2)

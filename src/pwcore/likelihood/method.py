@@ -85,7 +85,7 @@ def _entangled(fit: Fit, names: Names, information: Array, covariance: Array) ->
         ]
         if terms := [term_name(key[2], names, labels) for key in keys if key[2]]:
             yield (
-                f"In the equation for {state}', the coefficients of {', '.join(terms)} cannot be told "
-                "apart from the others: the model may predict well, but these values are poorly "
-                "determined. Data that explore more of the state space would separate them."
+                f"In the equation for {state}', the coefficients of {', '.join(terms)} cannot be "
+                "told apart from the others: the model may predict well, but these values are "
+                "poorly determined. Data that explore more of the states would separate them."
             )

@@ -31,7 +31,7 @@ class PolynomialModel(Model):
         return len(self.polynomial.free)
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
-        """The terms of each state's derivative, then of each switching function and tanh argument."""
+        """The terms of each state's derivative, of each switching function and tanh argument."""
         states, labels = self.names.states, list(self.polynomial.planes)
         table = {}
         for row, state in enumerate(states):

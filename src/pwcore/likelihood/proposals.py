@@ -8,7 +8,8 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from pwcore.likelihood.field import PolynomialField, Term, times
+from pwcore.likelihood.field import PolynomialField, times
+from pwcore.likelihood.start import affine_terms
 from pwcore.likelihood.windows import Windows
 from pwcore.types import Array
 
@@ -32,7 +33,7 @@ def propose(
     windows = windows.off_planes(field)
     variables = field.variables(windows.t, windows.x, windows.u)
     states = [("x", i) for i in range(field.dim)]
-    affine: list[Term] = [(), *((state,) for state in states)]
+    affine = affine_terms(field.dim)
     shared = {*affine, *((name,) for name in variables)}
     shared |= {times(term, ("sign", label)) for label in field.planes for term in affine}
     cubic = [term for n in (2, 3) for term in combinations_with_replacement(states, n)]
@@ -129,7 +130,7 @@ class _Scan:
         return float(gains.max()), np.append(normal, -edges[1 + gains.argmax()])
 
     def polish(self, plane: Array, varying: bool) -> Array:
-        """Gauss-Newton on a soft gate that sharpens. No step outruns the gate, or leaves the data."""
+        """Gauss-Newton on a soft gate that sharpens. No step outruns it, or leaves the data."""
         shapes = np.moveaxis(self.nodes if varying else self.nodes[..., -1:], -1, 0)
         for width in np.repeat(_GATE_WIDTHS, 2):
             gate = np.tanh(self.nodes @ plane / width)

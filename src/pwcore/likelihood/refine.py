@@ -6,6 +6,7 @@ import numpy as np
 
 from pwcore.likelihood.field import PolynomialField
 from pwcore.likelihood.segments import Fit
+from pwcore.records import samples_of
 from pwcore.types import Array
 
 _LEAST_DAMPING = 1e-10
@@ -148,3 +149,21 @@ def restart_outliers(fit: Fit) -> Fit:
         better = fit.costs(trial.squares, worst) < fit.costs(squares[worst], worst)
         starts[worst[better]], squares[worst[better]] = trial.starts[better], trial.squares[better]
     return replace(fit, starts=starts, squares=squares)
+
+
+def converged_in_step(fit: Fit) -> Fit:
+    """Halve the integrator's step until its error is lost in the noise."""
+    for _ in range(6):
+        segments, t = fit.segments, fit.segments.problem.records.t
+        few = slice(None, None, 1 + segments.sizes.sum() // 20_000)
+        steps = np.diff(t[samples_of(segments.bounds)]).clip(0)
+        inside = np.delete(steps, np.cumsum(segments.sizes)[:-1] - 1)
+        finer = replace(segments, max_step=min(segments.max_step, inside.max()) / 2)
+        coarse, fine = (
+            s[few].roll(fit.field, fit.starts[few])[:, : len(fit.noise), 0]
+            for s in (segments, finer)
+        )
+        if not np.quantile(np.nan_to_num(np.abs(coarse - fine)) / fit.noise, 0.9) > 0.03:
+            break
+        fit = refine(Fit.of(finer, fit.field, fit.starts))
+    return fit

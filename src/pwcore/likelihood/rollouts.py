@@ -63,31 +63,24 @@ def roll(
 
     Segment k covers ``t[first:stop]`` for ``bounds[k]``, and begins at ``starts[k]``.
     """
-    return _shoot(field, t, u, bounds, starts, max_step, columns, 0)[0]
+    return _shoot(field, (t, u, bounds, starts), max_step, columns, 0)[0]
 
 
 def roll_with_events(
     field: PolynomialField, t: Array, u: Array, bounds: Array, starts: Array, max_step: float
 ) -> tuple[Array, Array]:
     """States (samples, d), and rows (segment, time, mode) for each start and each event."""
-    paths, events, count = _shoot(field, t, u, bounds, starts, max_step, 1, len(t))
+    paths, events, count = _shoot(field, (t, u, bounds, starts), max_step, 1, len(t))
     if count > len(events):
-        paths, events, count = _shoot(field, t, u, bounds, starts, max_step, 1, count)
+        paths, events, count = _shoot(field, (t, u, bounds, starts), max_step, 1, count)
     return paths[..., 0], events[:count]
 
 
 def _shoot(
-    field: PolynomialField,
-    t: Array,
-    u: Array,
-    bounds: Array,
-    starts: Array,
-    max_step: float,
-    columns: int,
-    room: int,
+    field: PolynomialField, course: tuple[Array, ...], max_step: float, columns: int, room: int
 ) -> tuple[Array, Array, int]:
+    t, u, bounds, starts = (np.require(array, requirements=["C", "W"]) for array in course)
     paths = np.empty((np.diff(bounds).sum(), field.dim, columns))
     events = np.empty((room, 2 + len(field.planes)))
-    t, u, bounds, starts = (np.require(a, requirements=["C", "W"]) for a in (t, u, bounds, starts))
     count = shoot(_program(field), t, u, bounds, starts, float(max_step), paths, events)
     return paths, events, count

@@ -17,12 +17,13 @@ from pwcore.types import Array
 # A rollout that grazes a plane, or starts on its wrong side, then cannot drag the whole fit.
 OUTLIER = 3.0
 MISFIT_SHARE = 0.25  # of an inexact model's error variance, which one more parameter must remove
+_INEXACT_SAMPLES = 60_000
 _LOST = 1e4  # the error that stands for a blow-up
 _CHUNK = 400_000  # numbers in one call to the kernel
 
 
 def complexity(keys: Iterable[Key], problem: Problem) -> float:
-    """A count of parameters. Linear terms, which most systems have, need less evidence than others."""
+    """A count of parameters. Linear terms, which most systems have, need less evidence."""
 
     def is_linear(kind: str, row: int, term: Term) -> bool:
         smooth = kind == "term" and all(name[0] != "sign" for name in term)
@@ -62,6 +63,11 @@ class Segments:
     def guess(self) -> Array:
         return self.problem.guess[self.bounds[:, 0]]
 
+    def worth_using(self, fit: "Fit") -> "Segments":
+        """All of them for an exact model. An inexact one needs only an even spread of some."""
+        stride = -(-int(self.sizes.sum()) // _INEXACT_SAMPLES) if fit.imperfection else 1
+        return self[::stride]
+
     def total(self, values: Array) -> Array:
         """Sums (segments, ...) of values (samples, ...)."""
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes)
@@ -96,6 +102,9 @@ class Fit:
     @classmethod
     def of(cls, segments: Segments, field: PolynomialField, starts: Array) -> "Fit":
         return cls(segments, field, starts, segments.squares(field, starts))
+
+    def with_field(self, field: PolynomialField) -> "Fit":
+        return Fit.of(self.segments, field, self.starts)
 
     @cached_property
     def noise(self) -> Array:
@@ -149,7 +158,7 @@ class Fit:
 
     @property
     def significance(self) -> float:
-        """The fall in deviance that shows a parameter is not zero: Schwarz's, for correlated data."""
+        """The fall in deviance that shows a parameter is not 0: Schwarz's, for correlated data."""
         independent = self.segments.counts.sum() / self.inflation
         return float(self.inflation * (np.log(max(independent, 10)) + 2))
 
@@ -167,7 +176,7 @@ class Fit:
         return complexity(self.field.free, self.segments.problem)
 
     def beats(self, other: "Fit", margin: float = 0) -> bool:
-        """Whether this is the better model of the same segments, given how many parameters it has."""
+        """Whether this is the better model of the same segments, at the price of its parameters."""
         price = min(self, other, key=lambda fit: fit.deviance).price
         return (
             self.deviance + price * (self.complexity - other.complexity) < other.deviance - margin

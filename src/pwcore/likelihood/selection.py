@@ -48,7 +48,7 @@ def select(fit: Fit, rounds: int) -> Fit:
                 tried.add(frozenset(field.free))
             # The predicted values can overshoot; then the old values are the safer start.
             old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
-            options = [Fit.of(fit.segments, f, fit.starts) for f in (field, field.with_vector(old))]
+            options = [fit.with_field(f) for f in (field, field.with_vector(old))]
             trial = refine(min(options, key=lambda option: option.deviance), 8)
             modest = price == fit.price or trial.complexity <= fit.complexity + 1
             if trial.beats(fit) and (modest or not trial.imperfection):

@@ -94,8 +94,7 @@ class Windows:
         """The field at the frequency that fits best: one of an ordered grid, then refined."""
 
         def misfit(frequency: float) -> float:
-            residuals = self.regress(field.with_wave(argument, frequency), rows)[1]
-            return float(np.log(np.mean(residuals**2, axis=0) + 1e-30).sum())
+            return log_misfit(self.regress(field.with_wave(argument, frequency), rows)[1])
 
         best = int(np.argmin([misfit(frequency) for frequency in grid]))
         bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -118,6 +117,11 @@ class Windows:
         around = peaks[np.argsort(-power[peaks])[:5], None] + np.arange(-6, 7, 2)
         bins = np.union1d(around[around > 0], np.arange(1, 17, 2))
         return 2 * np.pi * bins / (size * slot)
+
+
+def log_misfit(residuals: Array) -> float:
+    """For residuals (windows, rows), where each row has a noise level of its own."""
+    return float(np.log(np.mean(residuals**2, axis=0) + 1e-30).sum())
 
 
 def _is_forced(term: Term) -> bool:

@@ -17,7 +17,7 @@ from pwcore.reading.values import numbers as read_numbers
 
 
 def write_prediction(model: Model, source: Path, trajectory: str | None, target: Path) -> list[str]:
-    """The source's rows, with free runs in place of the measured states. Returns remarks on them."""
+    """The source's rows, with free runs in place of the measured states. Returns the remarks."""
     names, epoch = model.names, model.settings.get("epoch")
     columns = Columns(
         names.time, names.measured, names.inputs, trajectory or model.settings.get("trajectory")

@@ -27,7 +27,7 @@ _PAGE = """<!DOCTYPE html>
 <meta name="generator" content="pwcore format {version}">
 <title>pwcore fit: {title}</title>
 <style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem }}
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: auto; padding: 1rem }}
 h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
 h2 {{ font-size: 1.15rem; margin-top: 2rem }}
 img {{ max-width: 100% }}

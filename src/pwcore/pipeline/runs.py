@@ -56,7 +56,7 @@ def paper_runs(config: Settings) -> list[Run]:
 
 
 def extended_runs(config: Settings, with_sindy: bool) -> list[Run]:
-    """The runs of `ml`, each with the paper's method and PySINDy on the same data where they apply."""
+    """The runs of `ml`, with the paper's method and PySINDy on the same data where they apply."""
     extended, seeds = config["extended"], sorted(config["seeds"])
     rivals = [run for run in paper_runs(config) if run.method == "disc"]
     alone = []

@@ -82,7 +82,7 @@ def _shade(panel: Axes, run: Solution, regimes: dict[tuple[int, ...], str]) -> N
 
 
 def phase_portrait(model: Model, shown: list[Shown], labels: list[str]) -> Figure:
-    """One view for each switch, in the two states that it leans on most; the others at their mean."""
+    """A view for each switch, in the two states that it leans on most; others at their mean."""
     runs = [item.run for item in shown if item.run]
     planes: list[Hyperplane | None] = [*model.switches[:3]] or [None]
     figure, axes = style.panels(1, len(planes), (min(_WIDTH, 4.6 * len(planes)), 3.9))

@@ -162,4 +162,4 @@ def _remarks(table: Array, trajectories: list[Array], columns: Columns) -> Itera
     if (gaps := ratios > _GAP).any():
         yield f"the time has {gaps.sum()} gaps, the longest of {ratios.max():.3g} usual steps."
     if (jitter := np.abs(ratios[~gaps] - 1).max()) > _JITTER:
-        yield f"the time step is uneven, with jitter of up to {jitter:.0%}; the times were used as given."
+        yield f"the time step has jitter of up to {jitter:.0%}; the times were used as given."

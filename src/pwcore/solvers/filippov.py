@@ -32,12 +32,12 @@ def simulate(
     method: str = "DOP853",
     max_step: float | None = None,
 ) -> Solution:
-    """Solve ``x' = field(t, x, side)`` in Filippov's sense, from x0 (d,) at the first of the times t.
+    """Solve ``x' = field(t, x, side)`` in Filippov's sense, from x0 (d,) at the first time of t.
 
-    `side` holds -1 or +1 for each switch, and each branch must be smooth a little past its switches.
-    A switch is a `Hyperplane` or any smooth function of x; its sign gives the side. `method` names
-    one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites long steps, which
-    could stride over a pulse of forcing; by default none is longer than 50 usual output steps.
+    `side` holds -1 or +1 for each switch; each branch must be smooth a little past its switches.
+    A switch is a `Hyperplane` or any smooth function of x, whose sign gives the side. `method`
+    names one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites steps that
+    could stride over a pulse of forcing, so by default none is longer than 50 output steps.
 
     From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
     says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
@@ -181,7 +181,7 @@ class _Run:
             raise SimulationError(what, self.now, f"The largest state there is {size:.3g}.")
 
     def check_events(self, changes: list[Event]) -> None:
-        """Refuse to go on when events keep speeding up, and the end is out of reach at their pace."""
+        """Stop when events keep speeding up, and the end is out of reach at their pace."""
         if (len(changes) - 1) % _EVENT_WINDOW:
             return
         windows = np.diff([change.t for change in changes[::_EVENT_WINDOW]])

@@ -104,7 +104,7 @@ def next_motion(
     active: list[int],
     span: float,
 ) -> tuple[Motion, bool]:
-    """The motion that can go on from a state on the active switches, and whether it is the only one.
+    """The motion that goes on from a state on the active switches, and whether it is unique.
 
     Of the modes that hold, the nearest to the guess is taken. Rivals are sought among those that
     differ from it on one switch. If none strictly holds, the field is tangent and the guess stands.

@@ -12,7 +12,7 @@ SwitchFunction = Callable[[Array], Any]
 
 
 class Switch:
-    """The gradient is exact for a plane. Otherwise it is a difference, whose steps are calibrated."""
+    """The gradient is exact for a plane. Otherwise it is a difference with calibrated steps."""
 
     def __init__(self, function: SwitchFunction, x: Array) -> None:
         self._function = function
