@@ -57,7 +57,7 @@ class Search:
 
     def find_planes(self, best: Fit) -> Fit:
         """Add planes while they help. Some are worth their price only beside others."""
-        latest = best
+        latest, setbacks = best, 0
         for _ in range(2 * MAX_FOUND):
             room = len(latest.field.planes) < MAX_FOUND
             if not (plain := self.add_plane(latest, insist=False) if room else None):
@@ -65,11 +65,11 @@ class Search:
             developed = try_gates(self.develop(plain), self.windows)
             self.report(_describe(developed))
             if _improves(developed, best):
-                best = latest = developed
+                best, latest, setbacks = developed, developed, 0
                 continue
-            first_try = latest is best
+            setbacks += 1
             progress = np.min(plain.misfit / np.maximum(latest.misfit, 1e-30)) < 1 - MISFIT_SHARE
-            if not (best.imperfection and (first_try or progress)):
+            if not best.imperfection or setbacks >= (3 if progress else 2):
                 break
             latest = plain
         return self.drop_planes(best)
