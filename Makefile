@@ -11,7 +11,7 @@ all: $(READY)
 setup: $(READY)
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # Needs root and Debian's slurmctld, slurmd, slurm-client and munge.
 test-cluster: $(READY)

@@ -36,3 +36,11 @@ def smoke(tmp_path_factory):
     project = Project.fresh(tmp_path_factory.mktemp("smoke") / "mes résultats")
     project.output = project.run()
     return project
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a slow fixture go to one worker, so that it is made once."""
+    for item in items:
+        for name in {"smoke", "tutorial", "model"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(name))

@@ -1,6 +1,7 @@
 """Both cluster profiles, on a real Slurm."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import slurm
@@ -21,18 +22,27 @@ def test_an_existing_configuration_is_left_alone(tmp_path, monkeypatch):
     assert slurm.CONF.read_text() == "ours"
 
 
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """The smoke config's tables, made here while the cluster works."""
+    project = Project.fresh(tmp_path_factory.mktemp("local"))
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(project.run, "tables")
+        yield lambda: running.result() and project
+
+
 @pytest.mark.cluster
-def test_the_slurm_profile_gives_the_local_tables(job_list, smoke, tmp_path):
+def test_the_slurm_profile_gives_the_local_tables(job_list, local, tmp_path):
     project = Project.fresh(tmp_path / "project")
     polling = "--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"
     project.run("tables", "--profile", "profiles/slurm", *polling, cores=None)
-    assert project.tables() == smoke.tables()
+    assert project.tables() == local().tables()
     # 34 short trainings in 3 batches, 6 NODEs, 2 regressions, and the sweep in 1 batch.
     assert re.findall(r"JobState=(\w+)", job_list.read_text()) == ["COMPLETED"] * 12
 
 
 @pytest.mark.cluster
-def test_the_generic_profile_runs_through_sbatch(job_list, smoke, tmp_path):
+def test_the_generic_profile_runs_through_sbatch(job_list, local, tmp_path):
     project, before = Project.fresh(tmp_path / "project"), job_list.read_text().count("COMPLETED")
     submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
     commands = "--cluster-generic-submit-cmd", submit, "--cluster-generic-cancel-cmd", "scancel"
@@ -40,5 +50,5 @@ def test_the_generic_profile_runs_through_sbatch(job_list, smoke, tmp_path):
         METRICS, "--profile", "profiles/cluster-generic", *commands, cores=None, systems=FEW
     )
     assert len(project.rows()) == 6
-    assert project.rows() < smoke.rows()
+    assert project.rows() < local().rows()
     assert job_list.read_text().count("COMPLETED") == before + 2

@@ -31,9 +31,10 @@ def test_the_extended_target(smoke, tmp_path, config):
         "rollout_rmse"
     ]
     assert errors["ml"] < 5e-4
-    assert errors["ml"] < errors["sindy"] < 0.03
+    assert errors["ml"] < errors["sindy"] < 0.003
     targets = pd.read_csv(project.folder / "results/tables/extended_targets.csv", index_col="case")
-    assert targets.loc["x' = sign y", "met"]
+    assert targets.loc["x' = sign y", "measured"].startswith("1 found")
+    assert targets.loc["Noisy rows, learned switch", "met"].all()
     assert (project.folder / "results/figures/error_against_noise.pdf").stat().st_size > 5000
     assert errors["disc"] == pytest.approx(
         pd.read_csv(project.folder / "results/tables/extended.csv")["disc"][0]

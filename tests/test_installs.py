@@ -5,6 +5,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from project import FEW, METRICS, ROOT, Project
@@ -34,31 +35,31 @@ def source(tmp_path):
     return folder
 
 
-def install(requirement, source, tmp_path):
+def install(requirement, tmp_path):
     """Install into a new environment that borrows our dependencies, and run `pwcore init`."""
     venv.create(tmp_path / "env", symlinks=True)
     python = tmp_path / "env/bin/python"
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     call(python, *PIP[1:], "install", "--ignore-installed", *OFFLINE, requirement)
-    shutil.rmtree(source)
     assert call(python, "-c", "import pwcore; print(pwcore.__file__)").startswith(str(packages))
     call(tmp_path / "env/bin/pwcore", "init", tmp_path / "my work")
     return Project(tmp_path / "my work", python)
 
 
-def test_a_wheel_runs_the_whole_smoke_config(smoke, source, tmp_path):
+def test_a_wheel_and_a_git_install_on_one_core_give_the_bytes_that_eight_gave(
+    smoke, source, tmp_path
+):
     call(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, source)
-    project = install(*tmp_path.glob("*.whl"), source, tmp_path)
-    project.run()
-    assert project.finished() == smoke.finished()
-    assert project.tables() == smoke.tables()
-
-
-def test_a_git_install_on_one_core_gives_the_bytes_that_eight_cores_gave(smoke, source, tmp_path):
-    project = install(f"git+{source.as_uri()}", source, tmp_path)
-    project.run("tables", cores=1)
-    assert project.tables() == smoke.tables()
+    wheel = install(*tmp_path.glob("*.whl"), tmp_path / "wheel")
+    git = install(f"git+{source.as_uri()}", tmp_path / "git")
+    shutil.rmtree(source)
+    with ThreadPoolExecutor() as pool:
+        drawing = pool.submit(git.run, "figures", cores=1)
+        wheel.run("tables", cores=1)
+    drawing.result()
+    assert wheel.finished() | git.finished() == smoke.finished()
+    assert wheel.tables() == smoke.tables()
 
 
 def test_init_overwrites_nothing(tmp_path):
