@@ -24,6 +24,8 @@ from pwcore.training.loop import train
 from pwcore.trajectories import Trajectories
 from pwcore.types import Array
 
+MAX_EVENTS = 10  # `solve_ivp` cannot slide, and would chatter for ever where a network does
+
 
 def ransac() -> Iterator[Timing]:
     options, rng = CONFIG["systems"]["pp04"]["geometry"], np.random.default_rng(0)
@@ -67,7 +69,7 @@ class _PlaneModel:
 
 
 def rollouts() -> Iterator[Timing]:
-    """A trained PP04 network on the evaluation set. It never slides; `solve_ivp` could not."""
+    """A trained PP04 network on the evaluation set."""
     network, examples, held_out, options = problem("pp04", "disc")
     network = train(network, examples, held_out, options, np.random.default_rng(0), report=len)[0]
     reference = _reference("pp04")
@@ -87,14 +89,16 @@ def _solve(network: Network, x: Array, times: Array) -> Array:
         return float(side[0] * plane(x))
 
     crossing.terminal, crossing.direction = True, -1
-    while len(path) < len(times):
-        rest = {"t_eval": times[len(path) :], "events": crossing, "args": (side,)}
+    for event in range(MAX_EVENTS + 1):
+        rest = {"t_eval": times[len(path) :], "args": (side,)}
+        rest["events"] = crossing if event < MAX_EVENTS else None
         piece = solve_ivp(
             lambda t, x, s: network.field(t, x, s), (t, times[-1]), x, rtol=1e-6, atol=1e-8, **rest
         )
         path += list(np.transpose(piece.y))
-        if piece.status == 1:
-            t, x, side = piece.t_events[0][0], piece.y_events[0][0], -side
+        if piece.status != 1:
+            break
+        t, x, side = piece.t_events[0][0], piece.y_events[0][0], -side
     return np.array(path)
 
 
