@@ -77,7 +77,8 @@ def rollouts() -> Iterator[Timing]:
     theirs, expected = timed(
         lambda: [_solve(network, x[0], t) for x, t in zip(reference.x, reference.t, strict=True)]
     )
-    note = f"128 rollouts of 200 steps; they differ by at most {np.abs(paths - expected).max():.1e}"
+    gaps = np.abs(paths - expected).max(axis=(1, 2))
+    note = f"128 rollouts of 200 steps; median difference {np.median(gaps):.1e}"
     yield Timing("rollouts", theirs, ours, "solve_ivp with events, rtol 1e-6", note)
 
 

@@ -50,6 +50,7 @@ def jump_to_noise(data: Settings, settings: Settings) -> Figure:
         panel.plot(ratios, shares, line, markersize=3.5, label=f"{name.capitalize()}: {limits}")
     panel.set(xlabel=r"Jump over noise, $(\gamma / \tau_C) / \sigma$", ylim=(-0.04, 1.04))
     panel.set_xscale("symlog", linthresh=1)
+    panel.set_xlim(ratios[0] / 1.2, ratios[-1] * 1.2 + 0.1)
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set_xticks([tick for tick in _TICKS if ratios[0] <= tick <= ratios[-1]])
     panel.set_ylabel("Share of RANSAC seeds that recover")
