@@ -30,6 +30,13 @@ def error_against_noise(rows: pd.DataFrame, labels: Mapping[str, str]) -> Figure
                 )
                 panel.plot(chosen["noise"], middle, line, color=colour, markersize=4, label=label)
                 panel.vlines(chosen["noise"], low, high, color=colour, linewidth=0.8)
+                if len(lost := chosen["noise"][np.isinf(middle)]):
+                    top = {
+                        "transform": panel.get_xaxis_transform(),
+                        "clip_on": False,
+                        "color": colour,
+                    }
+                    panel.plot(lost, [1] * len(lost), "x", label="Some rollouts diverge", **top)
         panel.set(title=style.plain(labels[system]), xlabel=r"Noise $\sigma$", yscale="log")
         panel.set_xticks(own["noise"].unique(), [f"{noise:g}" for noise in own["noise"].unique()])
     axes[0, 0].set_ylabel("Rollout RMSE (clipped at $10^{-5}$)")
