@@ -187,6 +187,7 @@ def test_the_frame(measured, tmp_path, load):
     summary = fitted(tmp_path, path, *options.split())
     assert summary["switches"] == [{"normal": [0, 1], "offset": 0}]
     assert summary["holdout_nrmse"] < 0.07
+    assert summary["smooth_holdout_nrmse"] < 0.5  # the comparison must not blow up
     assert "poorly determined" in " ".join(summary["warnings"])
     t, x, base = np.loadtxt(path, delimiter=",", skiprows=1).T
     assert (

@@ -103,8 +103,13 @@ class PolynomialField:
         return self._filtered(keep)
 
     def affine_part(self) -> "PolynomialField":
-        """Cut down to constant jumps and single variables, with a linear term for every state."""
-        simple = self._filtered(lambda key: key[0] != "term" or len(key[2]) < 2)
+        """Cut down to the forcing, constant jumps, and a linear term for every state and input."""
+
+        def is_simple(term: Term) -> bool:
+            curved = any(kind in ("cos", "sin", "tanh") and index != TIME for kind, index in term)
+            return len(term) < 2 and not curved
+
+        simple = self._filtered(lambda key: key[0] != "term" or is_simple(key[2]))
         kinematic = {key[1] for key in self.fixed if key[0] == "term"}
         names = [("x", i) for i in range(self.dim)] + [("u", i) for i in range(self.inputs)]
         rows = sorted(set(range(self.dim)) - kinematic)

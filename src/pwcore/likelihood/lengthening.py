@@ -42,7 +42,7 @@ def lengthen(fit: Fit, duration: float, report: Callable[[str], None], rounds: i
         exact = not longer.imperfection and longer.weights.mean() > 0.98 * best.weights.mean()
         if exact or _forecasts_better(longer, best, short):
             best, setbacks = longer, 0
-        else:
+        elif forecasts_usefully(best, short):  # until then, every length deserves a try
             setbacks += 1
     return best
 
