@@ -1,7 +1,7 @@
 """The paper's method on a user's data: its dry-friction settings, in the data's own scales."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,14 @@ from pwcore.units import Scale, Units
 
 _STEPS_PER_TIMESCALE = 40
 _MAIN_STEPS, _WARMUP_STEPS, _PIECES = 10, 50, 2000
-_GEOMETRY = {"window": 11, "degree": 3, "fraction": 0.02, "radius": 1}
-_GEOMETRY |= {"proposals": 20_000, "min_support": 30}
+_GEOMETRY = {
+    "window": 11,
+    "degree": 3,
+    "fraction": 0.02,
+    "radius": 1,
+    "proposals": 20_000,
+    "min_support": 30,
+}
 _LOSS = {
     "rollout": 1,
     "field": 0.01,
@@ -32,16 +38,20 @@ _LOSS = {
     "tangential": 0.01,
     "window": 11,
     "degree": 3,
+    "band": 0.05,
+    "normal_threshold": 0.005,
+    "tangential_threshold": 0.001,
 }
-_LOSS |= {"band": 0.05, "normal_threshold": 0.005, "tangential_threshold": 0.001}
 _TRAINING = {
     "epochs": 500,
     "batch_size": 128,
     "initial_rate": 5e-4,
     "learning_rate": 5e-3,
     "clip": 1,
+    "weight_decay": 1e-5,
+    "first_horizon": 2,
+    "validate_every": 25,
 }
-_TRAINING |= {"weight_decay": 1e-5, "first_horizon": 2, "validate_every": 25}
 _SOLVER: Settings = {"tolerance": 1e-6, "bisections": 30, "sliding_substeps": 4, "max_events": 4}
 
 
@@ -188,5 +198,5 @@ def _pieces(
     clock = np.append(0, np.cumsum(np.where(np.diff(records.owner) == 0, np.diff(t), step)))
     halves = clock[firsts, None] + step / 2 * np.arange(2 * steps + 1)
     sampled = np.stack([np.interp(halves, clock, column) for column in values.T], axis=-1)
-    data = Trajectories(sampled[:, ::2, : problem.dim], t[firsts], step)
-    return replace(data, inputs=sampled[..., problem.dim :])
+    x, inputs = np.split(sampled, [problem.dim], axis=-1)
+    return Trajectories(x[:, ::2], t[firsts], step, inputs)

@@ -141,13 +141,13 @@ def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns) -> Array:
     direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     if not (wrong := steps * direction <= 0).any():
         return rows[::direction]
-    before, row = (sheet.rows[k] for k in rows[wrong.argmax() :][:2])
-    place = f"row {row}, column '{columns.time}'"
-    if steps[wrong.argmax()] == 0:
-        remedy = "remove the duplicate, or save the times with more digits"
-        raise FileError(sheet.path, f"{place}: the time repeats that of row {before}; {remedy}.")
+    before, row = rows[wrong.argmax() :][:2]
+    problem = "the time turns back"
     remedy = "sort the rows by time, or tell trajectories apart with --trajectory"
-    raise FileError(sheet.path, f"{place}: the time turns back; {remedy}.")
+    if steps[wrong.argmax()] == 0:
+        problem = f"the time repeats that of row {sheet.rows[before]}"
+        remedy = "remove the duplicate, or save the times with more digits"
+    raise values.cell_error(sheet, row, str(columns.time), f"{problem}; {remedy}.")
 
 
 def _remarks(table: Array, trajectories: list[Array], columns: Columns) -> Iterator[str]:
