@@ -2,6 +2,7 @@ PYTHON ?= python3
 CORES ?= 8
 BIN := .venv/bin
 READY := .venv/.ready
+NEW_ENOUGH := 'import sys; sys.exit(sys.version_info < (3, 11))'
 
 .PHONY: all setup test test-cluster bench lint
 
@@ -28,6 +29,9 @@ lint: $(READY)
 	$(BIN)/snakemake --lint
 
 $(READY): pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@$(BIN)/python -c $(NEW_ENOUGH) 2>/dev/null || { \
+	    $(PYTHON) -c $(NEW_ENOUGH) || { \
+	        echo "pwcore needs Python 3.11 or newer; try: make PYTHON=python3.11" >&2; exit 1; }; \
+	    $(PYTHON) -m venv --clear .venv; }
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev,peers]'
 	touch $@

@@ -17,6 +17,14 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/extended.smk"
 include: "workflow/rules/datasets.smk"
+include: "workflow/rules/validity.smk"
+
+
+# The first rule is the default. `default_target` would override that of an importing workflow.
+rule all:
+    input:
+        TABLE_FILES,
+        FIGURE_FILES,
 
 
 rule tables:
@@ -39,12 +47,9 @@ rule datasets:
         DATASET_FILES,
 
 
-rule all:
-    default_target: True
-    input:
-        TABLE_FILES,
-        FIGURE_FILES,
-
-
 onstart:
     start_run()
+
+
+onsuccess:
+    check_results()

@@ -21,8 +21,8 @@ systems:
     # Rollouts take the main set's step (chosen). `grid` counts points on each axis.
     evaluation: {trajectories: 128, steps: 200, grid: 80, phases: 16, band: 0.05}
     geometry: &friction_geometry
-      window: 11 # Savitzky-Golay (chosen); a longer one averages more noise, and blurs the jump
-      degree: 3 # chosen
+      window: 15 # Savitzky-Golay (chosen); a longer one averages more noise, and blurs the jump
+      degree: 2 # chosen, with the window, by benchmarks/friction_filter.py
       fraction: 0.02 # of the intervals kept; about the share that cross the switch
       radius: 1 # intervals added on each side of a kept one
       tolerance: 0.03 # inlier distance; about the noise, or the distance moved in a step
@@ -65,7 +65,7 @@ systems:
     validation: 0.1
     evaluation: {trajectories: 128, steps: 200, grid: 80, phases: 16, band: 0.05}
     geometry:
-      {window: 11, degree: 3, fraction: 0.02, radius: 1, tolerance: 0.03, proposals: 20000,
+      {window: 15, degree: 2, fraction: 0.02, radius: 1, tolerance: 0.03, proposals: 20000,
        min_support: 30}
     disc:
       known_switch: [false, true]

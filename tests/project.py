@@ -70,7 +70,7 @@ class Project:
         (self.folder / name).write_text(text.replace(old, new))
 
     def tables(self):
-        return {path.name: path.read_bytes() for path in self.folder.glob("results/tables/*")}
+        return {path.name: path.read_bytes() for path in self.folder.glob("results/tables/[!.]*")}
 
     def rows(self):
         return set((self.folder / METRICS).read_text().splitlines()[1:])

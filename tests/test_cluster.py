@@ -1,6 +1,8 @@
 """Both cluster profiles, on a real Slurm."""
 
 import re
+import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -44,11 +46,24 @@ def test_the_slurm_profile_gives_the_local_tables(job_list, local, tmp_path):
 @pytest.mark.cluster
 def test_the_generic_profile_runs_through_sbatch(job_list, local, tmp_path):
     project, before = Project.fresh(tmp_path / "project"), job_list.read_text().count("COMPLETED")
-    submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
-    commands = "--cluster-generic-submit-cmd", submit, "--cluster-generic-cancel-cmd", "scancel"
-    project.run(
-        METRICS, "--profile", "profiles/cluster-generic", *commands, cores=None, systems=FEW
-    )
+    project.run(METRICS, "--profile", "profiles/cluster-generic", cores=None, systems=FEW)
     assert len(project.rows()) == 6
     assert project.rows() < local().rows()
     assert job_list.read_text().count("COMPLETED") == before + 2
+
+
+@pytest.mark.cluster
+def test_a_job_that_finishes_after_the_head_was_killed(job_list, tmp_path):
+    project, job = Project.fresh(tmp_path / "project"), "studies/seed7/regression/disc/model"
+    target, profile = f"results/{job}.h5", ("--profile", "profiles/slurm")
+    project.run(target, regression={"training": {"epochs": 3}})
+    head = project.start(target, *profile, "--slurm-status-command", "squeue", cores=None)
+    while not subprocess.getoutput("squeue -h"):
+        assert head.poll() is None
+        time.sleep(0.1)
+    head.kill()
+    head.communicate()
+    while subprocess.getoutput("squeue -h"):
+        time.sleep(0.5)
+    assert project.planned(target) == set()
+    assert project.planned(target, regression={"training": {"epochs": 3}}) == {job}

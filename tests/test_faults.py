@@ -1,11 +1,13 @@
 """Crashes, failed recoveries and bad files, in real runs."""
 
+import re
+import shutil
 import time
 
 import pandas as pd
 import psutil
 import pytest
-from project import FEW, METRICS, Project
+from project import FEW, METRICS, ROOT, Project
 
 from pwcore.pipeline.config import merge
 
@@ -78,15 +80,68 @@ def test_a_failed_recovery_is_a_result(smoke, tmp_path):
     assert b"geometry recovery failed" in project.tables()["node_comparison.md"]
 
 
-def test_a_truncated_file_stops_the_run_with_its_name_and_deleting_it_mends_that(smoke, tmp_path):
+def test_a_truncated_file_is_made_again(smoke, tmp_path):
     project = smoke.copy(tmp_path / "copy", editable=False)
     model = project.folder / NODE / "model.h5"
     model.write_bytes(model.read_bytes()[:999])
-    output = project.run(succeeds=False)
-    assert f"{NODE}/model.h5 is truncated" in output
-    model.unlink()
-    project.run()
+    assert f"{NODE}/model.h5 is out of date: its content changed" in project.run()
     assert project.tables() == smoke.tables()
+
+
+def test_a_job_that_outlives_its_run_vouches_for_itself(project):
+    run = project.start(f"{NODE}/model.h5", systems=SLOW)
+    (job,) = wait_for_checkpoint(project, run)
+    run.kill()
+    job.wait(120)
+    run.communicate()
+    assert project.planned(f"{NODE}/model.h5", systems=SLOW) == set()
+    assert project.planned(f"{NODE}/model.h5", systems=FEW) == {f"{NODE[8:]}/model"}
+
+
+@pytest.mark.parametrize("change", ["code", "split"])
+def test_a_checkpoint_from_other_code_or_settings_is_not_resumed(project, change):
+    shutil.copytree(ROOT / "src", project.folder / "src")
+    run = project.start(f"{NODE}/model.h5", systems=SLOW)
+    wait_for_checkpoint(project, run)[0].kill()
+    run.communicate()
+    if change == "code":
+        project.edit("src/pwcore/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
+    systems = merge(SLOW, {"friction1": {"validation": 0.2}}) if change == "split" else SLOW
+    project.environment["PWCORE_PROGRESS_SECONDS"] = "0.2"
+    output = project.run(f"{NODE}/model.h5", systems=systems)
+    log = f"{NODE.replace('results', 'results/logs')}/model.log"
+    assert (project.folder / log).read_text().startswith("epoch 5/2500")
+    assert re.search(rf"{log}: epoch \d+/2500", output)
+
+
+def test_code_that_is_edited_during_a_run_vouches_for_nothing(project):
+    shutil.copytree(ROOT / "src", project.folder / "src")
+    run = project.start(f"{NODE}/model.h5", systems=SLOW)
+    (job,) = wait_for_checkpoint(project, run)
+    job.suspend()
+    project.edit("src/pwcore/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
+    job.resume()
+    assert "went out of date during the run: its code changed" in run.communicate()[0]
+    assert run.returncode != 0
+
+
+NO_LOCKS = """
+import errno, fcntl
+def refuse(*arguments):
+    raise OSError(errno.{}, "no locks here")
+fcntl.flock = refuse
+"""
+
+
+@pytest.mark.parametrize("error", ["ENOLCK", "ENOSYS"])
+def test_a_disk_without_locks(project, tmp_path, error):
+    (project.folder / "src").mkdir()
+    (project.folder / "src/sitecustomize.py").write_text(NO_LOCKS.format(error))
+    project.environment["PWCORE_CACHE"] = str(tmp_path / "cache")
+    (project.folder / "results").mkdir()
+    (project.folder / "results/.lock").touch()  # as a killed run leaves it
+    assert "has no locks" in project.run("results/studies/seed7/several_lines.h5")
+    assert list(tmp_path.glob("cache/*/*/*.nbc"))
 
 
 def test_a_config_mistake_is_refused_before_any_job(project):

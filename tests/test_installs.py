@@ -1,5 +1,7 @@
 """The workflow away from the checkout: from a wheel, from a git URL, and as a module."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +10,7 @@ import venv
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import yaml
 from project import FEW, METRICS, ROOT, Project
 
 from pwcore import PwcoreError
@@ -85,3 +88,52 @@ def test_another_workflow_can_import_this_one(smoke, tmp_path):
     assert len(rows) == 6
     assert rows < smoke.rows()
     assert (tmp_path / "paper/results/figures/partition.png").exists()
+
+    importer = Project(tmp_path)
+    assert "Nothing to be done" in importer.run(f"paper/{METRICS}", systems=FEW)
+    changed = importer.run(f"paper/{METRICS}", "--dry-run", systems=FEW, solver={"bisections": 9})
+    assert re.search(r"^pwcore_evaluate +5$", changed, re.MULTILINE)
+    assert "train" not in changed.rpartition("Job stats")[2]
+
+
+@pytest.mark.parametrize("directive", ["", "    default_target: True\n"])
+def test_an_importer_of_a_study_keeps_its_default_target(tmp_path, directive):
+    write_workflow(tmp_path / "my-study")
+    Project(tmp_path / "my-study").edit("config/config.yaml", "seeds: [7]", "seeds: [3]")
+    shutil.copytree(tmp_path / "my-study/config", tmp_path / "config")
+    (tmp_path / "Snakefile").write_text(
+        f"rule mine:\n{directive}    input: 'paper/results/studies/seed3/several_lines.h5'\n"
+        "module pwcore:\n"
+        "    snakefile: 'my-study/Snakefile'\n"
+        "    config: config\n"
+        "    prefix: 'paper'\n"
+        "use rule * from pwcore as pwcore_*\n"
+    )
+    assert re.search(r"^total +2$", Project(tmp_path).run("--dry-run"), re.MULTILINE)
+    assert "/seed3/" in Project(tmp_path).run("pwcore_figure_partition", "--dry-run")
+
+
+def test_a_study_is_thin_and_takes_new_sections_from_the_installed_config(tmp_path):
+    write_workflow(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"Snakefile", "config", "profiles"}
+    config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
+    del config["solver"], config["systems"]["friction2"]
+    (tmp_path / "config/config.yaml").write_text(yaml.safe_dump(config))
+    planned = Project(tmp_path).planned(systems={"friction2": None})
+    assert {"tables/dynamics_friction1", "figures/partition"} < planned
+
+
+def test_make_replaces_an_environment_whose_python_is_too_old(tmp_path):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    old = tmp_path / ".venv/bin/python"
+    old.parent.mkdir(parents=True)
+    old.write_text("#!/bin/sh\nexit 1\n")  # as an old Python answers the check
+    old.chmod(0o755)
+    refused = subprocess.run(
+        ["make", "setup", f"PYTHON={old}"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "needs Python 3.11 or newer" in refused.stderr
+    offline = os.environ | {"PIP_NO_INDEX": "1"}  # the install itself is not wanted here
+    subprocess.run(["make", "setup", f"PYTHON={sys.executable}"], cwd=tmp_path, env=offline)
+    assert call(old, "-c", "import sys; print(sys.prefix)").strip() == str(tmp_path / ".venv")

@@ -1,6 +1,7 @@
 """The kernel cache, in real processes on a copy of the library."""
 
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -28,11 +29,12 @@ def start(tmp_path):
     (tmp_path / "pwcore/kernels/callee.py").write_text(CALLEE.format(2))
     (tmp_path / "pwcore/kernels/caller.py").write_text(CALLER)
 
-    def start(argument=21, **variables):
+    def start(argument=21, prepare=None, **variables):
         cache = {"PWCORE_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         command = [sys.executable, "-c", USE.format(argument)]
         environment = os.environ | cache | variables
-        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE)
+        options = {"stdout": subprocess.PIPE, "preexec_fn": prepare}
+        return subprocess.Popen(command, cwd=tmp_path, env=environment, **options)
 
     return start
 
@@ -63,6 +65,17 @@ def test_nothing_is_written_into_the_install_even_without_a_cache(start, tmp_pat
     before = set(tmp_path.rglob("*"))
     assert said(start()) == "42 0"
     assert set(tmp_path.rglob("*")) == before
+
+
+def test_a_full_disk_or_a_damaged_cache_stops_nothing(start, tmp_path):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    assert said(start(prepare=limit_file_size)) == "42 0"
+    assert [said(start()), said(start())] == ["42 0", "42 1"]
+    for path in tmp_path.rglob("*.nb[ic]"):
+        path.write_bytes(path.read_bytes()[:50])
+    assert said(start()) == "42 0"
 
 
 def test_the_kernels_are_right_on_a_cpu_without_vector_extensions():

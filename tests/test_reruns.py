@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 
 import pytest
 import yaml
@@ -48,7 +49,7 @@ def test_a_new_noise_level(project):
 
 def test_a_new_seed(project):
     old = matching(project, r"(data|geometry|runs)/.*seed7")
-    old -= matching(project, ".*/scenes/", r".*pp04/seed7/noise0\.05")  # for figures alone
+    old -= matching(project, ".*/scenes/", r".*pp04/seed7/noise0\.05")  # of the first seed alone
     expected = {job.replace("seed7", "seed8") for job in old} | matching(project, "tables/")
     assert project.planned("--config", "seeds=[7,8]") == expected
 
@@ -148,3 +149,50 @@ def test_a_deleted_figure_comes_back_the_same(project):
     assert project.planned() == {"figures/pp04_rollouts"}
     project.run()
     assert figure.read_bytes() == before
+
+
+RUN = "runs/friction1/seed7/noise0.05/disc"
+AFTER_RUN = {f"{RUN}/model", f"{RUN}/errors", "tables/dynamics_friction1", *GATHERED}
+
+
+@pytest.mark.parametrize("name", ["model.h5", ".model.h5.stamp"])
+def test_a_deleted_model_or_stamp(project, name):
+    (project.folder / "results" / RUN / name).unlink()
+    assert project.planned() == AFTER_RUN
+
+
+def test_forcing_a_job_also_runs_what_follows(project):
+    assert project.planned("all", "--forcerun", f"results/{RUN}/model.h5") == AFTER_RUN
+    assert project.planned("--forcerun", "regress") == matching(
+        project, "studies/seed7/regression/(disc|jump)", "tables/claims", "figures/regression"
+    )
+
+
+def test_dates_and_snakemakes_own_records_count_for_nothing(project):
+    shutil.rmtree(project.folder / ".snakemake")
+    results = sorted(project.folder.glob("results/**/*"), key=lambda path: path.stat().st_mtime)
+    assert max(path.stat().st_size for path in results) > 2e6
+    for age, path in enumerate(results):  # each is now older than its inputs
+        os.utime(path, (1e9 - age, 1e9 - age))
+    assert project.planned() == set()
+    planned = project.planned(regression={"test_points": 300})
+    assert planned == matching(project, ".*/diagnostics", "tables/claims", "figures/regression")
+
+
+def test_results_fetched_from_elsewhere(smoke, project, tmp_path):
+    there, target = smoke.copy(tmp_path / "there"), "results/tables/dynamics_friction1.csv"
+    change = {"friction1": {"disc": {"known_switch": [True], "training": {"epochs": 5}}}}
+    there.run(target, systems=change)
+    shutil.copytree(there.folder / "results", project.folder / "results", dirs_exist_ok=True)
+    assert project.planned(target, systems=change) == set()
+    ours = matching(project, "runs/friction1/.*/disc-known_switch(-second_order.*)?/(model|errors)")
+    assert project.planned(target) == ours | {"tables/dynamics_friction1"}
+
+
+def test_a_model_that_was_made_from_other_data(project):
+    """Only a part of the run was brought up to date with a change, which was then taken back."""
+    change = {"friction1": {"main": {"trajectories": 100}}}
+    model, data = f"results/{RUN}/model.h5", "results/data/friction1/seed7/noise0.05/main.h5"
+    project.run(model, systems=change)
+    project.run(data)
+    assert project.planned(model) == {f"{RUN}/model"}

@@ -53,7 +53,13 @@ def test_the_tables_agree_with_the_rows_and_the_robust_claims_hold(smoke, metric
     assert shown == metrics.query("system == 'pp04' and method == 'disc'")["rollout_rmse"].tolist()
     claims = pd.read_csv(tables / "claims.csv", index_col="claim")["holds"]
     assert claims[["Jumps stay on the switch", "RANSAC survives σ = 0.01 where TLS fails"]].all()
-    assert claims["Recovery rises with jump over noise"]
+    assert claims["The inlier counts give the number of lines"]
+    assert claims.notna().all()
+    quoted = pd.read_csv(tables / "comparison.csv").query("note == 'quoted in the text'")
+    assert len(quoted) == 12
+    assert quoted.query("method == 'tls' and noise == 0.01")["ratio"].item() == pytest.approx(
+        1, abs=0.3
+    )
 
 
 def test_thirteen_figures_are_drawn_twice(smoke):

@@ -44,6 +44,13 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(stored):
     assert list(stored.parent.iterdir()) == [stored]
 
 
+def test_writing_takes_no_lock(tmp_path, monkeypatch):
+    modes, opened = [], h5py.File
+    monkeypatch.setattr(h5py, "File", lambda *a, **k: modes.append(k["locking"]) or opened(*a, **k))
+    storage.save(tmp_path / "data.h5", {"x": 1})
+    assert (storage.load(tmp_path / "data.h5"), modes) == ({"x": 1}, [False, False])
+
+
 def test_a_stream_depends_on_its_seed_and_identity_alone():
     names = [(7, "a", "b"), (7, "a", "b"), (8, "a", "b"), (7, "ab"), (7, "b", "a")]
     draws = [stream(*name).random() for name in names]

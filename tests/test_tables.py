@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from project import ROOT
 
-from pwcore.tables import claims, comparison, paper
+from pwcore.tables import comparison, latex, paper
 from pwcore.tables.formats import Table
-from pwcore.tables.metrics import METRICS, RMSES, over_seeds
+from pwcore.tables.metrics import METRICS, RMSES
 
 
 @pytest.fixture
@@ -51,16 +51,6 @@ def test_failed_and_diverged_runs_are_shown_and_count_against_agreement(publishe
     assert overall["share_at_most_2.5×"] == pytest.approx(148 / 154)
 
 
-def test_a_claim_holds_on_the_published_numbers_and_fails_on_one_exception(published):
-    rows = over_seeds(scaled(published, 1))
-    assert claims.wins(rows, "method", "disc", RMSES)[0] is True
-    rows.loc[rows["method"].eq("node").idxmax(), "vf_rmse"] = 0.001
-    holds, evidence = claims.wins(rows, "method", "disc", RMSES)
-    assert holds is False
-    assert "23 of 24" in evidence
-    assert claims.wins(rows.query("method == 'disc'"), "method", "disc", RMSES)[0] is None
-
-
 def test_the_better_of_each_pair_is_bold(published):
     runs = scaled(published.query("system == 'pp04' and noise == 0 and not known_switch"), 1)
     table = paper.node_comparison(runs, {"pp04": "PP04"})
@@ -74,3 +64,23 @@ def test_names_stay_text_in_every_format():
     assert r"| =a\_b\|\\input{x} |" in table.markdown()
     assert r"=a\_b$|$\textbackslash{}input\{x\}" in table.latex()
     assert r"\caption{100\% $<$b$>$}" in table.latex()
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("Ωμ ≤ 5 µm", r"$\Omega$$\mu$ $\le$ 5 $\mu$m"),
+        ("Αο", r"$\mathrm{A}$$o$"),
+        ("Schönlieb, Schönlieb", r"Sch\"{o}nlieb, Sch\"{o}nlieb"),
+        ("力", "{[}U+529B]"),
+    ],
+)
+def test_latex_is_ascii(words, expected):
+    assert latex.text(words) == expected
+
+
+def test_a_long_latex_table_takes_several_pages_and_loses_no_row(published):
+    cells = comparison.published_cells(scaled(published, 1), published)
+    pages = comparison.comparison(cells).latex().split(r"\begin{table}")[1:]
+    rows = [page.count(r" \\") - 1 for page in pages]
+    assert (sum(rows), len(rows)) == (len(cells), 5)

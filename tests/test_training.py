@@ -5,9 +5,10 @@ from numpy.testing import assert_allclose
 from test_models import random_network
 
 from pwcore import PwcoreError, storage
+from pwcore.checkpoints import Checkpoint
 from pwcore.errors import FitFailure
 from pwcore.solvers.runge_kutta import rk4
-from pwcore.training import loop, schedules
+from pwcore.training import loop, recipes, schedules
 from pwcore.training.examples import Examples
 from pwcore.trajectories import Trajectories
 from pwcore.velocities import savitzky_golay
@@ -138,7 +139,7 @@ def test_the_best_validation_checkpoint_is_returned(train):
 @pytest.mark.parametrize("backend", ["compiled", "torch"])
 def test_an_interrupted_training_resumes_to_the_same_bits(train, tmp_path, monkeypatch, backend):
     monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
-    checkpoint, lines = tmp_path / "checkpoint.h5", []
+    checkpoint, lines = Checkpoint(tmp_path / "checkpoint.h5", "ours"), []
 
     def interrupt(line):
         if line.startswith("epoch 6"):
@@ -154,12 +155,47 @@ def test_an_interrupted_training_resumes_to_the_same_bits(train, tmp_path, monke
 
 def test_a_foreign_or_damaged_checkpoint_is_passed_over(train, tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
-    checkpoint, expected = tmp_path / "checkpoint.h5", train()[0].parameters
-    train(checkpoint, learning_rate=0.5)
-    assert storage.load(checkpoint)["epoch"] == 6
-    assert (train(checkpoint)[0].parameters == expected).all()
-    checkpoint.write_bytes(checkpoint.read_bytes()[:100])
-    assert (train(checkpoint)[0].parameters == expected).all()
+    path, expected = tmp_path / "checkpoint.h5", train()[0].parameters
+    train(Checkpoint(path, "theirs"), learning_rate=0.5)
+    assert storage.load(path)["epoch"] == 6
+    assert (train(Checkpoint(path, "ours"))[0].parameters == expected).all()
+    path.write_bytes(path.read_bytes()[:100])
+    assert (train(Checkpoint(path, "ours"))[0].parameters == expected).all()
+
+
+@pytest.mark.parametrize(("kind", "planes"), [("node", 0), ("disc", 1)])
+def test_any_number_of_threads_gives_the_same_bytes(rng, kind, planes):
+    network = random_network(rng, kind, 3, planes)
+    loss = {"loss": LOSS} if planes else {}
+    examples = Examples.from_trajectories(network.architecture, wandering(rng, 500, 3), loss)
+    settings, results = TRAINING | {"batch_size": 150}, set()
+    for threads in (1, 2, 3, 8):
+        trained, history = loop.train(
+            network, examples, 100, settings, np.random.default_rng(1), threads=threads
+        )
+        results.add(trained.parameters.tobytes() + history.tobytes())
+    assert len(results) == 1
+
+
+def test_runs_that_are_compared_share_their_weights_and_batches(rng, monkeypatch):
+    monkeypatch.setattr(
+        recipes, "train", lambda net, _, __, ___, order, *rest: (net, order.random())
+    )
+    data, planes = wandering(rng, 20, 2), random_network(rng, "disc", 2, 1).switches
+
+    def start(**changes):
+        network = {"kind": "disc", "hidden": [5, 5], "code_width": 3, "frequency": 1} | changes
+        settings = {"network": network, "training": {}, "validation": 0.1}
+        network, order = recipes.fit_trajectories(data, planes, settings, np.random.default_rng(3))
+        return network.architecture.split(network.parameters), order
+
+    first, order = start()
+    second, its_order = start(second_order=True)
+    unforced, that_order = start(fourier={"count": 4, "scale": 1})
+    assert order == its_order == that_order
+    for name, values in first.items():
+        assert (values[-len(second[name]) :] == second[name]).all()
+        assert name.startswith("psi.0") or (values == unforced[name]).all()
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -2,29 +2,21 @@
 # Memory and runtime stand with each rule; docs/clusters.md has the measurements behind them.
 executor: cluster-generic
 
-# Keep the pair for your scheduler. Runtime is in minutes.
-# PBS
+# These find PBS, SGE, LSF or Slurm on the PATH. Add your own options for it, such as `-q short`, to
+# the first. On SGE, `--environment NAME` names the parallel environment, if that is not smp.
 cluster-generic-submit-cmd: >-
-  qsub -V -j oe -o results/logs -l select=1:ncpus={threads}:mem={resources.mem_mb}mb
-  -l walltime=$(({resources.runtime} * 60))
-cluster-generic-cancel-cmd: qdel
-# SGE
-# cluster-generic-submit-cmd: >-
-#   qsub -terse -V -cwd -j y -o results/logs -l mem_free={resources.mem_mb}M
-#   -l h_rt=$(({resources.runtime} * 60))
-# cluster-generic-cancel-cmd: qdel
-# LSF
-# cluster-generic-submit-cmd: >-
-#   bsub -o results/logs/%J.out -n {threads} -M {resources.mem_mb}MB -W {resources.runtime}
-# cluster-generic-cancel-cmd: bkill
+  pwcore-submit --threads {threads} --mem-mb {resources.mem_mb} --minutes {resources.runtime}
+  --logs results/logs
+cluster-generic-status-cmd: pwcore-status
+cluster-generic-cancel-cmd: pwcore-cancel
 
 jobs: 100
 retries: 2 # each attempt asks for more time, and a training resumes from its checkpoint
 latency-wait: 60
 local-cores: 2 # for the rules that take seconds, which stay on the submitting node
 
-# Jobs of a few seconds go in batches, each run one after another on a single core.
-cores: 1
+# Jobs of a few seconds go in batches.
+cores: 4 # the most that a batch, or a long training, asks for
 groups: [train_disc=training, jump_to_noise=sweep, identify=fitting]
 group-components: [training=12, sweep=12, fitting=6]
 

@@ -6,8 +6,8 @@ retries: 2 # each attempt asks for more time, and a training resumes from its ch
 latency-wait: 60
 local-cores: 2 # for the rules that take seconds, which stay on the submitting node
 
-# Jobs of a few seconds go in batches, each run one after another on a single core.
-cores: 1
+# Jobs of a few seconds go in batches.
+cores: 4 # the most that a batch, or a long training, asks for
 groups: [train_disc=training, jump_to_noise=sweep, identify=fitting]
 group-components: [training=12, sweep=12, fitting=6]
 

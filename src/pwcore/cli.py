@@ -26,11 +26,11 @@ def pwcore() -> None:
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write the Snakemake workflow into DIR."""
+    """Start a study in DIR: the config, the profiles and a Snakefile."""
     from pwcore.scaffold import write_workflow
 
     write_workflow(folder)
-    print(f"Wrote the workflow to {folder}. Run `snakemake --cores 8` there.")
+    print(f"Wrote a study to {folder}. Run `snakemake --cores 8` there.")
 
 
 def _names(text: str) -> list[str]:

@@ -24,8 +24,8 @@ from pwcore.units import Scale, Units
 _STEPS_PER_TIMESCALE = 40
 _MAIN_STEPS, _WARMUP_STEPS, _PIECES = 10, 50, 2000
 _GEOMETRY = {
-    "window": 11,
-    "degree": 3,
+    "window": 15,
+    "degree": 2,
     "fraction": 0.02,
     "radius": 1,
     "proposals": 20_000,

@@ -1,23 +1,38 @@
-"""Writing the workflow into a folder of the user's own."""
+"""Starting a study: a folder of the user's own, which runs the installed workflow."""
 
 from pathlib import Path
 
 from pwcore.errors import PwcoreError
+from pwcore.files import FORMAT_VERSION
 
-_PARTS = "Snakefile", "config", "profiles", "workflow"
+_SNAKEFILE = f"""\
+# A pwcore study (format {FORMAT_VERSION}). The rules come from the installed package, so that an
+# upgrade reaches them. The settings are in config/config.yaml, and rules of your own can go below.
+
+from pwcore.scaffold import installed_workflow
+
+STUDY = workflow.current_basedir
+workflow.include(installed_workflow() / "Snakefile", overwrite_default_target=True)
+"""
+
+
+def installed_workflow() -> Path:
+    """The folder with the Snakefile: inside a built package, or around an editable one."""
+    package = Path(__file__).parent
+    return package / "template" if (package / "template").is_dir() else package.parents[1]
 
 
 def write_workflow(folder: Path) -> None:
-    """Copy the workflow. A file that is already there, with other content, stops all copying."""
-    package = Path(__file__).parent
-    root = package / "template" if (package / "template").is_dir() else package.parents[1]
-    paths = [path for part in _PARTS for path in (root / part, *(root / part).rglob("*"))]
-    files = [p.relative_to(root) for p in paths if p.is_file() and "__pycache__" not in p.parts]
-    for name in files:
-        if (folder / name).exists() and (folder / name).read_bytes() != (root / name).read_bytes():
+    """Write a study. A file that is already there, with other content, stops all writing."""
+    root = installed_workflow()
+    paths = [path for part in ("config", "profiles") for path in (root / part).rglob("*.yaml")]
+    files = {path.relative_to(root): path.read_bytes() for path in sorted(paths)}
+    files[Path("Snakefile")] = _SNAKEFILE.encode()
+    for name, content in files.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != content:
             raise PwcoreError(
                 f"{folder / name} exists and differs; move it, or name another folder."
             )
-    for name in files:
+    for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes((root / name).read_bytes())
+        (folder / name).write_bytes(content)

@@ -14,7 +14,8 @@ from pwcore.files import FORMAT_VERSION, PathLike, atomic, check_version, damage
 
 def save(path: PathLike, content: Mapping[str, Any]) -> None:
     """Store mappings as groups, arrays as datasets and anything else as JSON attributes."""
-    with atomic(path) as scratch, h5py.File(scratch, "w") as file:
+    # Nobody else knows the scratch file, and some network disks have no locks.
+    with atomic(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
         _write(file, {**content, "format_version": FORMAT_VERSION})
 
 

@@ -8,7 +8,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 from pwcore.errors import PwcoreError
-from pwcore.pipeline import commands, session, settings
+from pwcore.pipeline import commands, progress, session, settings
 from pwcore.pipeline.config import load_config
 from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs
 
@@ -23,10 +23,13 @@ def plain_errors():
 
 
 ROOT = Path(str(workflow.current_basedir)).parents[1]
+STUDY = Path(str(globals().get("STUDY", ROOT)))  # set by the Snakefile that `pwcore init` writes
 with plain_errors():
-    CONFIG = load_config(ROOT, config)
+    CONFIG = load_config(ROOT, config, STUDY)
+FOREIGN_RULES = set(workflow.rules)  # those of a workflow that imports this one
 
 PUBLISHED = (ROOT / "workflow/resources/published.csv").read_text(encoding="utf-8")
+QUOTED = (ROOT / "workflow/resources/quoted.csv").read_text(encoding="utf-8")
 RUNS = paper_runs(CONFIG)
 FIRST_SEED = CONFIG["seeds"][0]
 
@@ -47,6 +50,7 @@ DIAGNOSTICS = "results/studies/seed{seed}/regression/{model}/diagnostics.h5"
 ENVIRONMENT = str(ROOT / "workflow/envs/pwcore.yaml")
 RUN_SCRIPT = "{params.command} {params.settings:q} > {log:q} 2>&1"
 TRAINING_MB = 600 if CONFIG["backend"] == "compiled" else 1500
+MOST_THREADS = 4  # the parts in a batch of 128
 
 
 wildcard_constraints:
@@ -59,21 +63,20 @@ wildcard_constraints:
 def job(name, choose):
     """The params of a rule that runs scripts/<name>.py with `choose(CONFIG, **wildcards)`.
 
-    Snakemake reruns a job when `settings` changes. It does not watch `command`, which is a function
-    of the files, so moving the checkout or the interpreter reruns nothing.
+    Snakemake does not watch params that are functions of the files. Stamps do that: validity.smk.
     """
     script = ROOT / f"workflow/scripts/{name}.py"
     in_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
     python = "python" if in_conda else sys.executable
 
-    def describe(wildcards):
+    def describe(wildcards, output):
         with plain_errors():
             return commands.describe(script, choose(CONFIG, **wildcards))
 
     return {
         "settings": describe,
-        "command": lambda wildcards, input, output: commands.command(
-            python, script, dict(input.items()), output
+        "command": lambda wildcards, input, output, threads: commands.command(
+            python, script, input, output, threads
         ),
     }
 
@@ -117,6 +120,13 @@ def scenes(scene, runs):
     return {"scenes": of_runs(SCENE, chosen, scene=scene)}
 
 
+def long_runs(scene, systems, noise, known_switch):
+    """The scenes that the paper's text speaks of, as far as the config has their runs."""
+    runs = [(system, noise, known, True) for system in systems for known in known_switch]
+    present = of_runs(SCENE, RUNS, scene=scene)
+    return [path for path in scenes(scene, runs)["scenes"] if path in present]
+
+
 def has_disc(*systems):
     return all("disc" in CONFIG["systems"].get(system, {}) for system in systems)
 
@@ -147,16 +157,36 @@ def training_minutes(wildcards, attempt):
     return attempt * minutes * (10 if CONFIG["backend"] == "torch" else 1)
 
 
+def samples(system):
+    main = entry_of(CONFIG, system)["main"]
+    return main["trajectories"] * main["steps"]
+
+
 def node_priority(wildcards):
     """Above every other job, and the more so the more samples there are to train on."""
-    main = entry_of(CONFIG, wildcards.system)["main"]
-    return 3 + main["trajectories"] * main["steps"]
+    return 3 + samples(wildcards.system)
+
+
+def node_threads(wildcards):
+    """Several for a long training, whose bytes do not depend on their number. Torch's would."""
+    if CONFIG["backend"] != "compiled" or samples(wildcards.system) < 100_000:
+        return 1
+    return min(MOST_THREADS, session.usable_cores()) if workflow.local_exec else MOST_THREADS
 
 
 def start_run():
     with plain_errors():
         session.claim(Path("results"))
-    session.record_provenance(Path("results/provenance"), ROOT, CONFIG)
+    session.record_provenance(Path("results/provenance"), STUDY, CONFIG)
+    session.offer_commands()
+    progress.follow(
+        (Path(log) for job in workflow.dag.needrun_jobs() for log in job.log), logger.info
+    )
+    # Snakemake's default limit on the rate of jobs is never reached, but with any limit each pass
+    # of its scheduler arms a timer for one more, so that passes multiply.
+    limit = workflow.scheduler.job_rate_limiter
+    if limit and limit.max_jobs >= 100 * limit.timespan:
+        workflow.scheduler.job_rate_limiter = None
     if workflow.local_exec and workflow.cores > session.usable_cores():
         logger.info(f"This machine has {session.usable_cores()} cores; using no more than those.")
         workflow.register_resource("_cores", session.usable_cores())

@@ -43,7 +43,7 @@ rule jump_to_noise:
         ENVIRONMENT
     resources:
         mem_mb=600,
-        runtime=2,
+        runtime=lambda wildcards, attempt: 2 * attempt,
     params:
         **job("jump_to_noise", settings.sweep),
     shell:

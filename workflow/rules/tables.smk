@@ -4,6 +4,18 @@ PAPER_TABLES = table_runs(RUNS)
 
 REGRESSION_STUDY = of_study(DIAGNOSTICS, model=["disc", "jump"])
 SWEEP_STUDY = of_study(SWEEP, value=map(spell, sorted(CONFIG["jump_to_noise"]["gamma"])))
+GEOMETRY_STUDIES = {"lines": of_study(LINES)}
+if has_disc("pp04"):
+    GEOMETRY_STUDIES["recovery"] = of_study(FOUND_SWITCH, system="pp04", noise=[0, 0.01, 0.05])
+    GEOMETRY_STUDIES["switch"] = of_study(KNOWN_SWITCH, system="pp04")
+
+FRICTION, BOTH = ["friction1", "friction2"], [False, True]
+LONG_RUNS = {
+    "pp04_clean": long_runs("pp04_traces", ["pp04"], 0, BOTH),
+    "pp04_noisy": long_runs("pp04_traces", ["pp04"], 0.01, BOTH),
+    "friction_recovered": long_runs("friction", FRICTION, 0.01, [False]),
+    "friction_known": long_runs("friction", FRICTION, 0.01, [True]),
+}
 
 TABLE_FILES = ["results/tables/metrics.csv"] + expand(
     "results/tables/{table}.{format}",
@@ -51,6 +63,7 @@ rule table:
 rule comparison:
     """Each published number beside ours."""
     input:
+        **GEOMETRY_STUDIES,
         runs=of_runs(ERRORS, RUNS),
     output:
         table_files("comparison", "Comparison with the paper"),
@@ -61,7 +74,7 @@ rule comparison:
     conda:
         ENVIRONMENT
     params:
-        **job("comparison", lambda config: {"published": PUBLISHED}),
+        **job("comparison", lambda config: {"published": PUBLISHED, "quoted": QUOTED}),
     shell:
         RUN_SCRIPT
 
@@ -69,10 +82,10 @@ rule comparison:
 rule claims:
     """What the paper says in words, checked."""
     input:
+        **GEOMETRY_STUDIES,
+        **LONG_RUNS,
         runs=of_runs(ERRORS, RUNS),
         regression=REGRESSION_STUDY,
-        recovery=of_study(FOUND_SWITCH, system="pp04", noise="0.01") if has_disc("pp04") else [],
-        switch=of_study(KNOWN_SWITCH, system="pp04") if has_disc("pp04") else [],
         sweep=SWEEP_STUDY if has_disc("pp04") else [],
     output:
         table_files("claims", "Comparison with the paper"),
@@ -82,6 +95,6 @@ rule claims:
     conda:
         ENVIRONMENT
     params:
-        **job("claims", lambda config: {"criteria": config["criteria"]}),
+        **job("claims", settings.claims),
     shell:
         RUN_SCRIPT

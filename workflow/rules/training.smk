@@ -37,6 +37,7 @@ rule train_node:
     priority: node_priority
     conda:
         ENVIRONMENT
+    threads: node_threads
     resources:
         mem_mb=TRAINING_MB,
         runtime=training_minutes,

@@ -7,5 +7,5 @@ from pwcore.tables.metrics import read_runs
 
 def main(job: Job) -> None:
     runs = read_runs(job.inputs.get("runs", []))
-    studies = {name: job.load_all(name) for name in ("regression", "recovery", "switch", "sweep")}
+    studies = {name: job.load_all(name) for name in job.inputs if name != "runs"}
     claims(runs, studies, job.settings["criteria"]).write(job.outputs)

@@ -1,12 +1,19 @@
 """Set each published number beside ours, and sum up the agreement."""
 
+import pandas as pd
+
 from pwcore.pipeline.job import Job
-from pwcore.tables.comparison import agreement, comparison, published_cells, read_published
+from pwcore.tables import comparison
 from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:
-    runs = read_runs(job.inputs.get("runs", []))
-    cells = published_cells(runs, read_published(job.settings["published"]))
-    for name, build in {"comparison": comparison, "agreement": agreement}.items():
-        build(cells).write(path for path in job.outputs if path.stem == name)
+    published, quoted = (
+        comparison.read_published(job.settings[k]) for k in ("published", "quoted")
+    )
+    cells = comparison.published_cells(read_runs(job.inputs.get("runs", [])), published)
+    studies = {name: job.load_all(name) for name in ("recovery", "switch", "lines")}
+    every = pd.concat([cells, comparison.quoted_cells(studies, quoted)], ignore_index=True)
+    tables = {"comparison": comparison.comparison(every), "agreement": comparison.agreement(cells)}
+    for name, table in tables.items():
+        table.write(path for path in job.outputs if path.stem == name)

@@ -15,7 +15,7 @@ def main(job: Job) -> None:
     with job.checkpoint() as checkpoint:
         try:
             network, history = fit_trajectories(
-                data, planes, job.settings, job.stream(), checkpoint
+                data, planes, job.settings, job.stream(), checkpoint, threads=job.threads
             )
         except FitFailure as error:
             return job.save({"failure": str(error)})

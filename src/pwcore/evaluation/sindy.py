@@ -1,11 +1,13 @@
 """PySINDy as a peer, with every advantage that the paper's runs have.
 
-Its library has polynomials in the state, the forcing's harmonics, and the sign of each given plane
-times 1 and each state. The smoothing window, the degree, the threshold and a band around the planes
-that is left out are all tuned, on rollouts along held-out trajectories.
+Its library has polynomials in the state, the cosine and sine of one state and of the forcing, and
+the sign of each given plane times 1 and each state. The smoothing window, the degree, the state
+under the sinusoids if any, the threshold and a band around the planes that is left out are all
+tuned, on rollouts along held-out trajectories.
 """
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
 from math import prod
@@ -36,20 +38,21 @@ def tuned_sindy(
     given = dim // 2 if second_order else 0
     fixed: dict[Key, float] = {("term", i, (("x", given + i),)): 1.0 for i in range(given)}
     fixed |= {("wave", TIME, 0): forcing_frequency} if forcing_frequency else {}
+    fixed |= {("wave", state, 0): 1.0 for state in range(dim)}
     known = PolynomialField(dim, 0, {}, fixed)
     for label, row in enumerate(to_rows(planes, dim)):
         known = known.with_plane(row, label, known=True)
-    terms = _library(known, max(grid["degrees"]))
+    terms = _library(known, max(grid["degrees"]), angles=range(dim))
 
-    trials = []
+    trials, choices = [], [(), *((state,) for state in range(dim))]
     for window in grid["windows"]:
         x, system = _regression(sets, known, terms, window)
         distance = np.min([np.abs(plane(x)) for plane in planes], axis=0, initial=np.inf)
         for band in grid["bands"]:
             # Least squares on this triangle equals least squares on all the samples.
             triangle = np.asarray(np.linalg.qr(system[distance >= band], mode="r"))
-            for degree, threshold in product(grid["degrees"], grid["thresholds"]):
-                used = [terms.index(term) for term in _library(known, degree)]
+            for degree, threshold, angles in product(grid["degrees"], grid["thresholds"], choices):
+                used = [terms.index(term) for term in _library(known, degree, angles)]
                 with warnings.catch_warnings(action="ignore"):
                     optimiser = pysindy.STLSQ(threshold=threshold)
                     optimiser.fit(triangle[:, used], triangle[:, len(terms) + given :])
@@ -58,9 +61,11 @@ def tuned_sindy(
                     for (row, k), value in np.ndenumerate(optimiser.coef_)
                     if value
                 }
-                field = replace(known, free=found)
+                idle = {("wave", state, 0) for state in range(dim) if state not in angles}
+                held = {key: value for key, value in known.fixed.items() if key not in idle}
+                field = replace(known, free=found, fixed=held)
                 choice = {"window": window, "band": band, "degree": degree, "threshold": threshold}
-                trials.append((_held_out_error(field, sets), field, choice))
+                trials.append((_held_out_error(field, sets), field, choice | {"angles": angles}))
     _, field, choice = min(trials, key=lambda trial: trial[0])
 
     same = Units(*(Scale(np.zeros(shape), np.ones(shape)) for shape in ((), dim, 0)))
@@ -75,13 +80,14 @@ def tuned_sindy(
     )
 
 
-def _library(known: PolynomialField, degree: int) -> list[Term]:
+def _library(known: PolynomialField, degree: int, angles: Iterable[int]) -> list[Term]:
     states = [("x", i) for i in range(known.dim)]
     terms: list[Term] = [
         t for n in range(degree + 1) for t in combinations_with_replacement(states, n)
     ]
     jumps = [times(term, ("sign", k)) for k in known.planes for term in terms[: known.dim + 1]]
-    return [*terms, *jumps, *(((kind, TIME),) for kind in ("cos", "sin") if known.waves)]
+    arguments = [*angles, *([TIME] if TIME in known.waves else [])]
+    return [*terms, *jumps, *(((kind, of),) for of in arguments for kind in ("cos", "sin"))]
 
 
 def _regression(

@@ -9,14 +9,17 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from platformdirs import user_cache_path
 
 from pwcore.fingerprint import fingerprint
+from pwcore.locks import exclusive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +35,9 @@ _OPTIONS = {
 # Without reference counts, a call that passes arrays is nearly free.
 _HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
 
+# The cache only saves time, so a disk that is full or a file that is damaged stops nothing.
+_CACHE_FAULTS = OSError, EOFError, UnpicklingError
+
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate."""
@@ -45,22 +51,23 @@ def inline(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call from Python, or load it from the cache."""
-    dispatcher = numba.njit(function, **_OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
     code = fingerprint(function.__module__)
     build = dispatcher.compile
 
     def build_once(signature: Any) -> Any:
         key = hashlib.sha256(repr((code, CPU, str(signature))).encode()).hexdigest()[:16]
         folder = _cache_root() / f"{function.__name__}-{key}"
-        with ExitStack() as stack:
-            # Without a writable cache, the kernel is compiled for this process alone.
-            with suppress(OSError, NotImplementedError):
-                folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(folder / "lock"))  # one job builds, the others wait
-                stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
-                numba.config.CACHE_DIR = str(folder)
-                dispatcher.enable_caching()
+        # One job builds, and the others wait. Without locks, each builds for itself.
+        with global_compiler_lock, suppress(*_CACHE_FAULTS), ExitStack() as stack:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(exclusive(folder / "lock"))
+            stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+            numba.config.CACHE_DIR = str(folder)
+            dispatcher.enable_caching()
             return build(signature)
+        dispatcher._cache = NullCache()
+        return build(signature)  # at once, if only storing it failed
 
     dispatcher.compile = build_once
     return cast(Function, dispatcher)

@@ -10,6 +10,9 @@ from pwcore.kernels.layers import Perceptron, accumulate, backward, collect, for
 from pwcore.kernels.simd import LANES, Lanes, fill, if_less, load, store
 from pwcore.types import Array
 
+# A batch is summed in parts of this many trajectories, which threads can share out in any way.
+PART = max(LANES, 32)
+
 # Classical RK4: where each stage puts the next one, and its share of the step.
 _ADVANCE = (0.5, 0.5, 1.0, 0.0)
 _SHARE = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -50,15 +53,17 @@ def objective(
     term_weights: Array,
     tile: Columns,
     scratch: Scratch,
-    gradient: Array,
-) -> float:
-    """The loss of the trajectories `members`. Fills `gradient`, unless that is empty.
+    losses: Array,
+    gradients: Array,
+) -> None:
+    """Fill the `losses` (parts,) of the trajectories `members`, and their `gradients` if any.
 
     `rollout_weights` (members,) and `term_weights` (masks per sample,) scale the squared errors.
     With no term weights, the velocity losses are skipped.
     """
-    total = 0.0
-    learn = len(gradient) > 0
+    learn = len(gradients) > 0
+    for part in range(len(losses)):
+        losses[part] = 0
     for start in range(0, len(members), LANES):
         lanes = members[start : start + LANES]
         steps = len(tile.states) // net.dim - 1 if len(term_weights) else horizon
@@ -75,10 +80,9 @@ def objective(
             _gather(data.masks, lanes, len(tile.masks), tile.masks)
             _velocity_losses(net, problem, tile, term_weights, scratch, learn)
         for lane in range(len(lanes)):
-            total += scratch.loss[0, lane]
-    if learn:
-        collect(net, scratch.sums, gradient)
-    return total
+            losses[start // PART] += scratch.loss[0, lane]
+        if learn and ((start + LANES) % PART == 0 or start + LANES >= len(members)):
+            collect(net, scratch.sums, gradients[start // PART])
 
 
 @helper

@@ -54,12 +54,19 @@ class Architecture:
         return {name: part.reshape(shape) for (name, shape), part in parts}
 
     def initialise(self, rng: np.random.Generator) -> "Network":
-        """Draw parameters as torch does by default, with every jump at zero."""
+        """Draw parameters as torch does by default, with every jump at zero.
+
+        Each array has its own stream, and is drawn from its last row up. So a network of second
+        order starts as its first-order twin does, less the rows for the positions.
+        """
         parts = []
-        for name, shape in self.shapes.items():
+        for (name, shape), own in zip(
+            self.shapes.items(), rng.spawn(len(self.shapes)), strict=True
+        ):
             if name.endswith("weight"):
                 bound = max(shape[1], 1) ** -0.5
-            parts.append(np.zeros(shape) if "jump" in name else rng.uniform(-bound, bound, shape))
+            drawn = own.uniform(-bound, bound, shape)[::-1]
+            parts.append(np.zeros(shape) if "jump" in name else drawn)
         return Network(self, np.concatenate([part.ravel() for part in parts]).astype(np.float32))
 
 

@@ -15,10 +15,16 @@ from pwcore.types import Settings
 _NOTHING = (None, "null", "None")  # the last two as `--config` spells it
 
 
-def load_config(root: Path, overrides: Settings) -> dict[str, Any]:
-    """The config of the workflow in a folder, with overrides merged into it at every depth."""
+def load_config(root: Path, overrides: Settings, study: Path | None = None) -> dict[str, Any]:
+    """The config of the workflow in a folder, with overrides merged into it at every depth.
+
+    A study's config takes its place, but for the sections that are newer than the study.
+    """
     rules = _read_yaml(root / "workflow/schemas/config.schema.yaml")
-    config = merge(_read_yaml(root / "config/config.yaml"), overrides)
+    config = _read_yaml(root / "config/config.yaml")
+    if study and study != root:
+        config |= _read_yaml(study / "config/config.yaml")
+    config = merge(config, overrides)
     sections = [part for part in (config, config.get("extended")) if isinstance(part, dict)]
     sections = [part for part in sections if isinstance(part.get("systems"), dict)]
     entries = {name: entry for part in sections for name, entry in part["systems"].items()}

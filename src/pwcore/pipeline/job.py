@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwcore import storage
+from pwcore.checkpoints import Checkpoint
 from pwcore.streams import stream
 
 
@@ -17,6 +18,8 @@ class Job:
     settings: dict[str, Any]
     inputs: dict[str, list[Path]]
     outputs: list[Path]
+    identity: str = ""  # a digest of the job's stamp
+    threads: int = 1
 
     def load(self, name: str) -> dict[str, Any]:
         """The content of the named HDF5 input."""
@@ -28,16 +31,16 @@ class Job:
 
     def save(self, content: Mapping[str, Any]) -> None:
         """Write the HDF5 output, with the settings and the seed that made it."""
-        stamp = {"settings": self.settings, "seed": self.settings.get("seed")}
-        storage.save(self.outputs[0], {**content, **stamp})
+        origin = {"settings": self.settings, "seed": self.settings.get("seed")}
+        storage.save(self.outputs[0], {**content, **origin})
 
     def stream(self, *part: Any) -> np.random.Generator:
         """The job's own random stream, or a named part of it."""
         return stream(self.settings["seed"], *self.settings["identity"], *part)
 
     @contextmanager
-    def checkpoint(self) -> Iterator[Path]:
+    def checkpoint(self) -> Iterator[Checkpoint]:
         """A place for progress that outlives a killed job, and goes when the block finishes."""
         path = self.outputs[0].with_suffix(".checkpoint.h5")
-        yield path
+        yield Checkpoint(path, self.identity)
         path.unlink(missing_ok=True)

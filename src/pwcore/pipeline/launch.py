@@ -1,6 +1,7 @@
-"""Run one workflow script: ``python launch.py SCRIPT [ROLE=PATH ...] SETTINGS``.
+"""Run one workflow script, and stamp its outputs.
 
-A role is the name of an input, or ``output``. The settings are JSON.
+``python launch.py SCRIPT THREADS PLANNED [ROLE=PATH ...] DESCRIPTION``. PLANNED is when the run was
+planned, a role is the name of an input or ``output``, and the description is JSON.
 """
 
 import gc
@@ -8,27 +9,43 @@ import json
 import resource
 import runpy
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 
-def main(script: str, *arguments: str) -> None:
+def main(script: str, threads: str, planned: str, *arguments: str) -> None:
     # A job may run in a conda environment that has pwcore's dependencies, but not pwcore.
     sys.path.append(str(Path(__file__).parents[2]))
     from pwcore.errors import PwcoreError
+    from pwcore.fingerprint import fingerprint
     from pwcore.pipeline.job import Job
+    from pwcore.pipeline.progress import FINISHED
+    from pwcore.pipeline.stamps import Stamp
 
     files: dict[str, list[Path]] = {}
     for argument in arguments[:-1]:
         role, _, path = argument.partition("=")
         files.setdefault(role, []).append(Path(path))
-    outputs = files.pop("output")
+    outputs, settings = files.pop("output"), json.loads(arguments[-1])
+    stamp = Stamp.of(arguments[-1], files)
     try:
-        runpy.run_path(script)["main"](Job(json.loads(arguments[-1]), files, outputs))
+        runpy.run_path(script)["main"](Job(settings, files, outputs, stamp.identity, int(threads)))
     except PwcoreError as error:
         sys.exit(f"Error: {error}")
+    if _last_edit(script) > float(planned):
+        code = fingerprint(Path(script), *settings.get("modules", ()))
+        stamp = stamp if code == stamp.code else replace(stamp, code="edited during the run")
+    stamp.write(outputs)
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"finished in {usage.ru_utime + usage.ru_stime:.1f} s of CPU time and {megabytes:.0f} MB")
+    print(f"{FINISHED} {usage.ru_utime + usage.ru_stime:.1f} s of CPU time and {megabytes:.0f} MB")
+
+
+def _last_edit(script: str) -> float:
+    """When any of the code that ran was last written. Its digest is too slow for every job."""
+    ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "pwcore"]
+    paths = [script, *filter(None, (getattr(module, "__file__", None) for module in ours))]
+    return max(Path(path).stat().st_ctime for path in paths)
 
 
 if __name__ == "__main__":

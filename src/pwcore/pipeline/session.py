@@ -4,18 +4,19 @@ import os
 import platform
 import subprocess
 import sys
+import sysconfig
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from pwcore.errors import PwcoreError
 from pwcore.files import write_json
 from pwcore.fingerprint import LIBRARIES, PACKAGE, version
+from pwcore.locks import exclusive
 from pwcore.types import Settings
 
-_held: list[BaseFileLock] = []
+_held = ExitStack()
 
 
 def usable_cores() -> int:
@@ -23,14 +24,19 @@ def usable_cores() -> int:
 
 
 def claim(folder: Path) -> None:
-    """Hold a lock until this process ends, however it ends; a lock file would outlive `kill -9`."""
+    """Keep other runs out of a folder until this process ends."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock", timeout=0, thread_local=False)
     try:
-        lock.acquire()
-    except Timeout:
+        locked = _held.enter_context(exclusive(folder / ".lock", wait=False))
+    except TimeoutError:
         raise PwcoreError(f"Another run is writing to {folder}; let it finish first.") from None
-    _held.append(lock)
+    if not locked:
+        print(f"The disk of {folder} has no locks; start one run at a time.", file=sys.stderr)
+
+
+def offer_commands() -> None:
+    """Let a profile call `pwcore-submit` and its kin without an active environment."""
+    os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
 
 
 def record_provenance(folder: Path, root: Path, config: Settings) -> None:

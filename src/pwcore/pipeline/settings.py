@@ -4,7 +4,6 @@ Each function takes the config and the names in the job's path. `identity` names
 stream, and `modules` lists library code that the job loads by name rather than by `import`.
 """
 
-import hashlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from pwcore import systems
 from pwcore.errors import PwcoreError
 from pwcore.methods import METHODS
 from pwcore.pipeline.runs import Run, entry_of
+from pwcore.pipeline.stamps import digest
 from pwcore.training import BACKENDS
 from pwcore.types import Settings
 
@@ -69,6 +69,7 @@ def several_lines(config: Settings, seed: str) -> JobSettings:
 
 
 def training(config: Settings, **names: str) -> JobSettings:
+    """A system's runs are compared with each other, so they share their random draws."""
     run = Run.from_names(**names)
     entry = entry_of(config, run.system)
     method = entry[run.method]
@@ -78,7 +79,7 @@ def training(config: Settings, **names: str) -> JobSettings:
     else:
         network["fourier"] = method["unknown_frequency"]
     return (
-        _random(run.seed, "training", run.system, names["noise"], run.variant)
+        _random(run.seed, "training", run.system)
         | _training(config, method["training"])
         | {"network": network, "validation": entry["validation"]}
     )
@@ -105,7 +106,7 @@ def regression(config: Settings, seed: str, model: str) -> JobSettings:
     study = config["regression"]
     network = {**study["networks"][model], "kind": model}
     own = {"network": network, "validation_points": study["validation_points"]}
-    return _random(seed, "regression", model) | _training(config, study["training"]) | own
+    return _random(seed, "regression") | _training(config, study["training"]) | own
 
 
 def regression_diagnostics(config: Settings, seed: str, model: str) -> JobSettings:
@@ -117,6 +118,10 @@ def regression_diagnostics(config: Settings, seed: str, model: str) -> JobSettin
 def table(config: Settings, name: str, runs: list[Run]) -> JobSettings:
     labels = {run.system: entry_of(config, run.system).get("label", run.system) for run in runs}
     return {"function": "dynamics" if name.startswith("dynamics_") else name, "labels": labels}
+
+
+def claims(config: Settings) -> JobSettings:
+    return {"criteria": config["criteria"] | {"select_until": config["figures"]["select_until"]}}
 
 
 def identification(config: Settings, **names: str) -> JobSettings:
@@ -157,13 +162,11 @@ def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
 
 
 def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
-    """A data file counts by its content: Snakemake would go by its date, and miss an older one."""
-    entry, digests = config["datasets"][dataset], []
+    """A data file counts by its content."""
+    entry = config["datasets"][dataset]
     for name in entry["files"]:
         if not Path(name).is_file():
             raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
-        with Path(name).open("rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
     columns: JobSettings = {"time": None, "states": [], "inputs": [], "trajectory": None}
     options = {"second_order": False, "forcing_frequency": None, "switches": "auto", "holdout": 0.2}
     columns, options = (
@@ -171,7 +174,7 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
     )
     return {
         "files": entry["files"],
-        "digests": digests,
+        "digests": [digest(Path(name)) for name in entry["files"]],
         "columns": columns,
         "options": options | {"method": method, "seed": config["seeds"][0]},
         "modules": [METHODS[method]],

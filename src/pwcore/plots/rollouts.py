@@ -1,12 +1,12 @@
 """Long rollouts of learned models beside the reference."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pwcore.evaluation.scenes import best_start
 from pwcore.hyperplanes import from_rows
 from pwcore.plots import style
 from pwcore.types import Array, Settings
@@ -15,7 +15,7 @@ from pwcore.types import Array, Settings
 def time_series(data: Settings, settings: Settings) -> Figure:
     """A block of traces for each scene, two blocks to a row, all from one start."""
     scenes = data["scenes"]
-    start = _best_start(scenes, settings.get("select_until", np.inf))
+    start = best_start(scenes, settings.get("select_until", np.inf))
     names = [f"${state}$" for state in scenes[0]["states"]]
     switch = settings.get("switch")  # an affine function of the state, drawn as one more trace
     names += [switch["label"]] if switch else []
@@ -79,16 +79,6 @@ def orbits(data: Settings, settings: Settings) -> Figure:
         panel.set_box_aspect(None, zoom=0.95)
     style.shared_legend(figure)
     return figure
-
-
-def _best_start(scenes: Sequence[Settings], until: float) -> int:
-    """The start with the least squared error over all the models, up to a time."""
-    errors = np.zeros(len(scenes[0]["true"]))
-    for scene in scenes:
-        if "learned" in scene:
-            early = scene["t"] <= until
-            errors += np.square(scene["learned"] - scene["true"])[:, early].sum(axis=(1, 2))
-    return int(np.argmin(np.nan_to_num(errors, nan=np.inf)))
 
 
 def _crossings(orbit: Array, distance: Array) -> Array:

@@ -5,8 +5,10 @@ from io import StringIO
 import numpy as np
 import pandas as pd
 
+from pwcore.evaluation.recovery import errors_by_noise, line_errors
 from pwcore.tables.formats import HEADINGS, Table
 from pwcore.tables.metrics import KEYS, METRICS, RMSES, over_seeds
+from pwcore.types import Settings
 
 
 def read_published(text: str) -> pd.DataFrame:
@@ -26,6 +28,25 @@ def published_cells(runs: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame
         cells["within_range"] = cells["published"].between(cells["ours_min"], cells["ours_max"])
         columns += ["ours_min", "ours_max", "within_range"]
     return cells[[*columns, "note"]]
+
+
+def quoted_cells(studies: Settings, quoted: pd.DataFrame) -> pd.DataFrame:
+    """The same for the errors in the paper's text, from `recovery`, `switch` and `lines`."""
+    ours = [
+        ("pp04", noise, method, *own)
+        for switch in studies["switch"]
+        for noise, errors in errors_by_noise(studies["recovery"], switch).items()
+        for method, own in zip(("ransac", "tls"), errors, strict=True)
+    ]
+    for index, own in enumerate(line_errors(studies["lines"][0])[1], 1):
+        ours.append(("three_lines", np.nan, f"pass {index}", *own))
+    keys = KEYS[:3]
+    theirs = quoted.melt(keys, None, "metric", "published", ignore_index=False).dropna(
+        subset="published"
+    )
+    found = pd.DataFrame(ours, columns=list(quoted)).melt(keys, None, "metric", "ours")
+    cells = theirs.sort_index(kind="stable").merge(found, on=[*keys, "metric"])
+    return cells.assign(ratio=cells["ours"] / cells["published"], note="quoted in the text")
 
 
 def comparison(cells: pd.DataFrame) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pwcore.files import FORMAT_VERSION, csv_text, write_text
+from pwcore.tables import latex
 
 HEADINGS = {
     "noise": "σ",
@@ -29,22 +30,6 @@ HEADINGS = {
     "vf_band_rmse": "VF band RMSE",
 }
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "[": "{[}",
-    "σ": r"$\sigma$",
-    "γ": r"$\gamma$",
-    "°": r"$^\circ$",
-    "×": r"$\times$",
-    "∞": r"$\infty$",
-    "–": "--",
-}
-
 
 @dataclass(frozen=True)
 class Table:
@@ -53,6 +38,7 @@ class Table:
     caption: str
     rows: pd.DataFrame
     bold: set[tuple[int, str]] = field(default_factory=set)  # row positions and columns
+    version: int = FORMAT_VERSION  # raised when this table's columns change
 
     def write(self, paths: Iterable[Path]) -> None:
         renderers = {".csv": self.csv, ".md": self.markdown, ".tex": self.latex}
@@ -61,30 +47,18 @@ class Table:
 
     def csv(self) -> str:
         rows = self.rows.map(_csv_cell) if len(self.rows) else self.rows
-        return str(rows.assign(format_version=FORMAT_VERSION).to_csv(index=False))
+        return str(rows.assign(format_version=self.version).to_csv(index=False))
 
     def markdown(self) -> str:
         head, *body = self._cells(_markdown_text, "{:.3g}".format, "**{}**")
         lines = ["| " + " | ".join(cells) + " |" for cells in (head, ["---"] * len(head), *body)]
-        stamp = f"<!-- pwcore format {FORMAT_VERSION} -->"
+        stamp = f"<!-- pwcore format {self.version} -->"
         return "\n".join([stamp, _markdown_text(self.caption), "", *lines, ""])
 
     def latex(self) -> str:
-        head, *body = self._cells(_latex_text, _latex_number, r"{{\bfseries\boldmath {}}}")
-        lines = [" & ".join(cells) + r" \\" for cells in (head, *body)]
-        preamble = f"% pwcore format {FORMAT_VERSION}; needs the booktabs and adjustbox packages"
-        return "\n".join(
-            [
-                preamble,
-                r"\begin{table}",
-                r"\centering",
-                rf"\caption{{{_latex_text(self.caption)}}}",
-                r"\begin{adjustbox}{max width=\textwidth, max totalheight=0.9\textheight}",
-                rf"\begin{{tabular}}{{{'l' * len(head)}}}",
-                *(r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"),
-                *(r"\end{tabular}", r"\end{adjustbox}", r"\end{table}", ""),
-            ]
-        )
+        head, *body = self._cells(latex.text, latex.number, r"{{\bfseries\boldmath {}}}")
+        preamble = f"% pwcore format {self.version}; needs the booktabs and adjustbox packages"
+        return "\n".join([preamble, *latex.floats(latex.text(self.caption), head, body), ""])
 
     def _cells(
         self, text: Callable[[str], str], number: Callable[[float], str], bold: str
@@ -122,14 +96,3 @@ def _csv_cell(value: Any) -> str:
 
 def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$])", r"\\\1", " ".join(text.split()))
-
-
-def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
-
-
-def _latex_number(value: float) -> str:
-    if value == 0 or 0.01 <= abs(value) < 1000:
-        return f"{value:.3g}"
-    mantissa, exponent = f"{value:.2e}".split("e")
-    return rf"${mantissa}\cdot 10^{{{int(exponent)}}}$"

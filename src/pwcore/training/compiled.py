@@ -1,10 +1,12 @@
 """The default backend: losses, gradients and Adam in compiled kernels."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from pwcore.hyperplanes import to_rows
 from pwcore.kernels.adam import clipped_adam
-from pwcore.kernels.objective import Columns, Problem, Scratch, objective
+from pwcore.kernels.objective import PART, Columns, Problem, Scratch, objective
 from pwcore.kernels.simd import new_tape
 from pwcore.models.network import Network
 from pwcore.training.examples import Batch, Examples
@@ -13,9 +15,11 @@ from pwcore.types import Array, Settings
 
 
 class Learner:
-    """See `pwcore.training.loop.Learner`."""
+    """See `pwcore.training.loop.Learner`. Its results are the same bytes for any `threads`."""
 
-    def __init__(self, network: Network, examples: Examples, settings: Settings) -> None:
+    def __init__(
+        self, network: Network, examples: Examples, settings: Settings, threads: int = 1
+    ) -> None:
         architecture = network.architecture
         self._parameters = network.parameters.copy()
         self._gradient = np.zeros_like(self._parameters)
@@ -28,16 +32,24 @@ class Learner:
         self._problem = Problem(planes, architecture.features, float(examples.step))
         arrays = examples.states, examples.features, examples.velocities, examples.masks
         self._data = Columns(*(np.ascontiguousarray(a.reshape(len(a), -1)) for a in arrays))
-        self._tile = Columns(*(new_tape(array.shape[1]) for array in self._data))
         slot, gradient_rows = self._folding.net.slot, self._folding.gradient_rows
         rows = 4 * (examples.steps + 1) * slot, 4 * slot, gradient_rows, architecture.dim, 1, 1
-        self._scratch = Scratch(*map(new_tape, rows))
+        self._benches = [
+            (Columns(*(new_tape(a.shape[1]) for a in self._data)), Scratch(*map(new_tape, rows)))
+            for _ in range(threads)
+        ]
+        self._pool = ThreadPoolExecutor(threads)
+        self._gradients = self._folding.net_gradient[None][:0]
 
     def loss(self, batch: Batch) -> float:
-        return self._run(batch, self._folding.net_gradient[:0])
+        return self._run(batch, self._gradients[:0])
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, Array]:
-        loss = self._run(batch, self._folding.net_gradient)
+        whole, parts = self._folding.net_gradient, -(-len(batch.members) // PART)
+        if len(self._gradients) < parts:
+            self._gradients = np.zeros((parts, *whole.shape), whole.dtype)
+        loss = self._run(batch, self._gradients)
+        np.add.reduce(self._gradients[:parts], out=whole)
         self._folding.unfold()
         return loss, self._gradient
 
@@ -52,17 +64,29 @@ class Learner:
     def restore(self, state: Array, count: int) -> None:
         self._parameters[:], self._moments[:] = state[0], state[1:]
 
-    def _run(self, batch: Batch, gradient: Array) -> float:
+    def _run(self, batch: Batch, gradients: Array) -> float:
         self._folding.fold()
-        return objective(
-            self._folding.net,
-            self._problem,
-            self._data,
-            batch.members,
-            batch.horizon,
-            batch.rollout_weights,
-            batch.term_weights,
-            self._tile,
-            self._scratch,
-            gradient,
-        )
+        losses = np.empty(-(-len(batch.members) // PART))
+        threads = min(len(self._benches), len(losses))
+
+        def work(thread: int) -> None:
+            first, stop = (k * len(losses) // threads for k in (thread, thread + 1))
+            own = slice(first * PART, stop * PART)
+            objective(
+                self._folding.net,
+                self._problem,
+                self._data,
+                batch.members[own],
+                batch.horizon,
+                batch.rollout_weights[own],
+                batch.term_weights,
+                *self._benches[thread],
+                losses[first:stop],
+                gradients[first:stop],
+            )
+
+        others = [self._pool.submit(work, thread) for thread in range(1, threads)]
+        work(0)
+        for other in others:
+            other.result()
+        return float(losses.sum())

@@ -1,19 +1,16 @@
 """The training loop that both backends share: curriculum, validation and checkpoints."""
 
-import hashlib
-import json
 import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from pwcore import storage
-from pwcore.errors import FitFailure, PwcoreError
+from pwcore.checkpoints import Checkpoint
+from pwcore.errors import FitFailure
 from pwcore.models.network import Network
 from pwcore.streams import stream
 from pwcore.training import BACKENDS, schedules
@@ -39,9 +36,11 @@ class Learner(Protocol):
     def restore(self, state: Array, count: int) -> None: ...
 
 
-def new_learner(network: Network, examples: Examples, settings: Settings) -> Learner:
+def new_learner(
+    network: Network, examples: Examples, settings: Settings, threads: int = 1
+) -> Learner:
     module = import_module(BACKENDS[settings.get("backend", "compiled")])
-    learner: Learner = module.Learner(network, examples, settings)
+    learner: Learner = module.Learner(network, examples, settings, threads)
     return learner
 
 
@@ -51,8 +50,9 @@ def train(
     held_out: int,
     settings: Settings,
     rng: np.random.Generator,
-    checkpoint: Path | None = None,
+    checkpoint: Checkpoint | None = None,
     report: Callable[[str], None] = print,
+    threads: int = 1,
 ) -> tuple[Network, Array]:
     """Train on all but the last `held_out` examples, and return the best network on those.
 
@@ -64,11 +64,10 @@ def train(
     batches = -(-len(training) // size)
     first_horizon = settings.get("first_horizon", examples.steps)
     shuffle_seed = int(rng.integers(2**63))
-    learner = new_learner(network, examples, settings)
+    learner = new_learner(network, examples, settings, threads)
 
     done, best, history = 0, network.parameters, []
-    identity = _identity(network, examples, settings, shuffle_seed)
-    if saved := _read_checkpoint(checkpoint, identity):
+    if checkpoint and (saved := checkpoint.load()):
         done, best, history = saved["epoch"], saved["best"], saved["history"].tolist()
         learner.restore(saved["state"], done * batches)
         report(f"resuming after epoch {done}")
@@ -92,26 +91,9 @@ def train(
         history.append([epoch, *losses])
         if checkpoint and time.monotonic() - saved_at >= CHECKPOINT_SECONDS:
             progress = {"epoch": epoch, "best": best, "history": np.array(history)}
-            storage.save(checkpoint, {"identity": identity, "state": learner.state(), **progress})
+            checkpoint.save({"state": learner.state(), **progress})
             saved_at = time.monotonic()
 
     if not np.isfinite(np.array(history)[:, 2]).any():
         raise FitFailure("training diverged: no validation loss was finite")
     return replace(network, parameters=best), np.array(history)
-
-
-def _identity(network: Network, examples: Examples, settings: Settings, seed: int) -> str:
-    digest = hashlib.sha256(json.dumps([settings, seed], sort_keys=True).encode())
-    planes = network.to_record()["planes"]
-    for array in (network.parameters, planes, examples.states, examples.features):
-        digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def _read_checkpoint(path: Path | None, identity: str) -> dict[str, Any] | None:
-    """A checkpoint only saves time, so one that is missing, damaged or foreign is passed over."""
-    try:
-        saved = storage.load(path) if path else {}
-    except PwcoreError:
-        return None
-    return saved if saved.get("identity") == identity else None

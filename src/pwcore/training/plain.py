@@ -17,7 +17,10 @@ _MOMENTS = "exp_avg", "exp_avg_sq"
 class Learner:
     """See `pwcore.training.loop.Learner`."""
 
-    def __init__(self, network: Network, examples: Examples, settings: Settings) -> None:
+    def __init__(
+        self, network: Network, examples: Examples, settings: Settings, threads: int = 1
+    ) -> None:
+        """Torch takes its threads from the environment, not from `threads`."""
         self._device = settings.get("device", "cpu")
         try:
             self.module = VectorField.from_network(network).to(self._device)

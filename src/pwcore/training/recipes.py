@@ -1,10 +1,10 @@
 """From settings and data to a trained network."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
+from pwcore.checkpoints import Checkpoint
 from pwcore.hyperplanes import Hyperplane
 from pwcore.models.network import Architecture, Network
 from pwcore.models.time_features import TimeFeatures
@@ -39,21 +39,21 @@ def fit_trajectories(
     planes: tuple[Hyperplane, ...],
     settings: Settings,
     rng: np.random.Generator,
-    checkpoint: Path | None = None,
+    checkpoint: Checkpoint | None = None,
     report: Callable[[str], None] = print,
+    threads: int = 1,
 ) -> tuple[Network, Array]:
-    """Train the settings' `network` on trajectories; the last `validation` share is held."""
-    architecture = architecture_for(settings["network"], data.x.shape[-1], planes, rng)
+    """Train the settings' `network` on trajectories; the last `validation` share is held.
+
+    Each use of chance has its own stream, so that unlike networks still meet the same batches.
+    """
+    features, weights, order = rng.spawn(3)
+    architecture = architecture_for(settings["network"], data.x.shape[-1], planes, features)
     examples = Examples.from_trajectories(architecture, data, settings["training"])
     held_out = min(max(1, round(settings["validation"] * len(data.x))), len(data.x) - 1)
+    network = architecture.initialise(weights)
     return train(
-        architecture.initialise(rng),
-        examples,
-        held_out,
-        settings["training"],
-        rng,
-        checkpoint,
-        report,
+        network, examples, held_out, settings["training"], order, checkpoint, report, threads
     )
 
 
@@ -63,12 +63,11 @@ def fit_field_values(
     planes: tuple[Hyperplane, ...],
     settings: Settings,
     rng: np.random.Generator,
-    checkpoint: Path | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> tuple[Network, Array]:
     """Regress on field values (n, d) at states (n, d); the last `validation_points` are held."""
-    architecture = architecture_for(settings["network"], x.shape[-1], planes, rng)
+    features, weights, order = rng.spawn(3)
+    architecture = architecture_for(settings["network"], x.shape[-1], planes, features)
     examples = Examples.from_field_values(architecture, x, values)
-    held_out = settings["validation_points"]
-    return train(
-        architecture.initialise(rng), examples, held_out, settings["training"], rng, checkpoint
-    )
+    network, held_out = architecture.initialise(weights), settings["validation_points"]
+    return train(network, examples, held_out, settings["training"], order, checkpoint)
