@@ -13,7 +13,7 @@ from training_cases import problem, training_seconds
 
 import pwcore
 from pwcore import systems
-from pwcore.evaluation.free_runs import free_runs
+from pwcore.comparison.free_runs import free_runs
 from pwcore.evaluation.metrics import rollout_errors
 from pwcore.evaluation.rollouts import follow
 from pwcore.geometry.candidates import candidate_cloud
@@ -131,7 +131,7 @@ def fitting() -> Iterator[Timing]:
         ours, model = timed(fit)
         theirs, note = np.nan, f"rollout RMSE at σ = 0.01: {error(model)}"
         if find_spec("pysindy"):
-            from pwcore.evaluation.sindy import tuned_sindy
+            from pwcore.comparison.sindy import tuned_sindy
 
             geometry = CONFIG["systems"][name]["geometry"]
             cloud = candidate_cloud(sets[1], geometry)

@@ -21,6 +21,7 @@ from pwcore.tables.formats import Table  # noqa: E402
 
 GROUPS = {
     "training": training_cases.training,
+    "threads": training_cases.threads,
     "ransac": cases.ransac,
     "rollouts": cases.rollouts,
     "fit": cases.fitting,

@@ -1,5 +1,6 @@
 """Whole training runs. Ours are run in full; the slow references are extrapolated from a sample."""
 
+import time
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
@@ -58,6 +59,18 @@ def training() -> Iterator[Timing]:
                     ours,
                     "torchdiffeq RK4, extrapolated",
                 )
+
+
+def threads() -> Iterator[Timing]:
+    """Wall time of PP04's NODE. Short runs alternate, so that both meet the same machine."""
+    network, examples, held_out, options = problem("pp04", "node")
+    seconds: dict[int, list[float]] = {1: [], 2: []}
+    for count in (1, 2) * 7:
+        start, rng = time.perf_counter(), np.random.default_rng(0)
+        train(network, examples, held_out, options | {"epochs": 2}, rng, None, len, count)
+        seconds[count].append(time.perf_counter() - start)
+    one, two = (float(np.median(times[1:])) for times in seconds.values())
+    yield Timing("pp04_node_two_threads", one, two, "one thread", "wall time of two epochs")
 
 
 def problem(name: str, variant: str, times: int = 1) -> tuple[Network, Examples, int, Settings]:

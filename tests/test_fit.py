@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import pwcore
 from pwcore import Hyperplane, PwcoreError, systems
-from pwcore.evaluation.coverage import covered
+from pwcore.comparison.coverage import covered
 from pwcore.evaluation.metrics import geometry_errors
-from pwcore.records import as_records, split
+from pwcore.fitting.prepare.records import as_records, split
 
 
 def sample(system, box, noise, count=25, steps=100, step=0.02):

@@ -10,9 +10,9 @@ from pwcore.errors import FitFailure
 from pwcore.geometry import ransac, theory
 from pwcore.geometry.candidates import candidate_cloud
 from pwcore.geometry.studies import recover_switch, several_lines
+from pwcore.geometry.velocities import central, savitzky_golay, savitzky_golay_weights
 from pwcore.hyperplanes import from_rows, plane_errors
 from pwcore.trajectories import Trajectories
-from pwcore.velocities import central, savitzky_golay, savitzky_golay_weights
 
 SEEDS = st.integers(0, 2**32)
 

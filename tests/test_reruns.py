@@ -23,7 +23,7 @@ def matching(project, *patterns):
 
 
 def test_nothing_reruns_for_changes_that_mean_nothing(project):
-    project.edit("src/pwcore/kernels/layers.py", "A multilayer perceptron", "An MLP")
+    project.edit("src/pwcore/training/kernels/layers.py", "A multilayer perceptron", "An MLP")
     project.edit("src/pwcore/geometry/ransac.py", "import numpy", "# A comment.\n\n\nimport numpy")
     project.edit("workflow/scripts/train.py", "Train a network", "Fit a network")
     project.edit("workflow/rules/training.smk", "The smooth baseline.", "The NODE.")
@@ -80,7 +80,7 @@ def test_the_ransac_tolerance(project):
 
 @pytest.mark.parametrize(
     "edit",
-    [("geometry/ransac.py", "1e-12", "1e-11"), ("kernels/consensus.py", "total = 0", "total = 1")],
+    [("geometry/ransac.py", "1e-12", "1e-11"), ("geometry/consensus.py", "total = 0", "total = 1")],
 )
 def test_the_ransac_code_or_its_kernel(project, edit):
     project.edit(f"src/pwcore/{edit[0]}", *edit[1:])
@@ -115,12 +115,12 @@ EVERY_NETWORK = (
 
 
 def test_a_function_that_the_training_kernel_calls(project):
-    project.edit("src/pwcore/kernels/layers.py", "1.0 - value * value", "1.0 - value")
+    project.edit("src/pwcore/training/kernels/layers.py", "1.0 - value * value", "1.0 - value")
     assert project.planned() == matching(project, *EVERY_NETWORK)
 
 
 def test_the_kernel_of_one_kind_of_system(project):
-    project.edit("src/pwcore/kernels/stick_slip.py", "_BISECTIONS = 50", "_BISECTIONS = 40")
+    project.edit("src/pwcore/systems/_stick_slip.py", "_BISECTIONS = 50", "_BISECTIONS = 40")
     assert project.planned() == matching(project, ".*friction", "tables/(?!dynamics_pp04)")
 
 
@@ -185,7 +185,7 @@ def test_results_fetched_from_elsewhere(smoke, project, tmp_path):
     there.run(target, systems=change)
     shutil.copytree(there.folder / "results", project.folder / "results", dirs_exist_ok=True)
     assert project.planned(target, systems=change) == set()
-    ours = matching(project, "runs/friction1/.*/disc-known_switch(-second_order.*)?/(model|errors)")
+    ours = matching(project, "runs/friction1/.*/disc-known_switch(-second_order)?/(model|errors)")
     assert project.planned(target) == ours | {"tables/dynamics_friction1"}
 
 

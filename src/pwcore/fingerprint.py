@@ -11,6 +11,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from pwcore.moved import MOVED
+
 PACKAGE = Path(__file__).parent
 
 # Libraries whose version can change a result, by import name, with the distributions behind them.
@@ -32,6 +34,7 @@ def fingerprint(*roots: Path | str) -> str:
     parts = {"python": ".".join(platform.python_version_tuple()[:2])}
     while pending:
         item = pending.pop()
+        item = MOVED.get(item, item) if isinstance(item, str) else item
         name = item.name if isinstance(item, Path) else item
         if name in parts:
             continue

@@ -17,7 +17,10 @@ workflow.include(installed_workflow() / "Snakefile", overwrite_default_target=Tr
 
 
 def installed_workflow() -> Path:
-    """The folder with the Snakefile: inside a built package, or around an editable one."""
+    """The folder with the Snakefile: inside a built package, or around an editable one.
+
+    Every study's Snakefile imports this function, so it must keep its name and its place.
+    """
     package = Path(__file__).parent
     return package / "template" if (package / "template").is_dir() else package.parents[1]
 

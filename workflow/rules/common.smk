@@ -167,11 +167,20 @@ def node_priority(wildcards):
     return 3 + samples(wildcards.system)
 
 
+def is_long(wildcards):
+    return wildcards.get("variant", "").startswith("node") and samples(wildcards.system) >= 10**5
+
+
 def node_threads(wildcards):
-    """Several for a long training, whose bytes do not depend on their number. Torch's would."""
-    if CONFIG["backend"] != "compiled" or samples(wildcards.system) < 100_000:
+    """The long trainings that are due share the cores. Torch's bytes would vary with them."""
+    if CONFIG["backend"] != "compiled" or not is_long(wildcards):
         return 1
-    return min(MOST_THREADS, session.usable_cores()) if workflow.local_exec else MOST_THREADS
+    if not workflow.local_exec:
+        return MOST_THREADS
+    due = workflow.dag.needrun_jobs(exclude_finished=False)
+    rivals = sum(job.rule.name.endswith("train_node") and is_long(job.wildcards) for job in due)
+    cores = min(workflow.global_resources["_cores"].value or 1, session.usable_cores())
+    return max(1, min(MOST_THREADS, cores // max(rivals, 1)))
 
 
 def start_run():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwcore import systems
-from pwcore.evaluation.coverage import covered
+from pwcore.comparison.coverage import covered
 from pwcore.pipeline.job import Job
 
 

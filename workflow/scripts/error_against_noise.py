@@ -1,7 +1,7 @@
 """Draw each method's rollout error against the noise."""
 
+from pwcore.comparison.plots import error_against_noise
 from pwcore.pipeline.job import Job
-from pwcore.plots.noise import error_against_noise
 from pwcore.plots.style import render
 from pwcore.tables.metrics import over_seeds, read_runs
 

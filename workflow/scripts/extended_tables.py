@@ -1,7 +1,7 @@
 """Render the tables of the target `extended`."""
 
+from pwcore.comparison.tables import side_by_side, targets
 from pwcore.pipeline.job import Job
-from pwcore.tables import extended
 from pwcore.tables.comparison import read_published
 from pwcore.tables.formats import Table
 from pwcore.tables.metrics import read_runs
@@ -11,10 +11,8 @@ def main(job: Job) -> None:
     runs, published = read_runs(job.inputs["runs"]), read_published(job.settings["published"])
     tables = {
         "extended_metrics": Table("Every run.", runs),
-        "extended": extended.side_by_side(runs, published, job.settings["labels"]),
-        "extended_targets": extended.targets(
-            runs, published, job.load_all("coverage"), job.settings
-        ),
+        "extended": side_by_side(runs, published, job.settings["labels"]),
+        "extended_targets": targets(runs, published, job.load_all("coverage"), job.settings),
     }
     for name, table in tables.items():
         table.write(path for path in job.outputs if path.stem == name)

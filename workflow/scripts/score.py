@@ -1,6 +1,6 @@
 """Score a model that has equations against the reference set."""
 
-from pwcore.evaluation.free_runs import free_runs
+from pwcore.comparison.free_runs import free_runs
 from pwcore.evaluation.metrics import all_errors
 from pwcore.files import write_json
 from pwcore.fitting import load

@@ -1,6 +1,6 @@
 """Fit with PySINDy, given a plane. A failed geometry is stored as such."""
 
-from pwcore.evaluation.sindy import tuned_sindy
+from pwcore.comparison.sindy import tuned_sindy
 from pwcore.hyperplanes import from_rows
 from pwcore.pipeline.job import Job
 from pwcore.trajectories import Trajectories

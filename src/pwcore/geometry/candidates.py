@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pwcore.geometry.velocities import savitzky_golay
 from pwcore.trajectories import Trajectories
 from pwcore.types import Array, Settings
-from pwcore.velocities import savitzky_golay
 
 
 def candidate_cloud(data: Trajectories, settings: Settings) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwcore.errors import FitFailure
+from pwcore.geometry.consensus import count_inliers
 from pwcore.hyperplanes import Hyperplane
-from pwcore.kernels.consensus import count_inliers
 from pwcore.kernels.simd import LANES, new_tape
 from pwcore.types import Array, Settings
 

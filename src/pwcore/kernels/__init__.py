@@ -1,1 +1,1 @@
-"""Compiled inner loops. Each module names the plain reference that tests hold it to."""
+"""What compiled loops are built with. The loops themselves sit with their subjects."""

@@ -39,19 +39,21 @@ _HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
 _CACHE_FAULTS = OSError, EOFError, UnpicklingError
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels call. It may not allocate."""
-    return cast(Function, numba.njit(function, **_HELPER_OPTIONS))
+    return cast(Function, numba.njit(function, **_HELPER_OPTIONS, **options))
 
 
-def inline(function: Function) -> Function:
+def inline(function: Function, **options: Any) -> Function:
     """A helper that is always expanded in its caller."""
-    return cast(Function, numba.njit(function, forceinline=True, **_HELPER_OPTIONS))
+    return cast(Function, numba.njit(function, forceinline=True, **_HELPER_OPTIONS, **options))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function on its first call from Python, or load it from the cache."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS, **options)
+    if numba.config.DISABLE_JIT:
+        return function
     code = fingerprint(function.__module__)
     build = dispatcher.compile
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting import fit
-from pwcore.model import Model
+from pwcore.fitting.model import Model
 from pwcore.reading.dataset import Dataset
 from pwcore.reading.sheet import FileError
 from pwcore.types import Settings

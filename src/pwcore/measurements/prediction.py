@@ -9,7 +9,7 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.files import atomic, csv_text
-from pwcore.model import Model
+from pwcore.fitting.model import Model
 from pwcore.reading.dataset import read_dataset
 from pwcore.reading.sheet import Columns, FileError, MissingColumnError
 from pwcore.reading.values import decimal_mark, has_stamps

@@ -10,14 +10,14 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from pwcore.files import FORMAT_VERSION
+from pwcore.fitting.check.free_runs import checkable, free_run
+from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.records import split
+from pwcore.measurements import plots
 from pwcore.measurements.analysis import verdict
-from pwcore.model import Model
-from pwcore.plots import fit as plots
 from pwcore.plots.style import STYLE
 from pwcore.reading.dataset import Dataset
-from pwcore.records import split
 from pwcore.types import Settings
-from pwcore.validation import checkable, free_run
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pwcore import storage
-from pwcore.checkpoints import Checkpoint
 from pwcore.streams import stream
+from pwcore.training.checkpoints import Checkpoint
 
 
 @dataclass(frozen=True)

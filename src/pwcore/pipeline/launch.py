@@ -18,10 +18,12 @@ def main(script: str, threads: str, planned: str, *arguments: str) -> None:
     sys.path.append(str(Path(__file__).parents[2]))
     from pwcore.errors import PwcoreError
     from pwcore.fingerprint import fingerprint
+    from pwcore.moved import OldNames
     from pwcore.pipeline.job import Job
     from pwcore.pipeline.progress import FINISHED
     from pwcore.pipeline.stamps import Stamp
 
+    sys.meta_path.append(OldNames())
     files: dict[str, list[Path]] = {}
     for argument in arguments[:-1]:
         role, _, path = argument.partition("=")

@@ -10,7 +10,6 @@ from typing import Any
 
 from pwcore import systems
 from pwcore.errors import PwcoreError
-from pwcore.methods import METHODS
 from pwcore.pipeline.runs import Run, entry_of
 from pwcore.pipeline.stamps import digest
 from pwcore.training import BACKENDS
@@ -22,6 +21,11 @@ JobSettings = dict[str, Any]
 def system_of(entry: Settings) -> JobSettings:
     system = {"kind": entry["kind"], "parameters": entry.get("parameters", {})}
     return {"system": system, "modules": [systems.module_of(entry["kind"])]}
+
+
+def _fit_method(name: str) -> str:
+    """Spelt out, so that planning a run need not import the fit."""
+    return f"pwcore.fitting.methods.{name}"
 
 
 def _random(seed: int | str, *identity: str) -> JobSettings:
@@ -135,7 +139,7 @@ def identification(config: Settings, **names: str) -> JobSettings:
     own = (
         {"grid": config["extended"]["sindy"]}
         if run.method == "sindy"
-        else {"modules": [METHODS["ml"]]}
+        else {"modules": [_fit_method("ml")]}
     )
     return (
         _random(run.seed, "fit", run.system, names["noise"], run.variant)
@@ -145,13 +149,13 @@ def identification(config: Settings, **names: str) -> JobSettings:
 
 
 def scoring(config: Settings, **names: str) -> JobSettings:
-    return {"run": asdict(Run.from_names(**names)), "modules": [METHODS["ml"]]}
+    return {"run": asdict(Run.from_names(**names)), "modules": [_fit_method("ml")]}
 
 
 def coverage(config: Settings, seed: str) -> JobSettings:
     entry = config["systems"]["friction1"]
     settings = system_of(entry) | _random(seed, "coverage") | config["extended"]["coverage"]
-    return settings | {"box": entry["box"], "modules": [*settings["modules"], METHODS["ml"]]}
+    return settings | {"box": entry["box"], "modules": [*settings["modules"], _fit_method("ml")]}
 
 
 def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
@@ -177,5 +181,5 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
         "digests": [digest(Path(name)) for name in entry["files"]],
         "columns": columns,
         "options": options | {"method": method, "seed": config["seeds"][0]},
-        "modules": [METHODS[method]],
+        "modules": [_fit_method(method)],
     }

@@ -8,9 +8,9 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.reading import binary, values
+from pwcore.reading.record import MAX_INPUTS, MAX_STATES, Record
 from pwcore.reading.sheet import Columns, FileError, Sheet, check_length
 from pwcore.reading.text import read_text
-from pwcore.records import MAX_INPUTS, MAX_STATES, Record
 from pwcore.types import Array
 
 _JITTER, _GAP = 0.01, 1.5  # of the usual step

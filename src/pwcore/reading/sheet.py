@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pwcore.errors import PwcoreError, suggest
-from pwcore.records import MAX_SAMPLES
+from pwcore.reading.record import MAX_SAMPLES
 
 
 class FileError(PwcoreError):

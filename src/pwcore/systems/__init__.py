@@ -10,7 +10,8 @@ from pwcore.types import Settings
 
 
 def module_of(kind: str) -> str:
-    kinds = {module.name for module in pkgutil.iter_modules(__path__)} - {"base", "simulated"}
+    names = {module.name for module in pkgutil.iter_modules(__path__)} - {"base", "simulated"}
+    kinds = {name for name in names if not name.startswith("_")}  # those are kernels
     if kind not in kinds:
         raise PwcoreError(f"unknown kind of system '{kind}'; {suggest(kind, kinds)}")
     return f"{__name__}.{kind}"

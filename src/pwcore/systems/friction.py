@@ -32,7 +32,7 @@ class System(Benchmark):
         return np.stack([p, force - q - self.c * p], axis=-1)
 
     def flow(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
-        from pwcore.kernels.stick_slip import stick_slip_flow  # Numba is slow to import
+        from pwcore.systems._stick_slip import stick_slip_flow  # Numba is slow to import
 
         x = np.empty((len(x0), steps + 1, 2))
         x[:, 0] = x0

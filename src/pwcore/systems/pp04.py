@@ -57,7 +57,7 @@ class System(Benchmark):
         """Exact between crossings: with (sin ωt, cos ωt, 1) appended, each branch is linear."""
         from scipy.linalg import expm  # both are slow to import
 
-        from pwcore.kernels.linear_flow import switched_linear_flow
+        from pwcore.systems._linear_flow import switched_linear_flow
 
         z = np.empty((len(x0), steps + 1, 6))
         z[:, 0] = np.c_[x0, np.sin(self.omega * t0), np.cos(self.omega * t0), np.ones(len(x0))]

@@ -48,7 +48,7 @@ def text(words: str) -> str:
 
 
 def _character(character: str) -> str:
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if character in _SYMBOLS or " " <= character <= "~":
         return _SYMBOLS.get(character, character)
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pwcore.hyperplanes import to_rows
-from pwcore.kernels.adam import clipped_adam
-from pwcore.kernels.objective import PART, Columns, Problem, Scratch, objective
 from pwcore.kernels.simd import new_tape
 from pwcore.models.network import Network
 from pwcore.training.examples import Batch, Examples
 from pwcore.training.folding import Folding
+from pwcore.training.kernels.adam import clipped_adam
+from pwcore.training.kernels.objective import PART, Columns, Problem, Scratch, objective
 from pwcore.types import Array, Settings
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pwcore.geometry.velocities import savitzky_golay
 from pwcore.hyperplanes import sides
 from pwcore.models.network import Architecture
 from pwcore.trajectories import Trajectories
 from pwcore.types import Array, Settings
-from pwcore.velocities import savitzky_golay
 
 
 @dataclass(frozen=True)

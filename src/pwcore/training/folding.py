@@ -7,8 +7,8 @@ layer, as one bias per region. The kernels select it with a one-hot input.
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.kernels.layers import JUMP_RELU, RELU, TANH, Perceptron
 from pwcore.models.network import Architecture
+from pwcore.training.kernels.layers import JUMP_RELU, RELU, TANH, Perceptron
 from pwcore.types import Array
 
 MAX_PLANES = 8  # the one-hot input has 2**planes entries

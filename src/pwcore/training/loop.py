@@ -9,11 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
-from pwcore.checkpoints import Checkpoint
 from pwcore.errors import FitFailure
 from pwcore.models.network import Network
 from pwcore.streams import stream
 from pwcore.training import BACKENDS, schedules
+from pwcore.training.checkpoints import Checkpoint
 from pwcore.training.examples import Batch, Examples
 from pwcore.types import Array, Settings
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pwcore.checkpoints import Checkpoint
 from pwcore.hyperplanes import Hyperplane
 from pwcore.models.network import Architecture, Network
 from pwcore.models.time_features import TimeFeatures
+from pwcore.training.checkpoints import Checkpoint
 from pwcore.training.examples import Examples
 from pwcore.training.loop import train
 from pwcore.trajectories import Trajectories

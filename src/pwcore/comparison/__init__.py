@@ -1,0 +1,1 @@
+"""The method `ml` beside the paper's method and PySINDy, for the target `extended`."""

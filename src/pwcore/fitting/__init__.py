@@ -1,0 +1,5 @@
+"""Fitting a model to trajectories. The folders follow the data, as docs/architecture.md shows."""
+
+from pwcore.fitting.api import fit, load
+
+__all__ = ["fit", "load"]

@@ -1,0 +1,44 @@
+"""Free runs against measurements."""
+
+import numpy as np
+
+from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.records import stretches
+from pwcore.reading.record import Record
+from pwcore.solvers.solution import SimulationError, Solution
+
+_LEAST_AHEAD = 5  # samples after a start
+
+
+def checkable(records: list[Record]) -> list[Record]:
+    """The stretches that have a start to estimate and something after it, each from that start.
+
+    A run must not go through a gap, where the inputs are unknown.
+    """
+    parts = []
+    for part in (part for record in records for part in stretches(record)):
+        complete = np.flatnonzero(np.isfinite(part.y[:-_LEAST_AHEAD]).all(axis=1))
+        parts += [part.part(slice(first, None)) for first in complete[:1]]
+    return parts
+
+
+def free_run(model: Model, record: Record) -> Solution | None:
+    """The run beside a record, or None if it blows up."""
+    try:
+        return model.predict(record.y, record.t, record.u)
+    except SimulationError:
+        return None
+
+
+def free_run_error(model: Model, held_out: list[Record], everything: list[Record]) -> float | None:
+    """The RMS error, relative to each state's standard deviation over all the data.
+
+    It is infinite if any run blows up, and None if no record is long enough to check.
+    """
+    spread = np.nanstd(np.concatenate([record.y for record in everything]), axis=0)
+    errors = []
+    for record in checkable(held_out):
+        if (run := free_run(model, record)) is None:
+            return np.inf
+        errors.append((run.x[:, : len(spread)] - record.y) / spread)
+    return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else None

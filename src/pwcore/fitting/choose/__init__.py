@@ -1,0 +1,1 @@
+"""Which planes, terms and segment lengths the data support."""

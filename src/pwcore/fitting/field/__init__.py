@@ -1,0 +1,1 @@
+"""The fields that `ml` searches, and their compiled rollouts."""

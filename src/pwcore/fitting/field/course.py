@@ -1,0 +1,78 @@
+"""The steps that rollouts take through the samples.
+
+A *leg* runs from one sample to a later one. Where samples are dense it passes many, so that the
+cost of a rollout follows the dynamics and not the sampling rate. A long leg takes several steps.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pwcore.types import Array
+
+LONGEST_LEG = 1024  # samples
+
+# From an input's first three moments on [0, 1] to the quadratic that has the same ones.
+_FROM_MOMENTS = np.array([[9, -36, 30], [-36, 192, -180], [30, -180, 180]])
+
+
+class Course(NamedTuple):
+    t: Array  # (samples,)
+    legs: Array  # (legs, 2): first and last sample
+    drive: Array  # (legs, inputs, 3): each input as a quadratic in the time since the leg began
+    spans: Array  # (segments, 2): first and stop leg
+    max_step: float
+
+    @classmethod
+    def of(cls, t: Array, u: Array, bounds: Array, max_step: float, skip: bool = True) -> Self:
+        """Through the segments `bounds` (segments, 2) of times and inputs (samples, inputs).
+
+        An input is linear between samples. That is exact without `skip`, when each ends a leg.
+        """
+        first, intervals = bounds[:, 0], bounds[:, 1] - bounds[:, 0] - 1
+        strides = np.ones_like(first)
+        if skip:
+            gaps = np.diff(t)[ranges(first, intervals)]
+            widest = np.maximum.reduceat(gaps, np.cumsum(intervals) - intervals)
+            strides = np.clip(max_step / widest + 1e-6, 1, LONGEST_LEG).astype(int)
+        counts = np.maximum(-(-intervals // strides), 1)
+        owner, index = np.repeat(np.arange(len(counts)), counts), ranges(0 * counts, counts)
+        share = np.c_[index, index + 1] * intervals[owner, None] // counts[owner, None]
+        legs, stops = first[owner, None] + share, np.cumsum(counts)
+        t = np.require(t, float, ["C", "W"])
+        return cls(t, legs, _drive(t, u, legs), np.c_[stops - counts, stops], float(max_step))
+
+    def part(self, which: Array | slice) -> Self:
+        return self._replace(spans=np.ascontiguousarray(self.spans[which]))
+
+    @property
+    def sizes(self) -> Array:
+        """Samples (segments,)."""
+        return self.legs[self.spans[:, 1] - 1, 1] - self.legs[self.spans[:, 0], 0] + 1
+
+    @property
+    def longest_step(self) -> float:
+        return min(self.max_step, float(np.diff(self.t[self.legs]).max()))
+
+
+def ranges(firsts: Array, sizes: Array) -> Array:
+    """``arange(first, first + size)`` for each pair, joined."""
+    return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
+
+
+def _drive(t: Array, u: Array, legs: Array) -> Array:
+    drive, (first, last) = np.zeros((len(legs), u.shape[1], 3)), legs.T
+    sizes, durations = last - first, (t[last] - t[first])[:, None]
+    if not u.shape[1] or not sizes.all():
+        return drive
+    if sizes.max() == 1:
+        drive[..., 0], drive[..., 1] = u[first], (u[last] - u[first]) / durations
+        return drive
+    left = ranges(first, sizes)
+    origin, duration = np.repeat(t[first], sizes), np.repeat(durations, sizes)
+    a, b = (((t[end] - origin) / duration)[:, None] for end in (left, left + 1))
+    ua, ub = u[left], u[left + 1]
+    for power in range(3):  # Simpson's rule is exact here
+        parts = a**power * ua + 2 * ((a + b) / 2) ** power * (ua + ub) + b**power * ub
+        drive[..., power] = np.add.reduceat((b - a) / 6 * parts, np.cumsum(sizes) - sizes)
+    return drive @ _FROM_MOMENTS / durations[..., None] ** np.arange(3)

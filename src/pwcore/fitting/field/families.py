@@ -1,0 +1,27 @@
+"""Which parameters go together.
+
+A term is admitted only with all its divisors, and a cosine with its sine. Such a family is the same
+wherever the states and the clock have their zero.
+"""
+
+from collections.abc import Collection
+from functools import cache
+
+from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Variable, Weight, divisors
+
+_TWIN = {Kind.COS: Kind.SIN, Kind.SIN: Kind.COS}
+
+
+def family(key: Parameter, dim: int, velocities: Collection[int]) -> frozenset[Parameter]:
+    """A parameter, with all that must be free if it is."""
+    if isinstance(key, Coefficient):
+        return _of_coefficient(key)
+    # A plane in velocities alone may pass through zero, which means something.
+    needs_offset = not key.owner.is_wave and key.axis not in velocities
+    return frozenset({key, Weight(key.owner, dim)} if needs_offset else {key})
+
+
+@cache
+def _of_coefficient(key: Coefficient) -> frozenset[Parameter]:
+    twin = tuple(sorted(Variable(_TWIN.get(kind, kind), number) for kind, number in key.term))
+    return frozenset(Coefficient(key.row, term) for term in divisors(key.term) | divisors(twin))

@@ -1,0 +1,109 @@
+"""Running a field on the compiled kernel. Segment k of a course begins at ``starts[k]``."""
+
+import threading
+from functools import lru_cache
+
+import numpy as np
+
+from pwcore.fitting.field.course import LONGEST_LEG, Course
+from pwcore.fitting.field.pointers import BLOCK
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.rates import Program, Work
+from pwcore.fitting.field.residuals import Residuals
+from pwcore.fitting.field.shooting import Trace, shoot
+from pwcore.fitting.field.steps import Step
+from pwcore.fitting.field.tables import program_of
+from pwcore.types import Array
+
+_NONE = np.empty(0)
+
+
+def paths(field: PolynomialField, course: Course, starts: Array) -> Array:
+    """States (samples, d), segment after segment; NaN after a blow-up."""
+    return paths_and_events(field, course, starts, room=0)[0]
+
+
+def paths_and_events(
+    field: PolynomialField, course: Course, starts: Array, room: int = 1000
+) -> tuple[Array, Array]:
+    """Also rows (segment, time, mode) for each start and each event."""
+    states = np.full((course.sizes.sum(), field.dim), np.nan)
+    events = np.empty((room, 2 + len(field.planes)))
+    count = _shoot(_program(field, False), 0, course, starts, trace=(states, events))[1]
+    if count > room > 0:
+        return paths_and_events(field, course, starts, count)
+    return states, events[:count]
+
+
+def squares(field: PolynomialField, course: Course, starts: Array, y: Array) -> Array:
+    """Sums (segments, measured) of squared differences from the samples (samples, measured)."""
+    sums = np.zeros((len(starts), y.shape[1]))
+    _shoot(_program(field, False), 0, course, starts, (y, _NONE, sums, _NONE, _NONE))
+    return sums
+
+
+def linearise(
+    field: PolynomialField, course: Course, starts: Array, y: Array, scales: Array, parameters: bool
+) -> tuple[Array, Array]:
+    """Rows (rows, columns) of a residual and its derivatives in the start and any parameters.
+
+    The residuals are weighted by `scales` (segments, measured). Many samples may be condensed into
+    few rows with the same normal equations. Also returns the normal equations of each segment's
+    own start (segments, d, columns).
+    """
+    columns = 1 + field.dim + parameters * len(field.free)
+    width = -(-columns // BLOCK) * BLOCK
+    rows = np.empty((course.sizes.sum() * y.shape[1], width))
+    sums, blocks = np.zeros(scales.shape), np.zeros((len(starts), field.dim, width))
+    parts = y, np.ascontiguousarray(scales), sums, rows, blocks
+    count = _shoot(_program(field, parameters), width, course, starts, parts)[0]
+    return rows[:count, :columns], blocks[..., :columns]
+
+
+_program = lru_cache(maxsize=8)(program_of)
+
+
+def _shoot(
+    program: Program,
+    width: int,
+    course: Course,
+    starts: Array,
+    residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 4),
+    trace: tuple[Array, Array] = (_NONE, _NONE),
+) -> tuple[int, int]:
+    variables = program.first_sign + program.planes
+    sizes = program.dim, program.planes, variables, program.products, width
+    work, step, moments, shares = _scratch(threading.get_ident(), *sizes)
+    states, events = trace
+    return shoot(
+        program,
+        work,
+        step,
+        course,
+        np.require(starts, float, ["C", "W"]),
+        Residuals(residuals[0].shape[1], *(part.ravel() for part in residuals), moments),  # type: ignore[call-arg]
+        Trace(states.size > 0, len(events), states.ravel(), events.ravel(), shares),
+    )
+
+
+@lru_cache(maxsize=16)
+def _scratch(
+    thread: int, dim: int, planes: int, variables: int, products: int, width: int
+) -> tuple[Work, Step, Array, Array]:
+    point = dim * (1 + width) + BLOCK
+    work = Work(
+        width=width,
+        values=np.ones(variables + products),
+        jacobian=np.zeros(variables * dim),
+        drive=np.zeros(3 * variables),
+        mode=np.ones(planes, np.int64),
+        sliding=np.zeros(planes + 1, np.int64),
+        system=np.zeros(planes * (planes + max(width, BLOCK))),
+        zeros=np.zeros(point),
+    )
+    return (
+        work,
+        Step(*np.zeros((len(Step._fields), point))),
+        np.zeros(20),
+        np.zeros(LONGEST_LEG + 1),
+    )

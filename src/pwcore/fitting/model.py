@@ -1,0 +1,168 @@
+"""What `pwcore.fit` returns, whichever method made it."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwcore import storage
+from pwcore.errors import PwcoreError
+from pwcore.files import PathLike
+from pwcore.fitting.prepare.records import as_records, fill_inputs
+from pwcore.fitting.prepare.units import Units
+from pwcore.hyperplanes import Hyperplane, sides
+from pwcore.reading.record import Record
+from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
+from pwcore.types import Array, Settings
+
+
+@dataclass(frozen=True)
+class Names:
+    """`states` lists the measured states, then the velocities that were not measured."""
+
+    time: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    positions: tuple[int, ...]  # of which the unmeasured states are the velocities
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return self.states[: len(self.states) - len(self.positions)]
+
+
+@dataclass(eq=False, kw_only=True)
+class Model(ABC):
+    """A Filippov system in the user's units. Subclasses work in the fit's own."""
+
+    method: ClassVar[str]
+
+    names: Names
+    units: Units
+    noise: Array  # (measured,): the standard deviation of each measured state's error
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)  # the options of the fit
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    holdout_nrmse: float | None = None
+    opening: int = 10  # samples from which `predict` estimates a start
+
+    @property
+    def switches(self) -> tuple[Hyperplane, ...]:
+        return tuple(map(self.units.plane_outward, self._planes()))
+
+    def field(self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = ()) -> Array:
+        """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it."""
+        units, u = self.units, np.asarray(inputs, dtype=float)
+        if u.shape[-1:] != (len(self.names.inputs),):
+            raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
+        inward = units.time.inward(t), units.states.inward(np.asarray(x)), units.inputs.inward(u)
+        return self._field(*inward, np.asarray(side)) * units.states.spread / units.time.spread
+
+    def velocity(self, t: Any, x: Array, inputs: ArrayLike = ()) -> Array:
+        """The field (..., d) on the side that each state (..., d) is on."""
+        return self.field(t, x, sides(self.switches, x), inputs)
+
+    def simulate(self, x0: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
+        """A free run from the whole state (d,). Inputs (times, inputs) are linear between times."""
+        (start, times), units = checked_start(x0, t), self.units
+        if len(start) != len(self.names.states):
+            raise PwcoreError(
+                f"x0 must give {', '.join(self.names.states)}; it has {len(start)} values."
+            )
+        u = np.empty((len(times), 0)) if inputs is None else np.array(inputs, dtype=float)
+        u = u[:, None] if u.ndim == 1 else u
+        if u.shape != (len(times), len(self.names.inputs)):
+            raise PwcoreError(
+                f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
+            )
+        u = units.inputs.inward(fill_inputs(times, u))
+        path, log = self._run(units.states.inward(start), units.time.inward(times), u)
+        if (lost := ~np.isfinite(path).all(axis=1)).any():
+            advice = "A fitted field cannot be trusted far from its data."
+            raise SimulationError(
+                "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
+            )
+        changes = [
+            Event(float(units.time.outward(row[0])), tuple(map(int, row[1:]))) for row in log
+        ]
+        return Solution.of(times, units.states.outward(path), changes)
+
+    def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
+        """A free run beside a measured trajectory (times, measured states).
+
+        Only its first `opening` samples are used, to estimate the starting state.
+        """
+        from scipy.optimize import least_squares  # slow to import
+
+        ((times, y, u),) = as_records([x], [t], None if inputs is None else [inputs])
+        if y.shape[1] != len(self.noise):
+            raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
+        opening = Record(times, y, fill_inputs(times, u)).part(slice(self.opening))
+        guess, spread, seen = (
+            self._guess_start(opening),
+            self.units.states.spread,
+            np.isfinite(opening.y),
+        )
+
+        def misfit(change: Array) -> Array:
+            path = self.simulate(guess + change * spread, opening.t, opening.u).x[
+                :, : len(self.noise)
+            ]
+            # The pull towards the guess settles what the samples leave open, as while stuck.
+            return np.append(((path - opening.y) / self.noise)[seen], 3 * change)
+
+        change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
+        return self.simulate(guess + change * spread, times, u)
+
+    def _guess_start(self, opening: Record) -> Array:
+        values, slopes = [], []
+        for name, series in zip(self.names.measured, opening.y.T, strict=True):
+            if not (seen := np.isfinite(series)).any():
+                raise PwcoreError(
+                    f"'{name}' needs a value in the first {self.opening} samples, to start from."
+                )
+            steps = (opening.t[seen] - opening.t[0]) / self.units.time.spread
+            curve = np.polynomial.Polynomial.fit(
+                steps, series[seen], min(seen.sum() - 1, 2), domain=[-1, 1]
+            )
+            values.append(series[0] if seen[0] else curve(0))
+            slopes.append(curve.deriv()(0) / self.units.time.spread)
+        return np.array([*values, *(slopes[position] for position in self.names.positions)])
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file that `pwcore.load` reads."""
+        common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
+        common |= {
+            name: getattr(self, name)
+            for name in ("settings", "warnings", "holdout_nrmse", "opening")
+        }
+        stamp = {"method": self.method, "seed": self.settings.get("seed")}
+        storage.save(path, {**stamp, "common": common, "own": self._record()})
+
+    @property
+    @abstractmethod
+    def parameter_count(self) -> int: ...
+
+    @abstractmethod
+    def equations(self) -> str:
+        """The switches and the field, one to a line, in the user's names and units."""
+
+    @abstractmethod
+    def _planes(self) -> list[Array]:
+        """Normals and offsets (d + 1,)."""
+
+    @abstractmethod
+    def _field(self, t: Any, x: Array, u: Array, side: Array) -> Array: ...
+
+    @abstractmethod
+    def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
+        """States (times, d), and rows (time, mode) for the start and for each event."""
+
+    @classmethod
+    @abstractmethod
+    def from_record(cls, record: Settings, **common: Any) -> "Model": ...
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """What the subclass adds, for its `from_record`."""

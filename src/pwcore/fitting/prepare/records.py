@@ -1,0 +1,160 @@
+"""Trajectories as the user gave them: checked, and joined into one table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from pwcore.errors import PwcoreError
+from pwcore.reading.record import MAX_INPUTS, MAX_SAMPLES, MAX_STATES, Record
+from pwcore.types import Array
+
+MIN_SAMPLES = 20
+GAP = 20  # usual steps without a sample; nothing is assumed of what happened meanwhile
+
+
+@dataclass(frozen=True)
+class Records:
+    t: Array  # (samples,)
+    y: Array  # (samples, measured states); NaN where a value is missing
+    u: Array  # (samples, inputs)
+    owner: Array  # (samples,): the stretch of unbroken samples that each belongs to, counted up
+
+    @cached_property
+    def bounds(self) -> Array:
+        """First and stop sample (stretches, 2)."""
+        edges = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1))
+        return np.c_[edges[:-1], edges[1:]]
+
+    @cached_property
+    def seen_before(self) -> Array:
+        """How many values (samples + 1, measured) there are before each sample."""
+        return np.pad(np.isfinite(self.y), ((1, 0), (0, 0))).cumsum(axis=0)
+
+    @property
+    def usual_step(self) -> float:
+        return float(np.median(np.diff(self.t)[np.diff(self.owner) == 0]))
+
+    def cut(self, duration: float, at_least: int, at_most: int) -> Array:
+        """First and stop sample (n, 2) of pieces of about a duration, within sample counts."""
+        first, stop = self.bounds.T
+        sizes, spans = stop - first, self.t[stop - 1] - self.t[first]
+        counts = np.minimum(np.round(spans / duration), sizes // at_least)
+        counts = np.maximum(counts, -(-sizes // at_most)).astype(int)
+        owner = np.repeat(np.arange(len(sizes)), counts)
+        index = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+        ends = np.c_[index, index + 1] * sizes[owner, None] // counts[owner, None]
+        return first[owner, None] + ends
+
+
+def as_records(x: Any, t: Any, inputs: Any = None) -> list[Record]:
+    """Check one trajectory or several. `t` holds times for each, times for all, or a step."""
+    several = isinstance(x, list | tuple) and len(x) > 0 and np.ndim(x[0]) > 0
+    if several and np.ndim(x[0]) == 1 and _depth(t) == 1 and len(t) == len(x):
+        several = False  # the rows of one trajectory, as lists
+    several = several or (isinstance(x, np.ndarray) and x.ndim == 3)
+    states = list(x) if several else [x]
+    clocks = list(t) if _depth(t) == 2 else [t] * len(states)
+    driven = [None] * len(states) if inputs is None else list(inputs) if several else [inputs]
+    if not len(states) == len(clocks) == len(driven):
+        raise PwcoreError(f"There are {len(states)} trajectories, but not as many times or inputs.")
+
+    parts = [
+        _checked(index, *part)
+        for index, part in enumerate(zip(states, clocks, driven, strict=True))
+    ]
+    for which, name, limit in ((1, "states", MAX_STATES), (2, "inputs", MAX_INPUTS)):
+        widths = sorted({part[which].shape[1] for part in parts})
+        if len(widths) > 1:
+            raise PwcoreError(f"The trajectories differ in their number of {name}: {widths}.")
+        if widths[0] > limit:
+            raise PwcoreError(
+                f"There are {widths[0]} {name}; the limit is {limit}, one to a column."
+            )
+    if (total := sum(len(part[0]) for part in parts)) > MAX_SAMPLES:
+        raise PwcoreError(f"There are {total} samples; the limit is {MAX_SAMPLES}. Thin them out.")
+    return parts
+
+
+def split(records: list[Record], share: float) -> tuple[list[Record], list[Record]]:
+    """Records to fit and records to hold out: whole ones, evenly spread, or a single one's tail."""
+    if not share:
+        return records, []
+    if len(records) == 1:
+        cut = round((1 - share) * len(records[0].t))
+        tail = records[0].part(slice(cut, None))
+        return [records[0].part(slice(cut))], [tail] * (len(tail.t) > 0)
+    count = min(max(round(share * len(records)), 1), len(records) - 1)
+    held = {(k + 1) * len(records) // count - 1 for k in range(count)}
+    shares = np.array([len(record.t) for record in records]) / sum(len(r.t) for r in records)
+    if shares[list(held)].sum() > max(2 * share, shares.min()):  # their lengths differ widely
+        held = {int(np.abs(shares - share).argmin())}
+    return [r for k, r in enumerate(records) if k not in held], [records[k] for k in sorted(held)]
+
+
+def stretches(record: Record) -> list[Record]:
+    """The parts between gaps: in the times, in an input, or in all of the states at once."""
+    if np.isnan(record.y).any() or (record.u.size and np.isnan(record.u).any()):
+        known = np.isfinite(record.y).sum(axis=1) > 0
+        for missing in np.isnan(record.u).T:
+            holes = np.cumsum(~missing)
+            known &= ~missing | (np.bincount(holes, missing)[holes] < min(GAP, len(missing)))
+        if not known.any():
+            return []
+        record = record._replace(u=fill_inputs(record.t, record.u)).part(known)
+    steps = record.t[1:] - record.t[:-1]
+    if not len(steps) or steps.max() <= GAP * steps.min():
+        return [record]
+    gaps = np.flatnonzero(steps > GAP * median_filter(steps, 9, mode="mirror")) + 1
+    return [record.part(slice(*ends)) for ends in pairwise([0, *gaps.tolist(), len(record.t)])]
+
+
+def join(records: list[Record]) -> Records:
+    """One table of the stretches that are long enough to say something."""
+    parts = [part for record in records for part in stretches(record) if len(part.t) >= 3]
+    sizes = [len(part.t) for part in parts]
+    if sum(sizes) < MIN_SAMPLES:
+        raise PwcoreError(
+            f"Too few samples: {sum(sizes)} usable ones, and a fit needs {MIN_SAMPLES}."
+        )
+    t, y, u = map(np.concatenate, zip(*parts, strict=True))
+    return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes))
+
+
+def _depth(t: Any) -> int:
+    return 1 + np.ndim(t[0]) if isinstance(t, list | tuple) and len(t) else np.ndim(t)
+
+
+def _checked(index: int, x: Any, t: Any, u: Any) -> Record:
+    where = f"Trajectory {index}"
+    try:
+        x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
+        u = np.empty((len(x), 0)) if u is None else np.array(u, dtype=float)
+        x, u = (a[:, None] if a.ndim == 1 else a for a in (x, u))
+    except (TypeError, ValueError) as error:
+        raise PwcoreError(f"{where} is not an array of numbers: {error}.") from None
+    t = t * np.arange(len(x)) if t.ndim == 0 else t
+    if x.ndim != 2 or u.ndim != 2 or not x.size or t.shape != (len(x),) or len(u) != len(x):
+        raise PwcoreError(
+            f"{where} has states {x.shape}, times {t.shape} and inputs {u.shape}; "
+            "each needs one row for each sample."
+        )
+    if not np.isfinite(t).all() or (t[1:] <= t[:-1]).any():
+        raise PwcoreError(f"{where}: the times must be finite, and increase.")
+    if np.isinf(x).any() or (u.size and np.isinf(u).any()):
+        raise PwcoreError(f"{where} has an infinite value; mark a missing one as NaN.")
+    return Record(t, x, u)
+
+
+def fill_inputs(t: Array, u: Array) -> Array:
+    """Inputs (samples, inputs), with missing values interpolated."""
+    filled = u.copy()
+    for column in filled.T:
+        if (missing := np.isnan(column)).all():
+            raise PwcoreError("An input has no values in one of the trajectories.")
+        if missing.any():
+            column[missing] = np.interp(t[missing], t[~missing], column[~missing])
+    return filled

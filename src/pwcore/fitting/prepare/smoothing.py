@@ -1,0 +1,82 @@
+"""Noise levels, smooth states and slopes, from uneven samples of many trajectories at once."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from pwcore.types import Array
+
+_ORDER = 3  # of the derivative that is penalised
+_PENALTIES = 10.0 ** np.arange(-1, 11)
+_TRIAL_SAMPLES = 30_000  # that choose the penalty
+_NOISE_SAMPLES = 100_000  # that give the noise to half a per cent
+_QUANTILE, _ITS_DEVIATE = 0.8, 1.2816  # of absolute values; low enough to pass over kinks
+
+
+def _differences(t: Array, owner: Array, order: int, firsts: Array | slice) -> Array:
+    """Divided differences (order + 1, n) of unit length from some samples on; 0 across borders."""
+    count = max(len(t) - order, 0)
+    times = [t[k : k + count][firsts] for k in range(order + 1)]
+    spans = np.abs(times[-1] - times[0]) + 1e-300
+    weights = np.ones((order + 1, len(spans)))
+    for a in range(order + 1):
+        for b in range(a):
+            gaps = (np.abs(times[a] - times[b]) / spans).clip(1e-9, 1)
+            weights[a] /= gaps
+            weights[b] /= -gaps
+    inside = owner[:count][firsts] == owner[order:][firsts]
+    return weights * (inside / np.sqrt(np.einsum("ij,ij->j", weights, weights)))
+
+
+def white_noise(t: Array, owner: Array, y: Array) -> float:
+    """The noise in one series (samples,), from fourth differences. Kinks are too few to count."""
+    if not (seen := np.isfinite(y)).all():
+        t, owner, y = t[seen], owner[seen], y[seen]
+    if not len(firsts := np.flatnonzero(owner[:-4] == owner[4:])):
+        return 0.0
+    firsts = firsts[:: -(-len(firsts) // _NOISE_SAMPLES)]
+    rough = sum(row * y[firsts + k] for k, row in enumerate(_differences(t, owner, 4, firsts)))
+    return float(np.quantile(np.abs(rough), _QUANTILE) / _ITS_DEVIATE)
+
+
+def smooth(t: Array, owner: Array, y: Array, noise: Array) -> Array:
+    """Whittaker's smoother for series (samples, k), each with its penalty chosen by Mallows's Cp.
+
+    Missing samples are filled in.
+    """
+    weights, bands = _differences(t, owner, _ORDER, slice(None)), np.zeros((_ORDER + 1, len(t)))
+    for a in range(_ORDER + 1):
+        for band in range(_ORDER + 1 - a):
+            bands[band, a : a + weights.shape[1]] += weights[a] * weights[a + band]
+    bands = np.asfortranarray(bands)
+    return np.stack([_smooth(bands, *pair) for pair in zip(y.T, noise, strict=True)], axis=1)
+
+
+def _smooth(bands: Array, y: Array, noise: float) -> Array:
+    seen = np.isfinite(y)
+    weight = np.where(seen, 1.0, 1e-4)
+    filled = y if seen.all() else np.interp(np.arange(len(y)), np.flatnonzero(seen), y[seen])
+
+    def solve(penalty: float, series: Array) -> Array:
+        banded = penalty * bands[:, : len(series)]
+        banded[0] += weight[: len(series)]
+        target = (series.T * weight[: len(series)]).T
+        return solveh_banded(banded, target, overwrite_ab=True, lower=True, check_finite=False)
+
+    # The trace of the smoother is estimated from its effect on random signs.
+    count = min(len(y), _TRIAL_SAMPLES)
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], count)
+    judged = seen[:count] & (np.arange(count) < (count if count == len(y) else 0.9 * count))
+    risks = []
+    for penalty in _PENALTIES:
+        fitted, echo = solve(penalty, np.array([filled[:count], probe]).T).T
+        risks.append(((fitted - filled[:count]) ** 2 + 2 * noise**2 * echo * probe) @ judged)
+    return solve(_PENALTIES[np.argmin(risks)], filled)
+
+
+def slopes(t: Array, owner: Array, x: Array) -> Array:
+    """Derivatives of smooth series (samples, k), one-sided at the ends of each trajectory."""
+    inside = owner[1:] == owner[:-1]
+    steps = np.where(inside, np.diff(t), np.inf)[:, None]
+    weighted = np.pad(np.diff(x, axis=0) / steps**2, ((1, 1), (0, 0)))
+    weights = np.pad(1 / steps, ((1, 1), (0, 0)))
+    return (weighted[1:] + weighted[:-1]) / (weights[1:] + weights[:-1])

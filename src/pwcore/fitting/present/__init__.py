@@ -1,0 +1,1 @@
+"""Models in the user's units: equations, standard errors and storage."""

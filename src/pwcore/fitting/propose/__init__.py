@@ -1,0 +1,1 @@
+"""First guesses from slopes alone: coefficients, frequencies and planes."""

@@ -1,0 +1,164 @@
+"""Planes worth trying: those at which a step explains most of what a field leaves unexplained.
+
+This needs no visible kink, and no trajectory that crosses.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import monomials, sign, times
+from pwcore.fitting.propose.windows import Windows
+from pwcore.types import Array
+
+_OFFSETS = 48  # tried at once along each direction
+_RANDOM_DIRECTIONS = 60  # for each state after the first
+_GATE_WIDTHS = np.geomspace(0.2, 0.008, 14)
+_LEAST_SHARE = 0.01  # of the windows, on either side of a plane that means something
+_MAX_BASIS = 90  # cubic terms in the background
+_SAME_PLANE = 0.04  # a distance, in the states' spreads
+
+
+def propose(
+    windows: Windows,
+    field: PolynomialField,
+    rows: list[int],
+    likely: list[Array],
+    rng: np.random.Generator,
+) -> list[Array]:
+    """New planes (d + 1,): the likely ones, and the best against a cubic and an affine background.
+
+    A rich background does not mistake curvature for a switch. A poor one cannot absorb a switch.
+    """
+    windows = windows.off_planes(field)
+    variables = field.variables(windows.t, windows.x, windows.u)
+    affine, cubic = monomials(field.dim, 0, 1), monomials(field.dim, 2, 3)
+    shared = {*affine, *((name,) for name in variables)}
+    shared |= {times(term, sign(label)) for label in field.planes for term in affine}
+    used = {key.term for key in field.coefficients}
+
+    found = list(likely)
+    for terms in (shared | used | set(cubic[:_MAX_BASIS]), shared):
+        if len(windows.t) < 3 * (len(terms) + len(affine)):
+            continue
+        scan = _Scan(windows, windows.features(variables, sorted(terms)), rows)
+        for varying in (False, True):
+            plane = scan.polish(scan.best_plane(varying, rng), varying)
+            found += [*_slid_on(windows, plane), plane]
+
+    planes = list(field.planes.values())
+    for plane in found:
+        if not any(_alike(windows.x, plane, other) for other in planes):
+            planes.append(plane)
+    return planes[len(field.planes) :]
+
+
+def _slid_on(windows: Windows, plane: Array) -> list[Array]:
+    """The plane nearby in which many windows lie, if there is one.
+
+    Sliding follows neither branch, so the best step is found beside such a plane, not on it.
+    """
+    for reach in (0.3, 0.2, 0.1, 0.05):
+        lying = np.abs(windows.x @ plane[:-1] + plane[-1]).max(axis=1) < reach
+        if lying.sum() < max(0.05 * len(lying), 2 * len(plane)):
+            return []
+        points = windows.x[lying].reshape(-1, len(plane) - 1)
+        normal = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))[1][:, 0]
+        plane = np.append(normal, -normal @ points.mean(axis=0))
+    return [plane]
+
+
+def _alike(x: Array, plane: Array, other: Array) -> bool:
+    """Whether two planes (d + 1,) are close, or split the states (..., d) nearly alike."""
+    a, b = ((x @ row[:-1] + row[-1]) / np.linalg.norm(row[:-1]) for row in (plane, other))
+    b = b if np.vdot(a, b) > 0 else -b
+    return bool(
+        np.std(a - b) + abs(np.mean(a - b)) < _SAME_PLANE or np.mean(a * b < 0) < _LEAST_SHARE
+    )
+
+
+class _Scan:
+    """A jump is constant along its plane, or, if `varying`, affine in the state."""
+
+    def __init__(self, windows: Windows, background: Array, rows: list[int]) -> None:
+        left, sizes, _ = np.linalg.svd(background, full_matrices=False)
+        self.basis = left[:, sizes > 1e-9 * sizes[0]]
+        self.windows = windows
+        self.residuals = self._unexplained(windows.weight[:, None] * windows.slope[:, rows])
+        self.residuals /= np.linalg.norm(self.residuals, axis=0) + 1e-30
+        self.nodes = np.concatenate([windows.x, np.ones((*windows.t.shape, 1))], axis=-1)
+        self.weighted = np.ascontiguousarray(self.nodes.mT * windows.node_weights[:, None])
+        self.shapes = self.weighted.sum(axis=-1)  # each window's mean state, and 1, by its weight
+        self.centres = self.shapes[:, :-1] / self.shapes[:, -1:]
+
+    def best_plane(self, varying: bool, rng: np.random.Generator) -> Array:
+        dim = self.centres.shape[1]
+        shapes = self.shapes if varying else self.shapes[:, -1:]
+        partners = np.c_[shapes, self.basis, self.residuals]
+        products = (shapes[:, :, None] * partners[:, None]).reshape(len(shapes), -1)
+
+        def score(normals: Array) -> tuple[float, Array]:
+            units = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+            return self._best_step(units, products, shapes.shape[1])
+
+        axes = np.eye(dim)
+        diagonals = [a + way * b for a, b in combinations(axes, 2) for way in (1, -1)]
+        scattered = rng.standard_normal((_RANDOM_DIRECTIONS * min(dim - 1, 4), dim))
+        best = score(np.array([*axes, *diagonals, *scattered]))
+        for spread in (0.3, 0.2, 0.1, 0.05) if dim > 1 else ():
+            nearby = best[1][:-1] + spread * rng.standard_normal((5 * dim, dim))
+            best = max(best, score(nearby), key=lambda pair: pair[0])
+        return best[1]
+
+    def _best_step(self, normals: Array, products: Array, size: int) -> tuple[float, Array]:
+        """Score a step at every offset along each normal, from cumulative sums."""
+        heights, count = self.centres @ normals.T, len(self.centres)
+        low = heights.min(axis=0)
+        pitch = (heights.max(axis=0) + 1e-12 - low) / _OFFSETS
+        bins = np.minimum(((heights - low) / pitch).astype(np.int32), _OFFSETS - 1)
+        bins = (bins + _OFFSETS * np.arange(len(normals), dtype=np.int32)).ravel()
+        member = sparse.csc_array(
+            (np.ones(len(bins)), bins, len(normals) * np.arange(count + 1, dtype=np.int32)),
+            shape=(_OFFSETS * len(normals), count),
+        )
+        sums = (member @ products).reshape(len(normals), _OFFSETS, size, -1).cumsum(axis=1)
+        own, overlap, pull = np.split(sums, [size, size + self.basis.shape[1]], axis=-1)
+        gram = own - overlap @ overlap.mT + 1e-6 * count * np.eye(size)
+        explained = (pull * (np.linalg.solve(gram, pull) if size > 1 else pull / gram)).sum(axis=-2)
+        gains = -np.log(np.maximum(1 - explained, 1e-9)).sum(axis=-1)  # a likelihood ratio
+        below = np.bincount(bins, minlength=member.shape[0]).reshape(gains.shape).cumsum(axis=1)
+        gains[np.minimum(below, count - below) < max(_LEAST_SHARE * count, 2 * size)] = 0
+        best, offset = np.unravel_index(gains[:, :-1].argmax(), gains[:, :-1].shape)
+        plane = np.append(normals[best], -low[best] - (offset + 1) * pitch[best])
+        return float(gains[best, offset]), plane
+
+    def polish(self, plane: Array, varying: bool) -> Array:
+        """Gauss-Newton on a soft gate that sharpens. No step outruns it, or leaves the data."""
+        nodes = self.nodes.reshape(-1, len(plane))
+        shapes = self.weighted if varying else self.weighted[:, -1:]
+        for width in _GATE_WIDTHS:
+            gate = np.tanh(nodes @ (plane / width)).reshape(self.windows.t.shape)
+            design = self._unexplained((shapes @ gate[..., None])[..., 0])
+            inverse = np.linalg.pinv(design.T @ design, rcond=1e-12, hermitian=True) @ design.T
+            jumps = inverse @ self.residuals
+            misfit = self.residuals - design @ jumps
+            # The plane may turn and shift, but not stretch its normal.
+            moves = np.linalg.svd(np.append(plane[:-1], 0)[None])[2][1:]
+            # Each shape's change (windows, shapes, moves) under each move.
+            levers = (shapes * ((1 - gate**2) / width)[:, None]) @ self.nodes @ moves.T
+            matrix, pull = 1e-30 * np.eye(len(moves)), np.zeros(len(moves))
+            for jump, left in zip(jumps.T, misfit.T, strict=True):
+                block = self._unexplained(jump @ levers)
+                block -= design @ (inverse @ block)
+                variance = left @ left + 1e-24
+                matrix, pull = matrix + block.T @ block / variance, pull + left @ block / variance
+            step = np.linalg.lstsq(matrix, pull, rcond=1e-12)[0]
+            moved = plane + step @ moves * min(1, width / (np.linalg.norm(step) + 1e-30))
+            if abs(np.mean(nodes @ moved > 0) - 0.5) < (1 - _LEAST_SHARE) / 2:
+                plane = moved / np.linalg.norm(moved[:-1])
+        return plane
+
+    def _unexplained(self, columns: Array) -> Array:
+        return columns - self.basis @ (self.basis.T @ columns)

@@ -1,0 +1,57 @@
+"""The affine field from which each search begins."""
+
+from collections.abc import Sequence
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import (
+    TIME,
+    Coefficient,
+    Parameter,
+    cos,
+    driver,
+    frequency_of,
+    in_order,
+    monomials,
+    sign,
+    sin,
+    state,
+    times,
+)
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
+from pwcore.types import Array
+
+
+def affine_start(
+    problem: Problem,
+    windows: Windows,
+    frequency: float | None,
+    planes: Sequence[Array],
+    known: bool = False,
+    varying: bool = False,
+) -> PolynomialField:
+    """Fitted in the weak form. Its jumps are constant or, if `varying`, affine in the state.
+
+    `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it.
+    """
+    spread, affine = problem.units.states.spread, monomials(problem.dim, 0, 1)
+    fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
+    for position, velocity in problem.velocity_of.items():
+        rate = spread[velocity] * problem.units.time.spread / spread[position]
+        fixed[Coefficient(position, (state(velocity),))] = float(rate)
+    field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
+
+    terms = affine + [(driver(i),) for i in range(field.inputs)]
+    if frequency != 0:
+        terms += [(cos(TIME),), (sin(TIME),)]
+    for label, plane in enumerate(planes):
+        field = field.with_plane(plane, label, known)
+        terms += [times(term, sign(label)) for term in (affine if varying else affine[:1])]
+    field = field.freeing(Coefficient(row, term) for row in problem.rows for term in terms)
+    field = field.freeing(in_order(problem.sensor_corrections))
+
+    windows = windows.off_planes(field)
+    if frequency is None:
+        grid = windows.forcing_grid(field.with_wave(TIME, 1.0), problem.rows)
+        field = windows.tune_wave(field, problem.rows, TIME, grid)
+    return windows.regress(field, range(problem.dim))[0]

@@ -1,0 +1,133 @@
+"""The weak form: a window's fitted slope is a weighted mean of the field over the window.
+
+That is linear in the coefficients, so it gives quick first guesses with no rollouts.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import roots_jacobi
+
+from pwcore.fitting.field.course import ranges
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import TIME, Term, Variable, Weight, cos, sin
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.types import Array
+
+MAX_WINDOWS = 5000
+_NEAR = 0.1  # a window that stays this near a plane may be sliding, and is on neither branch
+
+# A least-squares slope weights the derivative by a parabola, for which these are Gauss's nodes.
+_NODES, _WEIGHTS = roots_jacobi(5, 1, 1)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+
+@dataclass(frozen=True)
+class Windows:
+    t: Array  # (windows, nodes)
+    x: Array  # (windows, nodes, d)
+    u: Array  # (windows, nodes, inputs)
+    slope: Array  # (windows, d)
+    weight: Array  # (windows,): less for short windows, whose slopes are noisier
+
+    @classmethod
+    def of(cls, problem: Problem, rng: np.random.Generator) -> "Windows":
+        records = problem.records
+        # Long enough to average the noise, short enough to stay in one place.
+        quiet = (12 * (3 * problem.white.min() * problem.timescale) ** 2) ** (1 / 3)
+        bounds = records.cut(np.clip(quiet, problem.timescale / 4, problem.timescale), 3, 1024)
+        bounds = bounds[np.sort(rng.permutation(len(bounds))[:MAX_WINDOWS])]
+        sizes = bounds[:, 1] - bounds[:, 0]
+        samples = ranges(bounds[:, 0], sizes)
+        firsts, t = np.cumsum(sizes) - sizes, records.t[samples]
+        lag = t - np.repeat(np.add.reduceat(t, firsts) / sizes, sizes)
+        leverage = np.add.reduceat(lag**2, firsts)
+        series, measured = problem.guess[samples], records.y[samples]
+        np.copyto(series[:, : problem.measured], measured, where=np.isfinite(measured))
+        slope = np.add.reduceat(lag[:, None] * series, firsts) / leverage[:, None]
+
+        places = bounds[:, :1] + (sizes[:, None] - 1) * (1 + _NODES) / 2
+        below, share = places.astype(int), (places % 1)[..., None]
+        t, x, u = (
+            (1 - share) * values[below] + share * values[below + 1]
+            for values in (records.t[:, None], problem.guess, records.u)
+        )
+        return cls(t[..., 0], x, u, slope, np.sqrt(np.minimum(leverage / np.median(leverage), 1)))
+
+    @property
+    def node_weights(self) -> Array:
+        """(windows, nodes), as `mean` uses them."""
+        return self.weight[:, None] * _WEIGHTS
+
+    def mean(self, values: Any) -> Array:
+        """Weighted means (windows,) of values at the nodes."""
+        return self.weight * (values @ _WEIGHTS if np.ndim(values) else values)
+
+    def features(self, variables: Mapping[Variable, Any], terms: list[Term]) -> Array:
+        """The design matrix (windows, terms)."""
+        columns = [self.mean(prod(variables[name] for name in term)) for term in terms]
+        return np.array(columns).reshape(len(terms), len(self.t)).T
+
+    def off_planes(self, field: PolynomialField) -> "Windows":
+        """Without the windows that may be sliding, unless that leaves too few."""
+        keep = np.ones(len(self.t), dtype=bool)
+        for row in field.planes.values():
+            keep &= np.abs(self.x @ row[:-1] + row[-1]).max(axis=1) > _NEAR
+        if keep.sum() < max(0.1 * len(keep), 8):
+            return self
+        return Windows(*(values[keep] for values in vars(self).values()))
+
+    def regress(self, field: PolynomialField, rows: Iterable[int]) -> tuple[PolynomialField, Array]:
+        """The field with the rows' coefficients fitted, and the residuals (windows, rows)."""
+        variables, free, residuals = field.variables(self.t, self.x, self.u), dict(field.free), []
+        for row in rows:
+            own = [key for key in field.coefficients if key.row == row]
+            keys = [key for key in own if key in field.free]
+            design = self.features(variables, [key.term for key in keys])
+            held = {key.term: field.fixed[key] for key in own if key in field.fixed}
+            target = self.weight * self.slope[:, row]
+            target -= self.features(variables, list(held)) @ np.array(list(held.values()))
+            solution = np.linalg.lstsq(design, target, rcond=1e-9)[0]
+            free.update(zip(keys, solution.tolist(), strict=True))
+            residuals.append(target - design @ solution)
+        return replace(field, free=free), np.transpose(residuals)
+
+    def tune_wave(
+        self, field: PolynomialField, rows: list[int], argument: int, grid: Array
+    ) -> PolynomialField:
+        """The field at the frequency that fits best: one of an ordered grid, then refined."""
+
+        def misfit(frequency: float) -> float:
+            return log_misfit(self.regress(field.with_wave(argument, frequency), rows)[1])
+
+        best = int(np.argmin([misfit(frequency) for frequency in grid]))
+        bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        tolerance = {"xatol": 1e-3 * (bracket[1] - bracket[0])}
+        frequency = minimize_scalar(misfit, bounds=bracket, options=tolerance).x
+        return self.regress(field.with_wave(argument, float(frequency)), rows)[0]
+
+    def forcing_grid(self, field: PolynomialField, rows: list[int]) -> Array:
+        """Frequencies worth trying: the lowest, and those around the peaks of the periodogram."""
+        forcing = {cos(TIME), sin(TIME)}
+        unforced = field.keeping(lambda key: isinstance(key, Weight) or not forcing & {*key.term})
+        residuals = self.regress(unforced, rows)[1]
+        residuals /= residuals.std(axis=0) + 1e-30
+        t, width = self.t @ _WEIGHTS, np.median(self.t[:, -1] - self.t[:, 0])
+        slot = max(width / 4, np.ptp(t) / 2**18)
+        slots = ((t - t.min()) / slot).astype(int)
+        size = 8 * (slots.max() + 8)
+        power = sum(np.abs(np.fft.rfft(np.bincount(slots, r), size)) ** 2 for r in residuals.T)
+        power = np.asarray(power)[: size // 5]
+        peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+        around = peaks[np.argsort(-power[peaks])[:5], None] + np.arange(-6, 7, 2)
+        bins = np.union1d(around[around > 0], np.arange(1, 17, 2))
+        return 2 * np.pi * bins / (size * slot)
+
+
+def log_misfit(residuals: Array) -> float:
+    """For residuals (windows, rows), where each row has a noise level of its own."""
+    return float(np.log(np.mean(residuals**2, axis=0) + 1e-30).sum())

@@ -1,0 +1,1 @@
+"""The likelihood of one model, and its nearest maximum."""

@@ -1,0 +1,178 @@
+"""Levenberg-Marquardt on the field's parameters and every segment's start."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.rollouts import linearise
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
+from pwcore.types import Array
+
+_LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
+_ROUNDING = 0.1  # a change of the deviance that means nothing
+_STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
+_MOST_HALVINGS = 12
+_STEP_SAMPLES = 10_000  # on which the integrator's error is judged
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """Gauss-Newton's equations. The starts are block-diagonal, and are eliminated one by one."""
+
+    gram: Array  # (1 + d + parameters,) squared: of the residuals and all the sensitivities
+    blocks: Array  # (segments, d, 1 + d + parameters): each segment's rows for its own start
+
+    @classmethod
+    def of(cls, fit: Fit, field: PolynomialField | None) -> Self:
+        """Around a fit, in the parameters of a field with the same values; for None, in none."""
+        columns = 1 + fit.field.dim + (len(field.free) if field else 0)
+        gram, blocks = np.zeros((columns, columns)), []
+        scales, y = np.sqrt(fit.weights)[:, None] / fit.noise, fit.segments.problem.records.y
+        for chunk in fit.segments.chunks(columns):
+            course, starts = fit.segments.course.part(chunk), fit.starts[chunk]
+            rows, own = linearise(field or fit.field, course, starts, y, scales[chunk], bool(field))
+            blocks.append(own)
+            if field:
+                gram += rows.T @ rows
+        return cls(gram, np.concatenate(blocks))
+
+    def start_steps(self, damping: Array | float) -> Array:
+        """Each start's answer (segments, d, columns) to the residuals and to each parameter."""
+        dim = self.blocks.shape[1]
+        own = self.blocks[:, :, 1 : 1 + dim].copy()
+        diagonal = own.reshape(len(own), -1)[:, :: dim + 1]
+        diagonal += (damping * diagonal.sum(axis=1) + 1e-6)[:, None]
+        return np.linalg.inv(own) @ self.blocks
+
+    def reduced(self, steps: Array | None = None) -> tuple[Array, Array]:
+        """The information matrix and the score of the parameters, once the starts have answered."""
+        steps = self.start_steps(_LEAST_DAMPING) if steps is None else steps
+        first, columns = 1 + self.blocks.shape[1], len(self.gram)
+        schur = self.gram - self.blocks.reshape(-1, columns).T @ steps.reshape(-1, columns)
+        return schur[first:, first:], schur[first:, 0]
+
+
+def inverse(information: Array, damping: float = 1e-13) -> Array:
+    """The inverse, with a direction that the data do not see given a huge variance."""
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-12))[:, None]
+    values, vectors = np.linalg.eigh(information / scale / scale.T)
+    vectors = vectors / scale
+    return vectors / (np.maximum(values, 0) + damping) @ vectors.T
+
+
+def refine(fit: Fit, iterations: int = 25) -> Fit:
+    """The nearest maximum of the likelihood."""
+    damping, local = 1e-6, np.full(len(fit.starts), 1e-7)
+    first = 1 + fit.field.dim
+    for iteration in range(iterations):
+        if iteration % 4 == 1:
+            fit = _restart_strays(fit)
+        linear = Linearised.of(fit, fit.field)
+        for _ in range(_TRIES):
+            steps = linear.start_steps(local)
+            information, score = linear.reduced(steps)
+            change = inverse(information, damping) @ score
+            if change @ score + np.vdot(steps[..., 0], linear.blocks[..., 0]) < _ROUNDING:
+                return fit
+            field = fit.field.with_vector(fit.field.vector + change)
+            trial, costs, whole = _move(fit, field, steps[..., 0] - steps[..., first:] @ change)
+            local = np.where(whole, local / 10, np.maximum(_DAMPING_FACTOR * local, 1e-4))
+            local = local.clip(_LEAST_DAMPING, 1e3)
+            if costs.sum() < fit.costs.sum():
+                break
+            if change @ score < _ROUNDING:  # only starts are left, each on a kink of its own cost
+                return fit
+            damping = max(_DAMPING_FACTOR * damping, 1e-4)
+        else:
+            break
+        gain, fit = fit.deviance - trial.deviance, trial
+        damping = max(damping / _DAMPING_FACTOR, 1e-12)
+        if iteration and gain < _tolerance(fit):
+            break
+    return fit
+
+
+def _tolerance(fit: Fit) -> float:
+    """A model that does not reach the noise need not be polished as finely as one that does."""
+    return float(1 + fit.segments.measurements.sum() * (2e-6 + 2e-3 * fit.imperfection))
+
+
+def _move(fit: Fit, field: PolynomialField, step: Array) -> tuple[Fit, Array, Array]:
+    """Step every start, and shorten the step for each segment that it harms.
+
+    Also returns the costs (segments,) at the old noise, and which segments took their whole step.
+    """
+    starts = fit.starts + step
+    squares, whole = fit.segments.squares(field, starts), np.ones(len(starts), dtype=bool)
+    costs = fit.costs_of(squares)
+    for share in (0.3, 0.0):
+        if not len(harmed := (costs > fit.costs + 0.5).nonzero()[0]):
+            break
+        shorter = fit.starts[harmed] + share * step[harmed]
+        theirs = fit.segments[harmed].squares(field, shorter)
+        their_costs = fit.costs_of(theirs, harmed)
+        helped = harmed[better := their_costs < costs[harmed]]
+        starts[helped], squares[helped] = shorter[better], theirs[better]
+        costs[helped], whole[helped] = their_costs[better], False
+    return Fit(fit.segments, field, starts, squares), costs, whole
+
+
+def settle_starts(fit: Fit, iterations: int = 3) -> Fit:
+    """Fit the starts alone."""
+    local = np.full(len(fit.starts), 1e-7)
+    for _ in range(iterations):
+        fit, _, whole = _move(fit, fit.field, Linearised.of(fit, None).start_steps(local)[..., 0])
+        local = np.where(whole, local / 10, np.maximum(100 * local, 1e-3))
+    return fit
+
+
+def _restart_strays(fit: Fit) -> Fit:
+    """Try other starts for the worst segments: the data's own, and mirror images in each plane."""
+    excess = fit.costs / fit.segments.measurements
+    worst = np.argsort(-excess)[: max(len(excess) // 10, 4)]
+    if not len(worst := np.sort(worst[excess[worst] > _STRAY])):
+        return fit
+    starts, squares = fit.starts.copy(), fit.squares.copy()
+    options = [fit.segments[worst].guess]
+    for row in fit.field.planes.values():
+        distance = (starts[worst] @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1])
+        options.append(starts[worst] - 2 * np.outer(distance, row[:-1]))
+    each = np.tile(worst, len(options))
+    trial = settle_starts(Fit.of(fit.segments[each], fit.field, np.concatenate(options)))
+    costs = fit.costs_of(trial.squares, each).reshape(len(options), -1)
+    better = costs.min(axis=0) < fit.costs[worst]
+    best = (costs.argmin(axis=0) * len(worst) + np.arange(len(worst)))[better]
+    starts[worst[better]], squares[worst[better]] = trial.starts[best], trial.squares[best]
+    return replace(fit, starts=starts, squares=squares)
+
+
+def converged_in_step(fit: Fit) -> Fit:
+    """Shorten the integrator's step until its error is worth less than one parameter."""
+    halvings = 0
+    while halvings < _MOST_HALVINGS:
+        few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
+        part, step = fit.segments[few], fit.segments.max_step
+        allowed = fit.noise * (fit.significance / fit.segments.measurements.sum()) ** 0.5
+        coarse = part.paths(fit.field, fit.starts[few])[:, : len(allowed)]
+        while halvings < _MOST_HALVINGS:
+            part = part.with_step(part.course.longest_step / 2)
+            fine = part.paths(fit.field, fit.starts[few])[:, : len(allowed)]
+            if np.mean(np.abs(coarse - fine) > allowed) < 0.1:  # a few rollouts graze a plane
+                break
+            coarse, step, halvings = fine, part.max_step, halvings + 1
+        if step == fit.segments.max_step:
+            break
+        fit = refine(Fit.of(fit.segments.with_step(step), fit.field, fit.starts))
+    return fit
+
+
+def on_segments(fit: Fit, segments: Segments) -> Fit:
+    """The same field and step on other segments, which start where the old rollouts passed."""
+    path, old = fit.segments.problem.guess.copy(), fit.segments
+    sound = np.repeat(fit.weights == 1, old.sizes)
+    path[old.samples[sound]] = old.paths(fit.field, fit.starts)[sound]
+    starts = path[segments.bounds[:, 0]]
+    return settle_starts(Fit.of(segments.with_step(old.max_step), fit.field, starts), 2)

@@ -1,0 +1,100 @@
+"""A field with a start for each segment, and how likely it makes the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.prepare.problem import NOISE_FLOOR
+from pwcore.fitting.refine.segments import Segments
+from pwcore.types import Array
+
+# Past this mean squared error, in noise variances, a segment's cost grows only logarithmically.
+# A rollout that grazes a plane, or starts on its wrong side, then cannot drag the whole fit.
+OUTLIER = 3.0
+# The share of the error variance by which the estimate of the white noise may fall short.
+_WHITE_MARGIN = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    segments: Segments
+    field: PolynomialField
+    starts: Array  # (segments, d)
+    squares: Array  # (segments, measured)
+
+    @classmethod
+    def of(cls, segments: Segments, field: PolynomialField, starts: Array) -> Self:
+        return cls(segments, field, starts, segments.squares(field, starts))
+
+    def with_field(self, field: PolynomialField) -> Self:
+        return self.of(self.segments, field, self.starts)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The standard deviations (measured,) that maximise the likelihood."""
+        counts, upper_quartile = self.segments.counts, 3 * len(self.starts) // 4
+        variance = np.sort(self.squares / counts, axis=0)[upper_quartile] + NOISE_FLOOR**2
+        excess = self.squares / (OUTLIER * self.segments.measurements[:, None])
+        shares = self.squares / counts.sum(axis=0)
+        for _ in range(12):
+            before = variance
+            variance = (1 / np.maximum(excess @ (1 / before), 1)) @ shares + 1e-30
+            variance = np.maximum(variance, NOISE_FLOOR**2)
+            # The deviance is stationary here, so its error is of second order.
+            if abs(variance / before - 1).max() < 1e-4:
+                break
+        return np.sqrt(variance)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each segment's weight (segments,): 1, or less for an outlier."""
+        knee = OUTLIER * self.segments.measurements
+        return knee / np.maximum(self.squares @ self.noise**-2, knee)
+
+    def costs_of(self, squares: Array, which: Array | slice = slice(None)) -> Array:
+        """The costs (segments,) of other residuals, at this fit's noise."""
+        plain, knee = squares @ self.noise**-2, OUTLIER * self.segments.measurements[which]
+        return np.minimum(plain, knee) + knee * np.log(np.maximum(plain / knee, 1))
+
+    @cached_property
+    def costs(self) -> Array:
+        return self.costs_of(self.squares)
+
+    @cached_property
+    def deviance(self) -> float:
+        """Minus twice the log-likelihood, up to a constant."""
+        spread = 2 * self.segments.counts.sum(axis=0) @ np.log(self.noise)
+        return float(spread + self.costs.sum())
+
+    @cached_property
+    def inflation(self) -> float:
+        """How many samples are worth one independent sample, from the variance of block sums."""
+        sums = self.segments.residuals(self.field, self.starts).T / self.noise[:, None]
+        sums = np.ascontiguousarray(sums * np.repeat(np.sqrt(self.weights), self.segments.sizes))
+        inflation, size = 1.0, 2
+        while (blocks := sums.shape[1] // 2) >= 8:
+            sums = sums[:, : 2 * blocks : 2] + sums[:, 1 : 2 * blocks : 2]
+            by_chance = 1 + 3 * (2 / blocks) ** 0.5  # three standard deviations
+            variance = np.einsum("ij,ij->i", sums, sums).max() / blocks
+            inflation, size = max(inflation, variance / size / by_chance), 2 * size
+        return float(inflation)
+
+    @property
+    def misfit(self) -> Array:
+        """The variance (measured,) that white noise does not account for."""
+        return np.maximum(self.noise**2 - self.segments.problem.white**2, 0)
+
+    @cached_property
+    def imperfection(self) -> float:
+        """The largest share of a state's error variance that is not white noise; 0 if exact."""
+        share = (self.misfit / self.noise**2).max()
+        return float(max(share - _WHITE_MARGIN, 0) / (1 - _WHITE_MARGIN))
+
+    @property
+    def significance(self) -> float:
+        """The fall in deviance that shows a parameter is not 0: Schwarz's, for correlated data."""
+        independent = self.segments.measurements.sum() / self.inflation
+        return float(self.inflation * (np.log(max(independent, 10)) + 2))

@@ -1,0 +1,90 @@
+"""Pieces of the data, each of which a rollout follows from a free start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from pwcore.fitting.field import rollouts
+from pwcore.fitting.field.course import Course, ranges
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.shooting import LOST
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.types import Array
+
+_CHUNK = 2_000_000  # numbers that one call to the kernel may write, to bound the memory
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    problem: Problem
+    bounds: Array  # (segments, 2): first and stop sample
+    course: Course
+    counts: Array  # (segments, measured): measurements, less their share of those a start uses up
+
+    @classmethod
+    def of(cls, problem: Problem, bounds: Array, max_step: float) -> Self:
+        records, (first, stop) = problem.records, bounds.T
+        seen = records.seen_before[stop] - records.seen_before[first]
+        counts = np.maximum(seen - problem.dim / problem.measured, 0.1)
+        return cls(problem, bounds, Course.of(records.t, records.u, bounds, max_step), counts)
+
+    def __getitem__(self, which: Array | slice) -> Self:
+        parts = self.bounds[which], self.course.part(which), self.counts[which]
+        return type(self)(self.problem, *parts)
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    def with_step(self, max_step: float) -> Self:
+        return self if max_step == self.max_step else self.of(self.problem, self.bounds, max_step)
+
+    @property
+    def max_step(self) -> float:
+        return self.course.max_step
+
+    @cached_property
+    def sizes(self) -> Array:
+        return self.bounds[:, 1] - self.bounds[:, 0]
+
+    @cached_property
+    def samples(self) -> Array:
+        return ranges(self.bounds[:, 0], self.sizes)
+
+    @cached_property
+    def measurements(self) -> Array:
+        """Each segment's count (segments,), over all the states."""
+        return self.counts.sum(axis=1)
+
+    @property
+    def guess(self) -> Array:
+        return self.problem.guess[self.bounds[:, 0]]
+
+    def thinned(self, samples: int) -> Self:
+        """An even spread of the segments, with at most about so many samples."""
+        return self[:: -(-int(self.sizes.sum()) // samples)]
+
+    def paths(self, field: PolynomialField, starts: Array) -> Array:
+        """States (samples, d)."""
+        return rollouts.paths(field, self.course, starts)
+
+    def residuals(self, field: PolynomialField, starts: Array) -> Array:
+        """Data less rollouts (samples, measured); zero where nothing was measured."""
+        y = self.problem.records.y[self.samples]
+        errors = y - self.paths(field, starts)[:, : self.problem.measured]
+        errors[np.isnan(errors)] = LOST
+        errors[np.isnan(y)] = 0
+        return errors
+
+    def squares(self, field: PolynomialField, starts: Array) -> Array:
+        """Sums of squared residuals (segments, measured)."""
+        return rollouts.squares(field, self.course, starts, self.problem.records.y)
+
+    def chunks(self, columns: int) -> Iterator[slice]:
+        """Runs of segments whose sensitivities take little memory."""
+        load = self.sizes.cumsum() * (self.problem.measured * columns) // _CHUNK
+        edges = np.flatnonzero(np.diff(load)) + 1 if load[-1] else np.empty(0)
+        return (slice(*pair) for pair in pairwise([0, *edges.tolist(), len(self)]))

@@ -1,1 +1,0 @@
-"""The method `ml`: maximum-likelihood identification of a Filippov system."""

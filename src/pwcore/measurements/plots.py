@@ -1,0 +1,124 @@
+"""A fitted model beside the measurements."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pwcore.fitting.model import Model
+from pwcore.hyperplanes import Hyperplane
+from pwcore.plots import style
+from pwcore.reading.record import Record
+from pwcore.solvers.solution import Solution
+
+_WIDTH = 8.5
+_MAX_POINTS, _MAX_SHADED = 6000, 600
+_SHADES = style.SKY, style.YELLOW, style.PURPLE, style.ORANGE, style.BLUE, style.GREY
+_DATA = {"color": "#555555", "linewidth": 0.8}
+
+
+class Shown(NamedTuple):
+    title: str
+    record: Record
+    run: Solution | None  # None if it blew up
+
+    @property
+    def thinned(self) -> slice:
+        return slice(None, None, 1 + len(self.record.t) // _MAX_POINTS)
+
+
+def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bool) -> Figure:
+    """A column for each record and a row for each measured state; `labels` ends with the time's."""
+    count = len(model.names.measured)
+    size = _WIDTH, 1.5 * count + 1.1
+    figure, axes = style.panels(count, len(shown), size, sharex="col", sharey="row")
+    regimes: dict[tuple[int, ...], str] = {}
+    for column, item in zip(axes.T, shown, strict=True):
+        t, y = item.record.t[item.thinned], item.record.y[item.thinned]
+        for state, panel in enumerate(column):
+            if not residuals:
+                panel.plot(t, y[:, state], label="Data", **_DATA)
+            if item.run is None:
+                style.say_failed(panel, "the free run blows up")
+                continue
+            predicted = item.run.x[item.thinned, state]
+            if residuals:
+                panel.axhline(0, color=style.GREY, linewidth=0.6)
+                panel.plot(t, y[:, state] - predicted, label="Data less free run", **_DATA)
+            else:
+                panel.plot(t, predicted, label="Free run", **style.LEARNED)
+            _shade(panel, item.run, regimes)
+            panel.margins(x=0)
+        column[0].set_title(item.title)
+        column[-1].set_xlabel(style.plain(labels[-1]))
+    for panel, label in zip(axes[:, 0], labels, strict=False):
+        panel.set_ylabel(style.plain(label))
+    if any(panel.lines for panel in figure.axes):
+        style.shared_legend(figure, ncols=5)
+    return figure
+
+
+def _shade(panel: Axes, run: Solution, regimes: dict[tuple[int, ...], str]) -> None:
+    if not run.initial_mode or len(run.events) > _MAX_SHADED:
+        return
+    edges = [run.t[0], *(event.t for event in run.events), run.t[-1]]
+    spans: dict[tuple[int, ...], list[tuple[float, float]]] = {}
+    for k, mode in enumerate([run.initial_mode, *(event.mode for event in run.events)]):
+        spans.setdefault((0,) if 0 in mode else mode, []).append(
+            (edges[k], edges[k + 1] - edges[k])
+        )
+    for mode, ranges in sorted(spans.items()):
+        name = ", ".join(f"s{k} {'>' if side > 0 else '<'} 0" for k, side in enumerate(mode, 1))
+        colour = style.GREEN
+        if mode != (0,):
+            colour = regimes.setdefault(mode, _SHADES[len(regimes) % len(_SHADES)])
+        look: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0, "zorder": 0}
+        label, limits = "Sliding" if mode == (0,) else name, panel.get_ylim()
+        panel.broken_barh(
+            ranges, (0, 1), transform=panel.get_xaxis_transform(), label=label, **look
+        )
+        panel.set_ylim(limits, auto=True)
+
+
+def phase_portrait(model: Model, shown: list[Shown], labels: list[str]) -> Figure:
+    """A view for each switch, in the two states that it leans on most; others at their mean."""
+    runs = [item.run for item in shown if item.run]
+    planes: list[Hyperplane | None] = [*model.switches[:3]] or [None]
+    figure, axes = style.panels(1, len(planes), (min(_WIDTH, 4.6 * len(planes)), 3.9))
+    spread, centre = model.units.states.spread, model.units.states.centre
+    for number, (panel, plane) in enumerate(zip(axes[0], planes, strict=True)):
+        if len(spread) == 1:
+            for run in runs:
+                rate = np.gradient(run.x[:, 0], run.t)
+                panel.plot(run.x[:, 0], rate, label="Free run", **style.LEARNED)
+            if plane:
+                panel.axvline(-plane.offset / plane.normal[0], color="black", label="Switch")
+            panel.set(
+                xlabel=style.plain(labels[0]), ylabel=style.plain(model.names.states[0] + "'")
+            )
+            continue
+
+        leaning = np.abs(plane.normal * spread) if plane else np.zeros(len(spread))
+        first, second = np.argsort(-leaning, kind="stable")[:2]
+        if plane and not leaning[second] and len(spread) % 2 == 0:
+            second = (first + len(spread) // 2) % len(spread)  # likely a position and its velocity
+        pair = sorted([first, second])
+        for item in shown:
+            if pair[1] < len(model.names.measured):
+                panel.plot(*item.record.y[item.thinned, pair].T, label="Data", **_DATA)
+            if item.run:
+                path = item.run.x[item.thinned, pair]
+                panel.plot(*path.T, label="Free run", **style.LEARNED | {"linewidth": 0.7})
+                if plane and (sliding := item.run.modes[item.thinned, number] == 0).any():
+                    look = {"color": style.GREEN, "markersize": 5, "zorder": 3, "rasterized": True}
+                    panel.plot(*path[sliding].T, "o", label="Sliding", **look)
+        if plane:
+            offset = plane(centre) - plane.normal[pair] @ centre[pair]
+            cut = Hyperplane(plane.normal[pair], offset)
+            style.draw_line(panel, cut, color="black", linewidth=0.9, label="Switch")
+            panel.set_title(f"Switch s{number + 1}")
+        panel.set(xlabel=style.plain(labels[pair[0]]), ylabel=style.plain(labels[pair[1]]))
+    if any(panel.lines for panel in figure.axes):
+        style.shared_legend(figure)
+    return figure
