@@ -11,6 +11,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy and torch load
 
 import cases  # noqa: E402
+import fit_cases  # noqa: E402
 import pandas as pd  # noqa: E402
 import pipeline_cases  # noqa: E402
 import training_cases  # noqa: E402
@@ -25,6 +26,7 @@ GROUPS = {
     "ransac": cases.ransac,
     "rollouts": cases.rollouts,
     "fit": cases.fitting,
+    "release": fit_cases.against_release,
     "scaling": cases.scaling,
     "latency": pipeline_cases.latency,
     "pipeline": pipeline_cases.pipeline,

@@ -1,4 +1,4 @@
-"""The page on adding a system: its layers are the real ones, and its example runs."""
+"""The architecture page gives the real layers, and the page on adding a system runs."""
 
 import re
 
@@ -11,15 +11,39 @@ from pwcore.fingerprint import _read
 PAGE = (ROOT / "docs/systems.md").read_text()
 
 
-def test_imports_point_one_way():
-    rows = [re.findall(r"`(\w+)`", line) for line in PAGE.splitlines() if line.startswith("| ")]
-    layer = {name: depth for depth, names in enumerate(rows) for name in names}
-    for path in (ROOT / "src/pwcore").rglob("*.py"):
-        if (
-            owner := path.relative_to(ROOT / "src/pwcore").parts[0].removesuffix(".py")
-        ) != "__init__":
-            used = {name.split(".")[1] for name in _read(path)[1] if name.startswith("pwcore.")}
-            assert {name for name in used if layer[name] > layer[owner]} == set(), path
+LIBRARY = ROOT / "src/pwcore"
+
+
+def imports(path):
+    return [name.split(".")[1:] for name in _read(path)[1] if name.startswith("pwcore.")]
+
+
+def tables():
+    """Each table of the page, as the names in the second cell of each row."""
+    text = (ROOT / "docs/architecture.md").read_text()
+    return [
+        [re.findall(r"`(\w+)`", row.split("|")[2]) for row in table.splitlines()[2:]]
+        for table in re.findall(r"(?:^\|.*\n)+", text, re.M)
+    ]
+
+
+def test_the_papers_method_and_the_fit_import_only_what_the_page_allows():
+    common, paper, fitting, above = tables()[0]
+    allowed = dict.fromkeys(common, common) | dict.fromkeys(paper, common + paper)
+    # The method `disc` is the paper's, and the report shares the style of its figures.
+    allowed |= dict.fromkeys(fitting + above, common + paper + fitting)
+    for path in LIBRARY.rglob("*.py"):
+        if (owner := path.relative_to(LIBRARY).parts[0].removesuffix(".py")) != "__init__":
+            used = {parts[0] for parts in imports(path)}
+            assert used <= {*allowed[owner], *(above if owner in above else [])}, path
+
+
+def test_each_stage_of_the_fit_imports_only_earlier_ones():
+    stage = {name: depth for depth, names in enumerate(tables()[1]) for name in names}
+    for path in (LIBRARY / "fitting").rglob("*.py"):
+        if (owner := path.relative_to(LIBRARY).parts[1].removesuffix(".py")) != "__init__":
+            used = {parts[1] for parts in imports(path) if parts[0] == "fitting" and parts[1:]}
+            assert max(map(stage.__getitem__, used), default=0) <= stage[owner], path
 
 
 def test_the_example_system_runs_alone(smoke, tmp_path):

@@ -1,0 +1,102 @@
+"""`pwcore.fit` against release 181e00b, each in a process of its own, on the same data."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from timing import CONFIG, ROOT, SYSTEMS, Timing, data_of
+
+RELEASE = "181e00b"
+_MEAN_OF = "frame_450g", "pickplace_100hz", "emps", "friction", "pp04"
+
+_FIT = """
+import json, sys, time
+import numpy as np, pwcore
+with np.load(sys.argv[1]) as data:
+    x, t, u = (np.split(data[name], data["ends"]) for name in "xtu")
+if sys.argv[3] == "warm":
+    pwcore.fit(np.cos(np.arange(50.0) / 9), 1, switches=0)
+start = time.process_time()
+model = pwcore.fit(x, t, inputs=u, **json.loads(sys.argv[2]))
+print(json.dumps([time.process_time() - start, len(model.switches), model.holdout_nrmse]))
+"""
+
+Case = tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray], dict[str, Any]]
+
+
+def against_release() -> Iterator[Timing]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "src"])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+        def measure(case: Case, library: Path, state: str = "warm") -> tuple[float, str]:
+            arrays = dict(zip("xtu", map(np.concatenate, case[:3]), strict=True))
+            np.savez(folder / "data", **arrays, ends=np.cumsum(list(map(len, case[1])))[:-1])
+            command = [sys.executable, "-c", _FIT, folder / "data.npz", json.dumps(case[3]), state]
+            own = {"PYTHONPATH": str(library / "src"), "PWCORE_CACHE": str(folder / "cache")}
+            seconds, switches, error = json.loads(
+                subprocess.check_output(command, env=os.environ | own)
+            )
+            return seconds, f"{switches} found" + (f", {error:.1%} off" if error else "")
+
+        def both(name: str, case: Case, state: str = "warm") -> Timing:
+            (theirs, then), (ours, now) = (measure(case, root, state) for root in (folder, ROOT))
+            return Timing(f"fit_{name}", theirs, ours, RELEASE, f"switches: {now}; was {then}")
+
+        t = np.arange(200) / 20
+        yield both(
+            "cold", ([np.cos(t)[:, None]], [t], [np.empty((200, 0))], {"switches": 0}), "cold"
+        )
+        cases, timings = dict(_cases()), {}
+        for name in (*_MEAN_OF, "resets"):
+            if name in cases:
+                timings[name] = both(name, cases[name])
+                yield timings[name]
+        means = np.exp(np.log([timings[n][1:3] for n in _MEAN_OF if n in cases]).mean(axis=0))
+        yield Timing("fit_mean", *means, RELEASE, f"geometric mean of {len(timings) - 1} cases")
+        if "pickplace_4khz" in cases:
+            (thinned, _), (whole, note) = (
+                measure(cases[f"pickplace_{rate}"], ROOT) for rate in ("400hz", "4khz")
+            )
+            yield Timing(
+                "fit_pickplace_4khz", thinned, whole, "every 10th row", f"switches: {note}"
+            )
+
+
+def _cases() -> Iterator[tuple[str, Case]]:
+    for label, name in SYSTEMS.items():
+        sets = [data_of(name, part) for part in ("main", "warmup")]
+        x, t = [x for data in sets for x in data.x], [t for data in sets for t in data.t]
+        omega = CONFIG["systems"][name]["parameters"]["omega"]
+        options = {"second_order": name != "pp04", "forcing_frequency": omega}
+        yield label, (x, t, [np.empty((len(each), 0)) for each in t], options)
+    yield "resets", _resets()
+    if not (folder := os.environ.get("PWCORE_DATA")):
+        print("PWCORE_DATA is not set, so the measured records are left out.")
+        return
+    rates = {"100hz": 40, "400hz": 10, "4khz": 1}
+    records = {f"pickplace_{rate}": ("pickplace", every, 0.2) for rate, every in rates.items()}
+    records |= {"frame_450g": ("frame_450g", 1, 0.4), "emps": ("emps", 1, 0.2)}
+    for name, (file, every, holdout) in records.items():
+        table = np.loadtxt(Path(folder) / f"{file}.csv", delimiter=",", skiprows=1)[::every]
+        options = {"second_order": True, "holdout": holdout}
+        yield name, ([table[:, 1:2]], [table[:, 0]], [table[:, 2:3]], options)
+
+
+def _resets() -> Case:
+    """Izhikevich's spiking neuron, whose two states jump at each spike. No field fits it."""
+    x, (v, w) = np.empty((4000, 2)), (-65.0, -13.0)
+    for sample in range(len(x)):
+        x[sample] = v, w
+        for _ in range(20):
+            v, w = v + 0.005 * (0.04 * v * v + 5 * v + 150 - w), w + 0.0001 * (0.2 * v - w)
+            v, w = (-65.0, w + 8) if v >= 30 else (v, w)
+    x += 0.01 * x.std(axis=0) * np.random.default_rng(0).standard_normal(x.shape)
+    return [x], [0.1 * np.arange(len(x))], [np.empty((len(x), 0))], {"holdout": 0.2}
