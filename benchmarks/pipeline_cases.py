@@ -15,10 +15,15 @@ from training_cases import plain_regression_seconds, plain_torch_seconds
 
 from pwcore.pipeline.runs import paper_runs
 
+# Snakemake, which on leaving notes the CPU time of its own process.
+_NOTING = """import atexit, pathlib, time
+atexit.register(lambda: pathlib.Path("own_seconds").write_text(str(time.process_time())))
+from snakemake.cli import main
+main()"""
 SNAKEMAKE = (
     sys.executable,
-    "-m",
-    "snakemake",
+    "-c",
+    _NOTING,
     "--cores",
     "8",
     "--snakefile",
@@ -50,11 +55,13 @@ def pipeline() -> Iterator[Timing]:
     """The reference counts the training alone, so it flatters plain torch."""
     with tempfile.TemporaryDirectory() as folder:
         wall, cpu = run(folder, *SNAKEMAKE)
+        own = float((Path(folder) / "own_seconds").read_text())
         idle = run(folder, *SNAKEMAKE)[0]
     reference = sum(map(plain_regression_seconds, CONFIG["regression"]["networks"]))
     for each in paper_runs(CONFIG):  # the plane and the friction case do not change the cost
         variant = each.variant.replace("-known_switch", "")
         reference += plain_torch_seconds(each.system.replace("friction2", "friction1"), variant)
     note = f"CPU time from nothing, with compilation and figures; wall time {wall:.0f} s"
+    note += f"; Snakemake's own process {own / cpu:.1%}"
     yield Timing("pipeline", reference, cpu, "plain torch's training alone, extrapolated", note)
     yield Timing("nothing_to_do", np.nan, idle, "", "snakemake after a finished run, wall time")

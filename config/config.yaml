@@ -150,8 +150,8 @@ regression:
     weight_decay: 1.0e-6
     clip: 1
     validate_every: 1 # chosen
-  # All chosen. `depth` limits how often a step is halved.
-  orbits: {starts: [[0.2, 0.1], [-2.6, 2.4], [2.5, -3]], step: 0.02, steps: 1000, depth: 10}
+  # All chosen, with true orbits that stay in the box. `depth` limits how often a step is halved.
+  orbits: {starts: [[0.2, 0.1], [-2.4, 2], [2.5, -2]], step: 0.02, steps: 1000, depth: 10}
   # `step` is the diagnostic's h; it and the grid are chosen so that no jump falls between points.
   jumps: {grid: [300, 400], step: 0.01, ratio: 1.35, floor: 0.01}
 

@@ -22,7 +22,7 @@ def test_what_is_saved_comes_back(stored):
 @pytest.mark.parametrize("size", [0, 7, 3000, -1])
 def test_a_truncated_file_is_named_with_the_remedy(stored, size):
     stored.write_bytes(stored.read_bytes()[:size])
-    with pytest.raises(PwcoreError, match=r"data\.h5 is truncated.*Delete it"):
+    with pytest.raises(PwcoreError, match=r"data\.h5 is truncated.*Restore it"):
         storage.load(stored)
 
 
@@ -46,9 +46,14 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(stored):
 
 def test_writing_takes_no_lock(tmp_path, monkeypatch):
     modes, opened = [], h5py.File
-    monkeypatch.setattr(h5py, "File", lambda *a, **k: modes.append(k["locking"]) or opened(*a, **k))
+    monkeypatch.setattr(
+        h5py, "File", lambda *a, **k: modes.append(k.get("locking")) or opened(*a, **k)
+    )
     storage.save(tmp_path / "data.h5", {"x": 1})
-    assert (storage.load(tmp_path / "data.h5"), modes) == ({"x": 1}, [False, False])
+    assert (storage.load(tmp_path / "data.h5"), modes) == (
+        {"x": 1},
+        [False, None],
+    )  # read by Python
 
 
 def test_a_stream_depends_on_its_seed_and_identity_alone():

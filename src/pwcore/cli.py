@@ -54,12 +54,16 @@ def _column(text: str, metavar: str = "NAME") -> Any:
 @app.command()
 def fit(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV, text, xlsx, HDF5, NPZ or MAT.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, text, xlsx, HDF5, NPZ, MAT or Parquet."),
     ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")
     ],
     time: Annotated[str | None, _column("The time column. [default: the first]")] = None,
+    dt: Annotated[
+        float | None, _column("The time step of a file that has no time column.", "STEP")
+    ] = None,
     states: Annotated[str, _column("The states. [default: all other numeric columns]", "A,B")] = "",
     inputs: Annotated[str, _column("Measured signals that drive the system.", "A,B")] = "",
     trajectory: Annotated[str | None, _column("A column that tells trajectories apart.")] = None,
@@ -100,7 +104,7 @@ def fit(
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
-    data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory))
+    data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
     model, summary = analyse(data, options, lambda line: print(f"  {line}", file=sys.stderr))
     page = report_page(model, summary, data)
     with ExitStack() as stack:  # earlier results are replaced only once all three are written
@@ -124,6 +128,9 @@ def predict(
     trajectory: Annotated[
         str | None, _column("As for fit. [default: the fit's, if FILE has it]")
     ] = None,
+    dt: Annotated[
+        float | None, _column("The time step, if FILE has no times. [default: the fit's]", "STEP")
+    ] = None,
 ) -> None:
     """Run a model freely from FILE's starting state, driven by its inputs."""
     from pwcore.fitting import load
@@ -131,7 +138,7 @@ def predict(
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
         raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
-    for remark in write_prediction(load(model), file, trajectory, output):
+    for remark in write_prediction(load(model), file, trajectory, output, dt):
         print(f"Warning: {remark}")
     print(f"Wrote {output}")
 

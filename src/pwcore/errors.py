@@ -2,10 +2,19 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class PwcoreError(ValueError):
     """A fault whose message names the cause and, where there is one, the remedy."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A subclass's arguments need not be its message, so unpickling skips `__init__`."""
+        return _rebuilt, (type(self), self.args), vars(self)
+
+
+def _rebuilt(kind: type[PwcoreError], arguments: tuple[Any, ...]) -> PwcoreError:
+    return kind.__new__(kind, *arguments)
 
 
 class FitFailure(PwcoreError):

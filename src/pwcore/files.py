@@ -46,7 +46,7 @@ def csv_text(text: str) -> str:
 def damaged(path: PathLike, cause: object) -> PwcoreError:
     return PwcoreError(
         f"{path} is truncated, damaged or not written by pwcore ({cause}). "
-        "Delete it and run the command that made it again."
+        "Restore it from a copy, or run the command that made it again."
     )
 
 
@@ -56,7 +56,7 @@ def check_version(path: PathLike, version: Any) -> None:
     if version > FORMAT_VERSION:
         raise PwcoreError(
             f"{path} has format version {version}, and this pwcore reads up to {FORMAT_VERSION}. "
-            "Upgrade pwcore, or delete the file and run the command that made it again."
+            "Upgrade pwcore to read it."
         )
 
 

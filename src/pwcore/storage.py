@@ -24,9 +24,12 @@ def load(path: PathLike) -> dict[str, Any]:
     if not Path(path).is_file():
         raise PwcoreError(f"{path}: no such file.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through Python's file object, it does not matter who else has the file open.
+        with Path(path).open("rb") as raw, h5py.File(raw, "r") as file:
             check_version(path, _decode(file.attrs.get("format_version", "null")))
             content = _read(file)
+    except PermissionError:
+        raise
     except (OSError, KeyError, RuntimeError, json.JSONDecodeError) as error:
         raise damaged(path, error) from None
     del content["format_version"]

@@ -15,6 +15,7 @@ dependencies:
       - openpyxl==3.1.5
       - pandas==3.1.2
       - platformdirs==4.15.1
+      - pyarrow==26.0.1
       - pysindy==2.1.0
       - scipy==1.17.1
       - torch==2.13.0

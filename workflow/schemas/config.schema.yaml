@@ -172,6 +172,7 @@ properties:
       properties:
         files: {type: array, minItems: 1, items: *text}
         time: *text
+        dt: *positive
         states: {type: array, items: *text}
         inputs: {type: array, items: *text}
         trajectory: *text

@@ -13,6 +13,7 @@ from pwcore.files import PathLike
 from pwcore.fitting.check.free_runs import free_run_error
 from pwcore.fitting.methods import METHODS
 from pwcore.fitting.model import Model, Names
+from pwcore.fitting.prepare.arrays import Clock, column_names
 from pwcore.fitting.prepare.problem import prepare
 from pwcore.fitting.prepare.records import as_records, join, split
 from pwcore.fitting.prepare.units import Scale, Units
@@ -44,8 +45,9 @@ def fit(
 
     Args:
         x: One array (samples, d), or a list of them of any lengths. NaN marks a missing value.
-        t: Times (samples,) for each trajectory or for all of them, or one step.
-        inputs: Measured signals (samples, inputs) that drive each trajectory.
+        t: Times (samples,) for each trajectory or for all of them, or one step. Dates and
+            durations count in seconds.
+        inputs: Measured signals (samples, inputs) for each trajectory, or a function of time.
         second_order: The states are positions. A column that is the derivative of an earlier one
             is taken as its velocity; a velocity that is not measured joins the state, at the end.
         forcing_frequency: An angular frequency, "auto" to estimate one, or None for no forcing.
@@ -60,7 +62,8 @@ def fit(
         raise PwcoreError(f"holdout must be a fraction from 0 to below 1; got {holdout!r}.")
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
         raise PwcoreError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
-    frequency, records = _frequency(forcing_frequency), as_records(x, t, inputs)
+    frequency, clock = _frequency(forcing_frequency), Clock()
+    records = as_records(x, t, inputs, clock)
     measured = _names(state_names, "x", records[0].y.shape[1])
     driving = _names(input_names, "u", records[0].u.shape[1])
 
@@ -92,6 +95,9 @@ def fit(
         "holdout": float(holdout),
         "seed": int(seed),
     }
+    # So that `predict` reads dates and data frames as this call did.
+    read = {"epoch": clock.epoch, "columns": column_names(x), "input_columns": column_names(inputs)}
+    model.settings |= {name: value for name, value in read.items() if value}
     if unused := np.isfinite(np.concatenate([r.y for r in fitted])).any(axis=1).sum() - len(
         table.t
     ):
@@ -171,4 +177,4 @@ def _names(given: Sequence[str] | None, letter: str, count: int) -> tuple[str, .
         raise PwcoreError(
             f"There are {count} columns for the names {given!r}; give a list of {count}."
         )
-    return tuple(map(str, given)) if given else tuple(f"{letter}{k + 1}" for k in range(count))
+    return tuple(map(str, (f"{letter}{k + 1}" for k in range(count)) if given is None else given))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import PathLike
+from pwcore.fitting.prepare.arrays import Clock, by_name, numbers, sampled
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.units import Units
 from pwcore.hyperplanes import Hyperplane, sides
@@ -65,12 +66,16 @@ class Model(ABC):
 
     def simulate(self, x0: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
         """A free run from the whole state (d,). Inputs (times, inputs) are linear between times."""
-        (start, times), units = checked_start(x0, t), self.units
+        (start, times), units = checked_start(x0, self._clock.read(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
                 f"x0 must give {', '.join(self.names.states)}; it has {len(start)} values."
             )
-        u = np.empty((len(times), 0)) if inputs is None else np.array(inputs, dtype=float)
+        u = (
+            np.empty((len(times), 0))
+            if inputs is None
+            else numbers(sampled(self._inputs_by_name(inputs), times))
+        )
         u = u[:, None] if u.ndim == 1 else u
         if u.shape != (len(times), len(self.names.inputs)):
             raise PwcoreError(
@@ -95,7 +100,9 @@ class Model(ABC):
         """
         from scipy.optimize import least_squares  # slow to import
 
-        ((times, y, u),) = as_records([x], [t], None if inputs is None else [inputs])
+        x = by_name(x, self.settings.get("columns"), self.names.measured)
+        driven = None if inputs is None else [self._inputs_by_name(inputs)]
+        ((times, y, u),) = as_records([x], [self._clock.read(t)], driven)
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
         opening = Record(times, y, fill_inputs(times, u)).part(slice(self.opening))
@@ -114,6 +121,13 @@ class Model(ABC):
 
         change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
         return self.simulate(guess + change * spread, times, u)
+
+    @property
+    def _clock(self) -> Clock:
+        return Clock(self.settings.get("epoch"))
+
+    def _inputs_by_name(self, inputs: Any) -> Any:
+        return by_name(inputs, self.settings.get("input_columns"), self.names.inputs)
 
     def _guess_start(self, opening: Record) -> Array:
         values, slopes = [], []

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -129,6 +129,26 @@ _fill = _lanewise(lambda builder, a: a)
 _select = _lanewise(
     lambda builder, a, b, c, d: builder.select(builder.fcmp_ordered("<", a, b), c, d)
 )
+
+
+if config.DISABLE_JIT:  # for debugging, the same in NumPy
+
+    class _Vector(np.ndarray):
+        __iadd__: Any = np.ndarray.__add__  # a vector is a value, which names may share
+
+    def _vector(values: Any) -> Any:
+        return np.full(LANES, values, np.float32).view(_Vector)
+
+    def _quarters(tape: Array, row: int, stride: int, lane: int) -> Any:
+        return _vector(tape[row + stride * np.arange(4), lane : lane + QUARTER].ravel())
+
+    globals().update(
+        load=lambda tape, row: _vector(tape[row]),
+        store=np.ndarray.__setitem__,
+        quarters=_quarters,
+        _fill=lambda operands: _vector(*operands),
+        _select=lambda values: _vector(np.where(values[0] < values[1], *values[2:])),
+    )
 
 
 @inline

@@ -19,7 +19,7 @@ def analyse(
     t, x, u = map(list, zip(*data.records, strict=True))
     columns = data.columns
     names = {
-        "time_name": columns.time,
+        "time_name": columns.time or "t",
         "state_names": columns.states,
         "input_names": columns.inputs,
     }
@@ -33,7 +33,7 @@ def analyse(
         error.args = FileError(files, str(error)).args
         raise
     model.warnings += data.remarks
-    model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch}
+    model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch, "dt": columns.dt}
 
     smooth = model
     if model.switches and model.holdout_nrmse is not None:

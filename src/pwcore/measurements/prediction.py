@@ -16,12 +16,14 @@ from pwcore.reading.values import decimal_mark, has_stamps
 from pwcore.reading.values import numbers as read_numbers
 
 
-def write_prediction(model: Model, source: Path, trajectory: str | None, target: Path) -> list[str]:
+def write_prediction(
+    model: Model, source: Path, trajectory: str | None, target: Path, dt: float | None = None
+) -> list[str]:
     """The source's rows, with free runs in place of the measured states. Returns the remarks."""
     names, epoch = model.names, model.settings.get("epoch")
-    columns = Columns(
-        names.time, names.measured, names.inputs, trajectory or model.settings.get("trajectory")
-    )
+    dt = model.settings.get("dt") if dt is None else dt
+    runs = trajectory or model.settings.get("trajectory")
+    columns = Columns(names.time if dt is None else None, names.measured, names.inputs, runs, dt)
     try:
         data = read_dataset([source], columns, epoch)
     except MissingColumnError as error:
@@ -38,8 +40,8 @@ def write_prediction(model: Model, source: Path, trajectory: str | None, target:
         table[rows] = np.c_[run.x[:, : len(columns.states)], record.u]
 
     numbers = dict(zip([*columns.states, *columns.inputs], table.T.tolist(), strict=True))
-    time = str(columns.time)
-    if not has_stamps(sheet.cells[time]) and "," in "".join(map(str, sheet.cells[time])):
+    time = columns.time
+    if time and not has_stamps(sheet.cells[time]) and "," in "".join(map(str, sheet.cells[time])):
         numbers[time] = read_numbers(sheet, time, decimal_mark(sheet, [time, *numbers])).tolist()
     cells = [
         ["" if math.isnan(value) else repr(value) for value in numbers[name]]

@@ -172,6 +172,7 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
         if not Path(name).is_file():
             raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
     columns: JobSettings = {"time": None, "states": [], "inputs": [], "trajectory": None}
+    columns["dt"] = None
     options = {"second_order": False, "forcing_frequency": None, "switches": "auto", "holdout": 0.2}
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)

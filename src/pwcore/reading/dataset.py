@@ -1,16 +1,18 @@
 """Trajectories from files, with a remark on each flaw that was handled."""
 
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.reading import binary, values
+from pwcore.reading import arrays, values
 from pwcore.reading.record import MAX_INPUTS, MAX_STATES, Record
-from pwcore.reading.sheet import Columns, FileError, Sheet, check_length
+from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, check_size
 from pwcore.reading.text import read_text
+from pwcore.reading.workbooks import read_workbook
 from pwcore.types import Array
 
 _JITTER, _GAP = 0.01, 1.5  # of the usual step
@@ -28,7 +30,9 @@ class Dataset:
 
 def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = None) -> Dataset:
     """Each file holds one trajectory, or several that a column tells apart."""
-    sheets = [read_sheet(paths[0], columns)]
+    if columns.dt is not None and (columns.time or not 0 < columns.dt < np.inf):
+        raise PwcoreError("--dt takes a positive step, in place of --time.")
+    sheets, guessed = [read_sheet(paths[0], columns)], not columns.time
     columns = _with_defaults(sheets[0], columns)
     for path in paths[1:]:
         sheets.append(read_sheet(path, columns))
@@ -37,17 +41,21 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
 
     time, records, places, remarks = str(columns.time), [], [], []
     for sheet in sheets:
-        stamped = values.has_stamps(sheet.cells[time])
-        numeric = [*columns.states, *columns.inputs, *([] if stamped else [time])]
+        stamped = not columns.dt and values.has_stamps(sheet.cells[time])
+        numeric = [*columns.states, *columns.inputs, *([] if stamped or columns.dt else [time])]
         mark = values.decimal_mark(sheet, numeric)
         table = np.stack([values.numbers(sheet, name, mark) for name in numeric], axis=1)
         if stamped:
             stamps = values.stamps(sheet, time)
             epoch = epoch or str(stamps[~np.isnat(stamps)].min())
             table = np.c_[table, (stamps - np.datetime64(epoch)) / np.timedelta64(1, "s")]
+        if columns.dt:
+            table = np.c_[table, np.zeros(len(table))]
+            for rows in _trajectories(sheet, table[:, -1], columns):
+                table[rows, -1] = columns.dt * np.arange(len(rows))
         y, u, t = np.split(table, [len(columns.states), -1], axis=1)
         own = [
-            _in_order(sheet, t[:, 0], rows, columns)
+            _in_order(sheet, t[:, 0], rows, columns, guessed)
             for rows in _trajectories(sheet, t[:, 0], columns)
         ]
         records += [Record(t[rows, 0], y[rows], u[rows]) for rows in own]
@@ -62,20 +70,9 @@ def read_sheet(path: Path, columns: Columns) -> Sheet:
         raise FileError(
             path, "it is a folder; name the files in it." if path.is_dir() else "no such file."
         )
-    binary.check_size(path, path.stat().st_size)
-    with path.open("rb") as file:
-        start = file.read(520)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError(path, "it is an old or encrypted Excel file; save it as plain xlsx or CSV.")
-    reader = read_text
-    if b"\x89HDF" in (start[:4], start[512:516]):
-        reader = binary.read_hdf5
-    elif start.startswith(b"MATLAB 5.0"):
-        reader = binary.read_mat
-    elif start.startswith(b"PK\x03\x04"):
-        reader = binary.read_zip
+    check_size(path, path.stat().st_size)
     try:
-        sheet = reader(path, columns)
+        sheet = _reader_for(path)(path, columns)
     except PwcoreError:
         raise
     except Exception as error:  # each library has its own ways to report a damaged file
@@ -83,6 +80,31 @@ def read_sheet(path: Path, columns: Columns) -> Sheet:
     if not len(sheet.rows):
         raise FileError(path, "it has no rows of numbers.")
     return sheet
+
+
+def _reader_for(path: Path) -> Callable[[Path, Columns], Sheet]:
+    with path.open("rb") as file:
+        start = file.read(128)
+        for place in (0, *(512 << k for k in range(22))):  # HDF5 may follow a block of the user's
+            file.seek(place)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return arrays.read_hdf5
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError(path, "it is an old or encrypted Excel file; save it as plain xlsx or CSV.")
+    if start.startswith(b"MATLAB 5.0") or arrays.is_mat4(start):
+        return arrays.read_mat
+    if start.startswith(b"PAR1\x15"):
+        return arrays.read_parquet
+    if not start.startswith(b"PK\x03\x04"):
+        return read_text
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()))
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return read_workbook
+    if not all(name.endswith(".npy") for name in names):
+        raise FileError(path, "this archive is neither xlsx nor NPZ; unpack it, or save it as CSV.")
+    return arrays.read_npz
 
 
 def _check_alike(sheet: Sheet, first: Sheet, columns: Columns) -> None:
@@ -107,11 +129,12 @@ def _with_defaults(sheet: Sheet, columns: Columns) -> Columns:
 
     columns = replace(columns, states=expanded(columns.states), inputs=expanded(columns.inputs))
     rest = [name for name in sheet.cells if name not in columns.named]
-    time = columns.time or (rest.pop(0) if rest else None)
+    time = columns.time or (rest.pop(0) if rest and not columns.dt else None)
     states = columns.states or [name for name in rest if values.is_numeric(sheet.cells[name])]
-    if not time or not states:
+    if not (time or columns.dt) or not states:
         raise FileError(
-            sheet.path, "it needs a time column and a state column; see --time and --states."
+            sheet.path,
+            "it needs a state column, and a time column or a step; see --states, --time and --dt.",
         )
     if len(states) > MAX_STATES or len(columns.inputs) > MAX_INPUTS:
         limit = f"the limits are {MAX_STATES} states and {MAX_INPUTS} inputs"
@@ -125,7 +148,7 @@ def _trajectories(sheet: Sheet, t: Array, columns: Columns) -> list[Array]:
     if not len(timed):
         raise FileError(sheet.path, f"column '{columns.time}' has no times.")
     if not columns.trajectory:
-        return [timed]
+        return [rows for rows in np.split(timed, np.searchsorted(timed, sheet.starts)) if len(rows)]
     groups: dict[str, list[int]] = {}
     for row in timed.tolist():
         label = str(sheet.cells[columns.trajectory][row]).strip()
@@ -136,7 +159,8 @@ def _trajectories(sheet: Sheet, t: Array, columns: Columns) -> list[Array]:
     return [np.array(rows) for rows in groups.values()]
 
 
-def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns) -> Array:
+def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns, guessed: bool) -> Array:
+    """`guessed` says that the time column was taken for one because it came first."""
     steps = np.diff(t[rows])
     direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     if not (wrong := steps * direction <= 0).any():
@@ -147,6 +171,10 @@ def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns) -> Array:
     if steps[wrong.argmax()] == 0:
         problem = f"the time repeats that of row {sheet.rows[before]}"
         remedy = "remove the duplicate, or save the times with more digits"
+    if guessed:
+        remedy += (
+            ". If this column is not the time, name that with --time, or give the step with --dt"
+        )
     raise values.cell_error(sheet, row, str(columns.time), f"{problem}; {remedy}.")
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, choose, simplified
@@ -16,7 +17,7 @@ Row = tuple[int, list[str]]  # its number, and its cells
 _COMMENT = ("#", "%", "//")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' \u00a0\u202fTZeEdD]*([AP]M)?")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-1]?|[mkµuc]?[smNVAg](/s(\^?2|²)?)?|sec(onds)?|rad(/s)?|deg|°C?|%|Nm"
+    r"[\[(].*[\])]|[-1]?|[mkµuc]?[smNVAg](/s(\^?2|²)?)?|[Ss]ec(onds?)?|[Vv]olts?|rad(/s)?|deg|°C?|%|Nm"
 )
 
 
@@ -38,11 +39,21 @@ def find_header(head: Sequence[Row], columns: Columns) -> Header:
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
     values = sum(is_value(cell) for cells in body for cell in cells) / max(sum(map(len, body)), 1)
 
+    # Channels may be named by numbers. The row of units beneath then tells them from data.
+    numbered = {
+        number
+        for (number, cells), (_, below) in pairwise(filled)
+        if not is_value(cells[0])
+        and all(map(str.isdigit, cells[1:]))
+        and len(cells) == len(below) == width
+        and not any(map(is_value, below))
+    }
     wanted = set(map(simplified, columns.named))
     candidates = []
     for number, cells in filled:
         names = _uncommented(cells)
-        matched = len(wanted & {simplified(name) for name in names if not is_value(name)})
+        words = [name for name in names if number in numbered or not is_value(name)]
+        matched = len(wanted & set(map(simplified, words)))
         if matched:
             candidates.append(Header(names, number, (matched, len(names) == width, values)))
     if candidates:  # a later comment, or a repeat of the header, comes after the first data
@@ -51,18 +62,27 @@ def find_header(head: Sequence[Row], columns: Columns) -> Header:
         numbers = [n for n, cells in filled if n > first.row and any(map(is_value, cells))]
         return [first, *(h for h in others if numbers and h.row < numbers[0])][-1]
 
+    for number, cells in filled:
+        if number in numbered and width > 1:
+            return Header(cells, number, (0, True, values))
+
+    least = 1 if columns.dt else 2  # columns in a table
+
     def is_data(cells: list[str]) -> bool:
-        return len(cells) >= width > 1 and sum(map(is_value, cells)) >= max(values * width - 1, 2)
+        return len(cells) >= width >= least and sum(map(is_value, cells)) >= max(
+            values * width - 1, least
+        )
 
     start = next((k for k, (_, cells) in enumerate(filled) if is_data(cells)), len(filled))
     above = [(n, _uncommented(cells)) for n, cells in filled[:start]]
     above = [(n, names) for n, names in above if len(names) >= width]
     if len(above) > 1 and any(_UNIT.fullmatch(name) for name in above[-1][1]):
         above.pop()
-    if above and width > 1:
+    values *= 1 if width > 1 else (width == least) / 2  # one column may be several, not yet split
+    if above and width >= least:
         return Header(above[-1][1], above[-1][0], (0, len(above[-1][1]) == width, values))
     row = filled[start][0] - 1 if start < len(filled) else 0
-    return Header([str(k + 1) for k in range(width)], row, (0, False, values * (width > 1)))
+    return Header([str(k + 1) for k in range(width)], row, (0, False, values))
 
 
 def to_sheet(

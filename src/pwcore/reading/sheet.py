@@ -10,6 +10,8 @@ from typing import Any
 from pwcore.errors import PwcoreError, suggest
 from pwcore.reading.record import MAX_SAMPLES
 
+MAX_BYTES = 2 << 30  # of a file, or of what it unpacks to
+
 
 class FileError(PwcoreError):
     """One line that names the file, the place in it and the remedy."""
@@ -33,6 +35,7 @@ class Columns:
     states: Sequence[str] = ()
     inputs: Sequence[str] = ()
     trajectory: str | None = None
+    dt: float | None = None  # the step between rows, in place of a time column
 
     @property
     def named(self) -> list[str]:
@@ -49,6 +52,8 @@ class Sheet:
     decimal_comma_likely: bool = False
     units: dict[str, str] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)  # the names as a header spells them
+    starts: Sequence[int] = ()  # positions at which the file itself begins a new trajectory
+    sources: set[str] = field(default_factory=set)  # the arrays that the columns come from
 
 
 def simplified(name: str) -> str:
@@ -56,11 +61,17 @@ def simplified(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
-# Ever looser ways for two names to be the same; the last leaves out an array's group.
-_FORMS: tuple[Callable[[str], str], ...] = (
-    str.strip,
-    simplified,
-    lambda text: simplified(text.rpartition("/")[2]),
+def _ends_with(full: str, name: str) -> bool:
+    """Whether a name gives the last parts of an array's path, with slashes or MATLAB's points."""
+    full, name = ("/" + simplified(text).strip("/") for text in (full, name))
+    return full.endswith((name, name.replace(".", "/")))
+
+
+# Ever looser ways for a column, the first argument, to have a name.
+_MATCHES: tuple[Callable[[str, str], bool], ...] = (
+    lambda full, name: full.strip() == name.strip(),
+    lambda full, name: simplified(full) == simplified(name),
+    _ends_with,
 )
 
 
@@ -68,7 +79,7 @@ def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, 
     """The position of each column to read. A matrix `x` stands for its columns ``x[0]``, ..."""
     chosen: dict[str, int] = {}
     for name in columns.named:
-        parts = {f"{name}[{n}]": index for index, n in _matrix_columns(name, available)}
+        parts = {f"{name}[{n}]": index for index, n in _matrix_columns(path, name, available)}
         chosen |= (
             parts
             if parts and name in (*columns.states, *columns.inputs)
@@ -81,32 +92,41 @@ def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, 
         raise FileError(path, "two columns have the same name; rename one, or give --states.")
     if not columns.states:
         chosen |= rest
-    elif not columns.time:
+    elif not (columns.time or columns.dt):
         chosen |= list(rest.items())[:1]
     return dict(sorted(chosen.items(), key=lambda pair: pair[1]))
 
 
-def _matrix_columns(name: str, available: Sequence[str]) -> list[tuple[int, int]]:
+def _matrix_columns(path: Path, name: str, available: Sequence[str]) -> list[tuple[int, int]]:
     """The position and the number of each column of a matrix."""
-    for form in _FORMS:
-        if form(name) in map(form, available):
+    parts = [re.fullmatch(r"(.*)\[(\d+)\]", other) for other in available]
+    for matches in _MATCHES:
+        if any(matches(other, name) for other in available):
             break
-        parts = [re.fullmatch(re.escape(form(name)) + r"\[(\d+)\]", form(a)) for a in available]
-        numbers = [(index, int(part[1])) for index, part in enumerate(parts) if part]
-        if len(numbers) == len({number for _, number in numbers}) > 1:
-            return numbers
+        found = {k: part for k, part in enumerate(parts) if part and matches(part[1], name)}
+        if len(matrices := dict.fromkeys(part[1] for part in found.values())) > 1:
+            raise FileError(path, f"'{name}' could be {' or '.join(matrices)}; give one in full.")
+        if len(found) == len({part[2] for part in found.values()}) > 1:
+            return [(k, int(part[2])) for k, part in found.items()]
     return []
 
 
 def _find(path: Path, name: str, available: Sequence[str]) -> int:
-    for form in _FORMS:
-        matches = [k for k, other in enumerate(available) if form(other) == form(name)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            places = " and ".join(str(k + 1) for k in matches)
+    for matches in _MATCHES:
+        found = [k for k, other in enumerate(available) if matches(other, name)]
+        if len(found) == 1:
+            return found[0]
+        if len(spellings := dict.fromkeys(available[k].strip() for k in found)) > 1:
+            raise FileError(path, f"'{name}' could be {' or '.join(spellings)}; give one in full.")
+        if found:
+            places = " and ".join(str(k + 1) for k in found)
             raise FileError(path, f"columns {places} are both called '{name}'; rename one.")
     raise MissingColumnError(path, name, available)
+
+
+def check_size(path: Path, size: int) -> None:
+    if size > MAX_BYTES:
+        raise FileError(path, f"it holds more than the limit of {MAX_BYTES >> 30} GB; thin it out.")
 
 
 def check_length(path: Path, rows: int) -> None:

@@ -4,11 +4,13 @@ import codecs
 import csv
 import io
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from pwcore.reading.rows import HEAD, Header, Row, find_header, to_sheet
+from pwcore.reading import instruments
+from pwcore.reading.rows import HEAD, Row, find_header, to_sheet
 from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, simplified
 
 _SEPARATORS = "\t", ";", ",", "|", " "  # in order of preference
@@ -46,23 +48,28 @@ def read_text(path: Path, columns: Columns) -> Sheet:
     with path.open(encoding=encoding, errors="replace") as file:
         head = "".join(islice(file, HEAD))
         if "\0" in head:
-            raise FileError(path, "it is not text, xlsx, HDF5, NPZ or MAT; save it as CSV.")
-
-        def header_for(separator: str) -> Header:
-            return find_header(
-                list(_rows(path, io.StringIO(head), separator, whole=False)), columns
+            raise FileError(
+                path, "it is not text, xlsx, HDF5, NPZ, MAT or Parquet; save it as CSV."
             )
 
-        headers = {separator: header_for(separator) for separator in _SEPARATORS}
+        starts: list[int] = []
+
+        def table(lines: io.TextIOBase, separator: str, whole: bool) -> Iterator[Row]:
+            rows = _rows(path, lines, separator, whole)
+            if head.startswith(instruments.LABVIEW):
+                return instruments.labview_rows(path, rows, starts if whole else [])
+            top = list(islice(_rows(path, io.StringIO(head), separator, whole=False), 2))
+            return instruments.counted_rows(rows, top) or rows
+
+        headers = {
+            separator: find_header(list(table(io.StringIO(head), separator, False)), columns)
+            for separator in ("\t," if head.startswith(instruments.LABVIEW) else _SEPARATORS)
+        }
         separator = max(headers, key=lambda key: headers[key].merit)
         file.seek(0)
-        sheet = to_sheet(
-            path,
-            _rows(path, file, separator, whole=True),
-            headers[separator],
-            columns,
-            separator != " ",
-        )
+        rows = table(file, separator, True)
+        sheet = to_sheet(path, rows, headers[separator], columns, aligned=separator != " ")
+    sheet.starts = [bisect_left(sheet.rows, number) for number in starts]
     sheet.decimal_comma_likely = separator == ";"
     return sheet
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate
 
 from pwcore.errors import PwcoreError, suggest
-from pwcore.hyperplanes import Hyperplane
+from pwcore.solvers import arguments
 from pwcore.solvers.modes import Motion, next_motion
 from pwcore.solvers.roots import NOT_FINITE, first_failure
 from pwcore.solvers.solution import Event, Mode, SimulationError, Solution, checked_start
@@ -20,15 +20,19 @@ _MIN_STEPS, _OUTPUTS_PER_STEP = 8, 50
 _BLOWN_UP = 1e150
 _EVENT_WINDOW, _STEP_WINDOW = 100, 2000  # over which progress is judged
 
+_USE_SIDES = (
+    "If the field jumps, as with np.sign, list where in `switches`, and take the sign from `side`."
+)
+
 
 def simulate(
     field: Field,
-    switches: SwitchFunction | Sequence[SwitchFunction],
+    switches: SwitchFunction | Sequence[SwitchFunction] | None,
     x0: ArrayLike,
     t: ArrayLike,
     *,
     rtol: float = 1e-10,
-    atol: float = 1e-12,
+    atol: ArrayLike | None = None,
     method: str = "DOP853",
     max_step: float | None = None,
 ) -> Solution:
@@ -38,29 +42,38 @@ def simulate(
     A switch is a `Hyperplane` or any smooth function of x, whose sign gives the side. `method`
     names one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites steps that
     could stride over a pulse of forcing, so by default none is longer than 50 output steps.
+    `atol` is one number or one for each state; by default 1e-12, and less for a small motion.
 
     From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
     says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
     """
     x, times = checked_start(x0, t)
-    switches = [switches] if callable(switches) else list(switches)
-    for index, switch in enumerate(switches):
-        if isinstance(switch, Hyperplane) and switch.normal.shape != x.shape:
-            raise PwcoreError(f"Switch {index} has {switch.normal.size} states; x0 has {x.size}.")
-        if not callable(switch) or np.size(switch(x)) != 1 or not np.isfinite(switch(x)):
-            raise PwcoreError(f"Switch {index} must be a function from a state to one number.")
+    surfaces = arguments.checked_switches(switches, x)
+    field = arguments.checked_field(field, len(surfaces))
     if method not in _METHODS:
         raise PwcoreError(f"Unknown method '{method}'; {suggest(method, _METHODS)}")
     if max_step is None:
         steps = np.diff(times) if len(times) > 1 else np.ones(1)
         max_step = float(min(steps.sum() / _MIN_STEPS, _OUTPUTS_PER_STEP * steps.mean()))
-    if not (rtol > 0 and atol > 0 and max_step > 0):
-        raise PwcoreError("rtol, atol and max_step must be positive.")
-    options = {"rtol": rtol, "atol": atol, "max_step": max_step}
+    if not (np.ndim(rtol) == 0 and rtol > 0 and max_step > 0):
+        raise PwcoreError("rtol and max_step must be positive numbers.")
     with np.errstate(all="ignore"):
-        return _Run(
-            field, [Switch(each, x) for each in switches], x, times, method, options
-        ).solve()
+        sides = np.array([1.0 if each(x) >= 0 else -1.0 for each in surfaces])
+
+        def rate(time: float) -> Array:
+            return field(time, x, sides)
+
+        jitter, share = arguments.clock_jitter(rate, times)
+        floor = arguments.absolute_tolerance(atol, rate, x, times, max_step)
+        floor = np.fmax(floor, jitter * max_step / 10)
+        options = {"rtol": max(rtol, share), "atol": floor, "max_step": max_step}
+        run = _Run(field, [Switch(each, x) for each in surfaces], x, times, method, options, jitter)
+        try:
+            return run.solve()
+        except SimulationError as error:
+            if run.chatters and arguments.ignores_sides(field, run.now, run.x, len(surfaces)):
+                error.args = (f"{error} {_USE_SIDES}",)
+            raise
 
 
 class _Run:
@@ -74,7 +87,9 @@ class _Run:
         times: Array,
         method: str,
         options: Settings,
+        jitter: Array,
     ) -> None:
+        self.jitter = jitter
         self.switches, self.rtol, self.atol = switches, options["rtol"], options["atol"]
         self.given_times, self.origin, self.times = times, float(times[0]), times - times[0]
         self.span = float(self.times[-1]) or 1.0
@@ -85,6 +100,7 @@ class _Run:
         self.t, self.x = 0.0, x0
         self.path = np.tile(x0, (len(times), 1))
         self.notes: list[str] = []
+        self.chatters = False
 
     @property
     def now(self) -> float:
@@ -145,7 +161,10 @@ class _Run:
             if self.switches:
                 slack = [self.resolution(self.switches[k]) for k in motion.free]
                 pushes = motion.guards(self.t, self.x)[len(slack) :]
-                slack += [1e-10 * np.abs(pushes).max(initial=0)] * len(pushes)
+                blurs = [
+                    np.abs(self.switches[k].gradient(self.x)) @ self.jitter for k in motion.sliding
+                ]
+                slack += list(1e-10 * np.abs(pushes).max(initial=0) + 2 * np.repeat(blurs, 2))
                 failure = first_failure(guards, self.t, solver.t, np.array(slack))
             end = float(failure[0] if failure else solver.t)
             for index in range(*np.searchsorted(self.times, [self.t, end], side="right")):
@@ -168,6 +187,7 @@ class _Run:
                 solver = self.integrator(motion, self.t, self.x)  # it drifted off a curved switch
             if (steps := steps + 1) % _STEP_WINDOW == 0:
                 if self.t - milestone < 1e-5 * (self.times[-1] - self.t):
+                    self.chatters = True
                     advice = 'The field is singular there, or stiff: try method="Radau".'
                     raise SimulationError("The steps became too small to finish", self.now, advice)
                 milestone = self.t
@@ -187,6 +207,7 @@ class _Run:
         windows = np.diff([change.t for change in changes[::_EVENT_WINDOW]])
         quickening = windows[-1] <= max(0.05 * windows.max(), 1e-6 * self.span)
         if quickening and windows[-1] < 1e-3 * (self.times[-1] - self.t):
+            self.chatters = True
             advice = f"The last {_EVENT_WINDOW} came within {windows[-1]:.3g} of each other."
             raise SimulationError(
                 "Events accumulate without end (Zeno behaviour)", self.now, advice

@@ -10,7 +10,6 @@ from itertools import product
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
 from pwcore.solvers.solution import Mode
 from pwcore.solvers.switches import Switch
 from pwcore.types import Array, Field
@@ -32,7 +31,7 @@ class Motion:
         self._sides[:, self.sliding] = self._corners
 
     def __call__(self, t: float, x: Array) -> Array:
-        return self._slide(t, x)[0] if self.sliding else self._branch(t, x, self._sides[0])
+        return self._slide(t, x)[0] if self.sliding else self._field(t, x, self._sides[0])
 
     def guards(self, t: float, x: Array) -> Array:
         """Values that stay positive within the mode.
@@ -63,18 +62,12 @@ class Motion:
                 return -np.inf
         return float(np.min(speeds, initial=np.inf))
 
-    def _branch(self, t: float, x: Array, side: Array) -> Array:
-        value = np.asarray(self._field(t, x, side), dtype=float)
-        if value.size != x.size:
-            raise PwcoreError(f"The field returned {value.size} values for {x.size} states.")
-        return value.reshape(x.shape)
-
     def _normals(self, x: Array) -> Array:
         return np.array([self._switches[k].gradient(x) for k in self.sliding])
 
     def _slide(self, t: float, x: Array) -> tuple[Array, Array]:
         """The sliding field (d,), and the pushes (2 * sliding,) from below and from above."""
-        branches = np.array([self._branch(t, x, side) for side in self._sides])
+        branches = np.array([self._field(t, x, side) for side in self._sides])
         speeds = branches @ self._normals(x).T
         if len(self.sliding) == 1:
             below, above = speeds[:, 0]

@@ -58,7 +58,10 @@ class Solution:
 
 def checked_start(x0: ArrayLike, t: ArrayLike) -> tuple[Array, Array]:
     """A start (d,) and output times (times,) as arrays, or an error that says what is wrong."""
+    if np.iscomplexobj(x0):
+        raise PwcoreError("x0 is complex; make its real and imaginary parts two states.")
     start, times = np.array(x0, dtype=float, ndmin=1), np.array(t, dtype=float)
+    times = times[:, 0] if times.shape[1:] == (1,) else times
     if start.ndim != 1 or not start.size or not np.isfinite(start).all():
         raise PwcoreError(f"x0 must be one state of finite numbers; got {start.tolist()}.")
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():

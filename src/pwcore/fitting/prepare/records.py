@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pwcore.errors import PwcoreError
+from pwcore.fitting.prepare.arrays import Clock, by_name, column_names, numbers, sampled
 from pwcore.reading.record import MAX_INPUTS, MAX_SAMPLES, MAX_STATES, Record
 from pwcore.types import Array
 
@@ -50,20 +51,24 @@ class Records:
         return first[owner, None] + ends
 
 
-def as_records(x: Any, t: Any, inputs: Any = None) -> list[Record]:
+def as_records(x: Any, t: Any, inputs: Any = None, clock: Clock | None = None) -> list[Record]:
     """Check one trajectory or several. `t` holds times for each, times for all, or a step."""
     several = isinstance(x, list | tuple) and len(x) > 0 and np.ndim(x[0]) > 0
     if several and np.ndim(x[0]) == 1 and _depth(t) == 1 and len(t) == len(x):
         several = False  # the rows of one trajectory, as lists
     several = several or (isinstance(x, np.ndarray) and x.ndim == 3)
     states = list(x) if several else [x]
-    clocks = list(t) if _depth(t) == 2 else [t] * len(states)
-    driven = [None] * len(states) if inputs is None else list(inputs) if several else [inputs]
+    one_column = hasattr(t, "shape") and t.shape[1:] == (1,)
+    clocks = list(t) if _depth(t) >= 2 and not one_column else [t] * len(states)
+    shared = inputs is None or callable(inputs) or not several
+    driven = [inputs] * len(states) if shared else list(inputs)
+    states, driven = ([by_name(v, column_names(part)) for v in part] for part in (states, driven))
+    clock = clock or Clock()
     if not len(states) == len(clocks) == len(driven):
         raise PwcoreError(f"There are {len(states)} trajectories, but not as many times or inputs.")
 
     parts = [
-        _checked(index, *part)
+        _checked(index, *part, clock)
         for index, part in enumerate(zip(states, clocks, driven, strict=True))
     ]
     for which, name, limit in ((1, "states", MAX_STATES), (2, "inputs", MAX_INPUTS)):
@@ -128,15 +133,15 @@ def _depth(t: Any) -> int:
     return 1 + np.ndim(t[0]) if isinstance(t, list | tuple) and len(t) else np.ndim(t)
 
 
-def _checked(index: int, x: Any, t: Any, u: Any) -> Record:
+def _checked(index: int, x: Any, t: Any, u: Any, clock: Clock) -> Record:
     where = f"Trajectory {index}"
     try:
-        x, t = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
-        u = np.empty((len(x), 0)) if u is None else np.array(u, dtype=float)
+        x, t = numbers(x), clock.read(t)
+        t = t * np.arange(len(x)) if t.ndim == 0 else t
+        u = np.empty((len(x), 0)) if u is None else numbers(sampled(u, t))
         x, u = (a[:, None] if a.ndim == 1 else a for a in (x, u))
     except (TypeError, ValueError) as error:
         raise PwcoreError(f"{where} is not an array of numbers: {error}.") from None
-    t = t * np.arange(len(x)) if t.ndim == 0 else t
     if x.ndim != 2 or u.ndim != 2 or not x.size or t.shape != (len(x),) or len(u) != len(x):
         raise PwcoreError(
             f"{where} has states {x.shape}, times {t.shape} and inputs {u.shape}; "

@@ -1,0 +1,81 @@
+"""From what Python users hold to plain arrays: frames, masks, dates, and functions of time."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.types import Array
+
+
+def numbers(values: Any) -> Array:
+    """Floats, with NaN for whatever is masked or missing."""
+    if np.iscomplexobj(values):
+        raise TypeError("it is complex; give the real and imaginary parts as two columns")
+    if hasattr(values, "iloc"):
+        return np.array(values.to_numpy(dtype=float, na_value=np.nan))
+    if isinstance(values, np.ma.MaskedArray):
+        return np.array(np.ma.filled(values.astype(float), np.nan))
+    return np.asarray(values, dtype=float)
+
+
+class Clock:
+    """Reads dates as seconds since an epoch, which is the first date that it meets if not given."""
+
+    def __init__(self, epoch: str | None = None) -> None:
+        self.epoch = epoch
+
+    def read(self, t: Any) -> Array:
+        """Times (samples,), or a step. Numbers stay as they are."""
+        times = np.asarray(t)
+        times = times[:, 0] if times.ndim == 2 and times.shape[1] == 1 else times
+        if times.dtype == object and times.size and not isinstance(times.flat[0], int | float):
+            times = _from_objects(times)
+        if times.dtype.kind == "M":
+            self.epoch = self.epoch or str(times.flat[0])
+            times = times - np.datetime64(self.epoch)
+        if times.dtype.kind == "m":
+            return np.asarray(times / np.timedelta64(1, "s"))
+        return np.full(times.shape, np.nan) if np.ma.is_masked(t) else times.astype(float)
+
+
+def _from_objects(times: Array) -> Array:
+    import pandas as pd
+
+    if isinstance(times.flat[0], timedelta):
+        return np.asarray(pd.to_timedelta(times.ravel())).reshape(times.shape)
+    if isinstance(times.flat[0], date):
+        return np.asarray(pd.to_datetime(times.ravel(), utc=True).tz_localize(None))
+    return times
+
+
+def column_names(values: Any) -> list[str] | None:
+    """Those of a data frame, or of the first in a list."""
+    first = values[0] if isinstance(values, list | tuple) and len(values) else values
+    return [str(name) for name in first.columns] if hasattr(first, "columns") else None
+
+
+def by_name(values: Any, *spellings: Sequence[str] | None) -> Any:
+    """A data frame's columns in the order of the first list of names that it has.
+
+    Anything else goes by position, as does a frame that has none of the names.
+    """
+    if not hasattr(values, "columns") or len(set(own := list(map(str, values.columns)))) < len(own):
+        return values
+    for names in filter(None, spellings):
+        if set(names) <= set(own):
+            return values.iloc[:, [own.index(name) for name in names]]
+    for names in filter(None, spellings):
+        if any(name in own and own.index(name) != k for k, name in enumerate(names)):
+            raise PwcoreError(f"The columns are {', '.join(own)}; give {', '.join(names)}.")
+    return values
+
+
+def sampled(inputs: Any, t: Array) -> Any:
+    """Inputs at the times (samples,), if they were given as a function of one time or a list."""
+    functions = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+    if not functions or not all(map(callable, functions)):
+        return inputs
+    return np.array([np.hstack([function(time) for function in functions]) for time in t.tolist()])
