@@ -195,7 +195,12 @@ extended:
   # Small fits of friction1, to count how often a 95% interval holds the true value.
   coverage: {repeats: 100, noise: 0.02, sampling: {trajectories: 20, step: 0.02, steps: 100}}
   # PySINDy tries every combination, and keeps the best on held-out trajectories.
-  sindy: {windows: [7, 11, 21, 41], degrees: [1, 2, 3], thresholds: [0.001, 0.01, 0.05], bands: [0, 0.05]}
+  sindy:
+    windows: [7, 11, 21, 41]
+    degrees: [1, 2, 3]
+    thresholds: [0.001, 0.01, 0.05]
+    bands: [0, 0.05]
+    angles: {pendulum: [0]} # states, counted from 0, whose cosine and sine join its library
   # Each gets one run, with the number of switches unknown. One with `disc` gets the paper's method too.
   systems:
     oscillator: &further

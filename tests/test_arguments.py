@@ -1,5 +1,6 @@
 """What Python users hand to `fit`, `predict`, `simulate` and `load`."""
 
+import math
 import os
 import pickle
 import subprocess
@@ -46,6 +47,12 @@ def rate(model):
 )
 def test_times_count_in_seconds(t):
     assert rate(pwcore.fit(FRAME["slow"], t, switches=0)) == pytest.approx(-0.7)
+
+
+def test_months_are_read_by_their_first_days():
+    months = np.arange("2020-01", "2024-01", dtype="datetime64[M]")
+    seconds = (months.astype("datetime64[s]") - months[0]).astype(float)
+    assert rate(pwcore.fit(np.exp(-2e-8 * seconds), months, switches=0)) == pytest.approx(-2e-8)
 
 
 def test_a_model_counts_dates_from_those_that_it_was_fitted_on(tmp_path):
@@ -121,6 +128,20 @@ def test_a_field_may_reuse_its_array_and_each_state_have_its_own_tolerance():
     assert_allclose(
         simulate(reusing, REST, [3.2, 0], t, atol=[1e-9, 1e-12]).x[-1], [-0.2, 0], atol=1e-7
     )
+
+
+@pytest.mark.parametrize("span", [16, 17])
+def test_an_ordinary_clock_loosens_no_tolerance(span):
+    t = np.linspace(0, span, 200)
+    forced = simulate(lambda t, x: [x[1], -x[0] + np.sin(np.pi * t)], None, [0, 0], t).x[:, 0]
+    assert_allclose(forced, (np.pi * np.sin(t) - np.sin(np.pi * t)) / (np.pi**2 - 1), atol=1e-8)
+    stepped = simulate(lambda t, x: np.sign(t - 5), None, [0], t).x[:, 0]
+    assert_allclose(stepped, np.abs(t - 5) - 5, atol=1e-7)
+
+
+def test_a_field_need_only_be_defined_along_its_solution():
+    run = simulate(lambda t, x: [1, math.sqrt(x[0] - t + 0.25)], None, [0, 0], [0, 5])
+    assert_allclose(run.x[1], [5, 2.5])
 
 
 def test_a_late_clock_costs_no_more_steps():

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 from project import FEW
 
+from pwcore import systems
+from pwcore.comparison.sindy import tuned_sindy
+from pwcore.pipeline import settings
 from pwcore.pipeline.config import merge
 from pwcore.pipeline.runs import extended_runs, paper_runs
 from pwcore.tables.metrics import KEYS
@@ -17,11 +20,22 @@ def test_ml_gets_every_discontinuous_row(config):
     assert rows < set(extended_runs(config, with_sindy=False))
 
 
+def test_pysindy_finds_the_pendulums_sine(config, rng):
+    entry = config["extended"]["systems"]["pendulum"]
+    job = settings.identification(
+        config, system="pendulum", seed="0", noise="0", variant="sindy-second_order"
+    )
+    system = systems.build(entry)
+    data = system.sample(entry["box"], entry["warmup"] | {"trajectories": 40}, rng)
+    model = tuned_sindy([data], system.switches, job["grid"] | {"windows": [7]}, **job["options"])
+    assert model.coefficients()["x2'"]["sin(k1 x1)"].value == pytest.approx(-1, abs=0.02)
+
+
 def test_the_extended_target(smoke, tmp_path, config):
     project = smoke.copy(tmp_path / "copy", editable=False)
     further = {name: None for name in config["extended"]["systems"] if name != "shear"}
-    systems = merge(FEW, {"friction1": {"disc": {"second_order": [True]}}})
-    project.run("extended", systems=systems, extended={"systems": further})
+    chosen = merge(FEW, {"friction1": {"disc": {"second_order": [True]}}})
+    project.run("extended", systems=chosen, extended={"systems": further})
     assert project.tables().items() >= smoke.tables().items()
 
     rows = pd.read_csv(project.folder / "results/tables/extended_metrics.csv")

@@ -114,7 +114,7 @@ def test_a_checkpoint_from_other_code_or_settings_is_not_resumed(project, change
     assert re.search(rf"{log}: epoch \d+/2500", output)
 
 
-def test_code_that_is_edited_during_a_run_vouches_for_nothing(project):
+def test_code_that_is_edited_during_a_job_vouches_for_nothing(project):
     shutil.copytree(ROOT / "src", project.folder / "src")
     run = project.start(f"{NODE}/model.h5", systems=SLOW)
     (job,) = wait_for_checkpoint(project, run)
@@ -123,6 +123,25 @@ def test_code_that_is_edited_during_a_run_vouches_for_nothing(project):
     job.resume()
     assert "went out of date during the run: its code changed" in run.communicate()[0]
     assert run.returncode != 0
+
+
+def test_code_that_is_edited_and_restored_during_a_run_vouches_for_nothing(project):
+    shutil.copytree(ROOT / "src", project.folder / "src")
+    edit, run = ("0.85), 0.9", "0.85), 0.8"), project.start(f"{NODE}/model.h5", systems=SLOW)
+    next(line for line in run.stdout if line.startswith("localrule trajectories"))
+    project.edit("src/pwcore/training/schedules.py", *edit)
+    wait_for_checkpoint(project, run)
+    project.edit("src/pwcore/training/schedules.py", *reversed(edit))
+    assert "went out of date during the run: its code changed" in run.communicate()[0]
+
+
+def test_a_rule_of_the_users_own_that_was_cut_short_runs_again(project):
+    with (project.folder / "Snakefile").open("a") as file:
+        file.write("\nrule mine:\n    output: 'mine'\n    log: 'results/logs/mine.log'\n")
+        file.write("    shell: 'echo half > {output}; kill -9 $PPID'\n")
+    project.run("mine", succeeds=False)
+    assert (project.folder / "mine").exists()
+    assert project.planned("mine") == {"mine"}
 
 
 NO_LOCKS = """

@@ -174,7 +174,9 @@ def test_hdf5_links_and_a_user_block(path, tmp_path):
         file["t"], file["x"] = h5py.SoftLink("/raw/a"), file["raw/b"]
         file["u"] = h5py.ExternalLink("beside.h5", "/force")
         file["raw/loop"], file["lost"] = file["raw"], h5py.SoftLink("/nothing")
+        file["circle"], file["also"] = h5py.SoftLink("/circle"), h5py.SoftLink("/raw")
         file.flush()
+        assert_read(path, Columns("/raw/a", ["B"]), [T, X])
         assert_read(path, Columns("t", ["x"], ["u"]), [T, X, U])  # while it is still open
     assert_read(path, Columns("t"), [T, X, U])
 

@@ -48,6 +48,12 @@ def fingerprint(*roots: Path | str) -> str:
     return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:16]
 
 
+def forget() -> None:
+    """Read the files again when next asked."""
+    for remembered in (fingerprint, _source, _read):
+        remembered.cache_clear()
+
+
 @cache
 def version(distribution: str) -> str:
     try:

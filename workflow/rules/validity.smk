@@ -1,5 +1,6 @@
 # Stamps alone decide what runs. Each job is checked as Snakemake meets it. One whose stamp objects
-# is forced, and Snakemake adds all that follow from it. For the others, dates count for nothing.
+# is forced, and Snakemake adds all that follow from it. The others are left alone, whatever
+# their dates are and whatever .snakemake/ remembers.
 
 from snakemake_interface_storage_plugins.io import Mtime
 
@@ -23,6 +24,7 @@ def check_by_stamps(own_rule):
             PLANNED[outputs[0]] = planned
             if not (objection := planned.objection()):
                 overlook_dates(inputs, outputs)
+                overlook_records(inputs, outputs)
             else:
                 workflow.dag.forcefiles.update(outputs)
                 if planned.outputs[0].exists():
@@ -35,6 +37,19 @@ def check_by_stamps(own_rule):
 def overlook_dates(inputs, outputs):
     SOURCES.update(dict.fromkeys(outputs, inputs))
     backdate(inputs, min(map(date_of, outputs)))
+
+
+def overlook_records(inputs, outputs):
+    """Drop a record that a dead run left unfinished, or that is of an earlier result."""
+    records = workflow.persistence
+    unfinished = records._filter_incomplete_keys(outputs)
+    if (
+        unfinished
+        or records.input(outputs[0]) not in (None, sorted(inputs))
+        or records.params(outputs[0])
+    ):
+        for path in outputs:
+            records.cleanup_metadata(path)
 
 
 def backdate(paths, date):

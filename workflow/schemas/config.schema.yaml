@@ -160,7 +160,9 @@ properties:
         type: object
         additionalProperties: false
         required: [windows, degrees, thresholds, bands]
-        properties: {windows: *widths, degrees: *widths, thresholds: *levels, bands: *levels}
+        properties:
+          {windows: *widths, degrees: *widths, thresholds: *levels, bands: *levels,
+           angles: {type: object, additionalProperties: {type: array, items: *tally}}}
       systems: {type: object, propertyNames: *name, additionalProperties: {$ref: '#/$defs/system'}}
   datasets:
     type: object

@@ -1,9 +1,9 @@
 """PySINDy as a peer, with every advantage that the paper's runs have.
 
-Its library has polynomials in the state, the cosine and sine of one state and of the forcing, and
-the sign of each given plane times 1 and each state. The smoothing window, the degree, the state
-under the sinusoids if any, the threshold and a band around the planes that is left out are all
-tuned, on rollouts along held-out trajectories.
+Its library has polynomials in the state, the forcing's harmonics, the cosine and sine of each state
+that it is told is an angle, and the sign of each given plane times 1 and each state. The smoothing
+window, the degree, the threshold and a band around the planes that is left out are all tuned, on
+rollouts along held-out trajectories.
 """
 
 import warnings
@@ -47,26 +47,27 @@ def tuned_sindy(
     grid: Settings,
     second_order: bool,
     forcing_frequency: float | None,
+    angles: Iterable[int] = (),
 ) -> PolynomialModel:
     dim = sets[0].x.shape[-1]
     given = dim // 2 if second_order else 0
     fixed: dict[Parameter, float] = {Coefficient(i, (state(given + i),)): 1.0 for i in range(given)}
     fixed |= {frequency_of(TIME): forcing_frequency} if forcing_frequency else {}
-    fixed |= {frequency_of(i): 1.0 for i in range(dim)}
+    fixed |= {frequency_of(i): 1.0 for i in angles}
     known = PolynomialField(dim, 0, {}, fixed)
     for label, row in enumerate(to_rows(planes, dim)):
         known = known.with_plane(row, label, known=True)
-    terms = _library(known, max(grid["degrees"]), angles=range(dim))
+    terms = _library(known, max(grid["degrees"]))
 
-    trials, choices = [], [(), *((i,) for i in range(dim))]
+    trials = []
     for window in grid["windows"]:
         x, system = _regression(sets, known, terms, window)
         distance = np.min([np.abs(plane(x)) for plane in planes], axis=0, initial=np.inf)
         for band in grid["bands"]:
             # Least squares on this triangle equals least squares on all the samples.
             triangle = np.asarray(np.linalg.qr(system[distance >= band], mode="r"))
-            for degree, threshold, angles in product(grid["degrees"], grid["thresholds"], choices):
-                used = [terms.index(term) for term in _library(known, degree, angles)]
+            for degree, threshold in product(grid["degrees"], grid["thresholds"]):
+                used = [terms.index(term) for term in _library(known, degree)]
                 with warnings.catch_warnings(action="ignore"):
                     optimiser = pysindy.STLSQ(threshold=threshold)
                     optimiser.fit(triangle[:, used], triangle[:, len(terms) + given :])
@@ -75,11 +76,9 @@ def tuned_sindy(
                     for (row, k), value in np.ndenumerate(optimiser.coef_)
                     if value
                 }
-                idle = {frequency_of(i) for i in range(dim) if i not in angles}
-                held = {key: value for key, value in known.fixed.items() if key not in idle}
-                field = replace(known, free=found, fixed=held)
+                field = replace(known, free=found)
                 choice = {"window": window, "band": band, "degree": degree, "threshold": threshold}
-                trials.append((_held_out_error(field, sets), field, choice | {"angles": angles}))
+                trials.append((_held_out_error(field, sets), field, choice))
     _, field, choice = min(trials, key=lambda trial: trial[0])
 
     same = Units(*(Scale(np.zeros(shape), np.ones(shape)) for shape in ((), dim, 0)))
@@ -94,11 +93,10 @@ def tuned_sindy(
     )
 
 
-def _library(known: PolynomialField, degree: int, angles: Iterable[int]) -> list[Term]:
+def _library(known: PolynomialField, degree: int) -> list[Term]:
     terms = monomials(known.dim, *range(degree + 1))
     jumps = [times(term, sign(k)) for k in known.planes for term in terms[: known.dim + 1]]
-    arguments = [*angles, *([TIME] if TIME in known.waves else [])]
-    return [*terms, *jumps, *((wave(of),) for of in arguments for wave in (cos, sin))]
+    return [*terms, *jumps, *((wave(of),) for of in known.waves for wave in (cos, sin))]
 
 
 def _regression(

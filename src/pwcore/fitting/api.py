@@ -96,8 +96,8 @@ def fit(
         "seed": int(seed),
     }
     # So that `predict` reads dates and data frames as this call did.
-    read = {"epoch": clock.epoch, "columns": column_names(x), "input_columns": column_names(inputs)}
-    model.settings |= {name: value for name, value in read.items() if value}
+    frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
+    model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
     if unused := np.isfinite(np.concatenate([r.y for r in fitted])).any(axis=1).sum() - len(
         table.t
     ):

@@ -66,7 +66,7 @@ class Model(ABC):
 
     def simulate(self, x0: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
         """A free run from the whole state (d,). Inputs (times, inputs) are linear between times."""
-        (start, times), units = checked_start(x0, self._clock.read(t)), self.units
+        (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
                 f"x0 must give {', '.join(self.names.states)}; it has {len(start)} values."
@@ -100,9 +100,9 @@ class Model(ABC):
         """
         from scipy.optimize import least_squares  # slow to import
 
-        x = by_name(x, self.settings.get("columns"), self.names.measured)
+        x = by_name(x, self.settings.get("columns"), self.names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]
-        ((times, y, u),) = as_records([x], [self._clock.read(t)], driven)
+        ((times, y, u),) = as_records([x], [self._times(t)], driven)
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
         opening = Record(times, y, fill_inputs(times, u)).part(slice(self.opening))
@@ -122,12 +122,13 @@ class Model(ABC):
         change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
         return self.simulate(guess + change * spread, times, u)
 
-    @property
-    def _clock(self) -> Clock:
-        return Clock(self.settings.get("epoch"))
+    def _times(self, t: Any) -> Array:
+        if "epoch" not in self.settings:  # as from release 181e00b, which counted a date's ticks
+            return np.asarray(t, dtype=float)
+        return Clock(self.settings["epoch"]).read(t)
 
     def _inputs_by_name(self, inputs: Any) -> Any:
-        return by_name(inputs, self.settings.get("input_columns"), self.names.inputs)
+        return by_name(inputs, self.settings.get("input_columns"), self.names.inputs, strict=True)
 
     def _guess_start(self, opening: Record) -> Array:
         values, slopes = [], []

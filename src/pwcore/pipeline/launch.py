@@ -9,6 +9,7 @@ import json
 import resource
 import runpy
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ def main(script: str, threads: str, planned: str, *arguments: str) -> None:
     # A job may run in a conda environment that has pwcore's dependencies, but not pwcore.
     sys.path.append(str(Path(__file__).parents[2]))
     from pwcore.errors import PwcoreError
-    from pwcore.fingerprint import fingerprint
+    from pwcore.fingerprint import PACKAGE, fingerprint, forget
     from pwcore.moved import OldNames
     from pwcore.pipeline.job import Job
     from pwcore.pipeline.progress import FINISHED
@@ -29,25 +30,26 @@ def main(script: str, threads: str, planned: str, *arguments: str) -> None:
         role, _, path = argument.partition("=")
         files.setdefault(role, []).append(Path(path))
     outputs, settings = files.pop("output"), json.loads(arguments[-1])
-    stamp = Stamp.of(arguments[-1], files)
+
+    def checked(stamp: Stamp) -> Stamp:
+        """The code's digest is slow, so it is taken again only if a file was written meanwhile."""
+        if max(path.stat().st_ctime for path in (Path(script), *PACKAGE.rglob("*.py"))) > float(
+            planned
+        ):
+            forget()
+            if fingerprint(Path(script), *settings.get("modules", ())) != stamp.code:
+                return replace(stamp, code=f"edited during the run, at {time.time()}")
+        return stamp
+
+    stamp = checked(Stamp.of(arguments[-1], files))
     try:
         runpy.run_path(script)["main"](Job(settings, files, outputs, stamp.identity, int(threads)))
     except PwcoreError as error:
         sys.exit(f"Error: {error}")
-    if _last_edit(script) > float(planned):
-        code = fingerprint(Path(script), *settings.get("modules", ()))
-        stamp = stamp if code == stamp.code else replace(stamp, code="edited during the run")
-    stamp.write(outputs)
+    checked(stamp).write(outputs)
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     print(f"{FINISHED} {usage.ru_utime + usage.ru_stime:.1f} s of CPU time and {megabytes:.0f} MB")
-
-
-def _last_edit(script: str) -> float:
-    """When any of the code that ran was last written. Its digest is too slow for every job."""
-    ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "pwcore"]
-    paths = [script, *filter(None, (getattr(module, "__file__", None) for module in ours))]
-    return max(Path(path).stat().st_ctime for path in paths)
 
 
 if __name__ == "__main__":

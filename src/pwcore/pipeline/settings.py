@@ -136,11 +136,10 @@ def identification(config: Settings, **names: str) -> JobSettings:
         "second_order": run.second_order,
         "forcing_frequency": omega if run.known_frequency else "auto",
     }
-    own = (
-        {"grid": config["extended"]["sindy"]}
-        if run.method == "sindy"
-        else {"modules": [_fit_method("ml")]}
-    )
+    own: JobSettings = {"modules": [_fit_method("ml")]}
+    if run.method == "sindy":
+        own = {"grid": dict(config["extended"]["sindy"])}
+        options["angles"] = own["grid"].pop("angles", {}).get(run.system, [])
     return (
         _random(run.seed, "fit", run.system, names["noise"], run.variant)
         | {"options": options}

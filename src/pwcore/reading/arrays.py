@@ -11,7 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, check_size, choose
+from pwcore.reading.sheet import (
+    Columns,
+    FileError,
+    Sheet,
+    check_length,
+    check_size,
+    choose,
+    is_asked_for,
+)
 
 _MAX_MATRIX_COLUMNS = 1000
 
@@ -34,33 +42,34 @@ def read_hdf5(path: Path, columns: Columns) -> Sheet:
     """Links are followed, to other files only within this one's folder."""
     import h5py
 
-    folder, arrays = path.resolve().parent, {}
-    aliases: dict[Any, list[str]] = {}
+    folder = path.resolve().parent
+    aliases: dict[Any, list[tuple[bool, str]]] = {}  # each array's names, and which use a link
 
-    def walk(group: Any, prefix: str, above: list[Any]) -> None:
+    def walk(group: Any, prefix: str, above: list[Any], linked: bool) -> None:
         for name in group:
             link, item = group.get(name, getlink=True), None
-            if not isinstance(link, h5py.ExternalLink):
-                item = group.get(name)
-            elif (other := (folder / link.filename).resolve()).is_relative_to(folder):
-                item = opened(other).get(link.path) if other.is_file() else None
+            with suppress(RuntimeError, OSError):  # a link may lead nowhere, or in a circle
+                if not isinstance(link, h5py.ExternalLink):
+                    item = group.get(name)
+                elif (other := (folder / link.filename).resolve()).is_relative_to(folder):
+                    item = opened(other).get(link.path)
+            indirect = linked or not isinstance(link, h5py.HardLink)
             if isinstance(item, h5py.Group) and item not in above:
-                walk(item, f"{prefix}{name}/", [*above, item])
+                walk(item, f"{prefix}{name}/", [*above, item], indirect)
             elif isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual:
-                aliases.setdefault(item, []).append(prefix + name)
-                arrays[prefix + name] = item
+                aliases.setdefault(item, []).append((indirect, prefix + name))
 
     def opened(name: Path) -> Any:
         # Through Python's file object, HDF5's locks are no obstacle, and it follows no link itself.
         return stack.enter_context(h5py.File(stack.enter_context(name.open("rb")), "r"))
 
     with ExitStack() as stack:
-        walk(root := opened(path), "", [root])
-        for names in aliases.values():  # an array is one column, whatever names it has
-            wanted = [n for n in names if n in columns.named]
-            wanted = wanted or [n for n in names if n.rpartition("/")[2] in columns.named]
-            for name in set(names) - set(wanted[:1] or names[:1]):
-                del arrays[name]
+        walk(root := opened(path), "", [root], linked=False)
+        # An array is one column, under the name that was asked for, or else its own.
+        arrays = {
+            min(names, key=lambda pair: (not is_asked_for(pair[1], columns), pair[0]))[1]: item
+            for item, names in aliases.items()
+        }
         return _from_arrays(path, arrays, columns)
 
 

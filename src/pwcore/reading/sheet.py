@@ -75,6 +75,11 @@ _MATCHES: tuple[Callable[[str, str], bool], ...] = (
 )
 
 
+def is_asked_for(array: str, columns: Columns) -> bool:
+    """Whether a name that was given could mean this array, or one of its columns."""
+    return any(_ends_with(array, re.sub(r"\[\d+\]$", "", name)) for name in columns.named)
+
+
 def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, int]:
     """The position of each column to read. A matrix `x` stands for its columns ``x[0]``, ..."""
     chosen: dict[str, int] = {}

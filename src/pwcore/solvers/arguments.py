@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from pwcore.types import Array, Field
 
 _ATOL = 1e-12
 _PROBES = 16  # times at which the field is tried
+_GOLDEN = (5**0.5 - 1) / 2
+_FASTEST = 300  # radians of forcing in the longest step; a quicker change is a jump, not jitter
 
 
 def checked_switches(switches: Any, x: Array) -> list[SwitchFunction]:
@@ -54,37 +57,38 @@ def checked_field(field: Any, switches: int) -> Field:
     return call
 
 
-def absolute_tolerance(
-    given: ArrayLike | None, rate: Callable[[float], Array], x: Array, times: Array, step: float
-) -> Array:
-    """For each state (d,). `rate` gives the field at the start x, at any time."""
-    if given is None:
-        rates = np.abs([rate(time) for time in _probes(times)])
-        size = max(np.abs(x).max(), step * np.nan_to_num(rates, posinf=0).max())
-        given = _ATOL * (min(size, 1) or 1)
-    wanted = np.asarray(given, dtype=float)
+class Tolerances(NamedTuple):
+    rtol: float
+    atol: Array  # (d,)
+    jitter: Array  # (d,): how much the field changes in one tick of the clock
+
+
+def tolerances(
+    rtol: float,
+    atol: ArrayLike | None,
+    rate: Callable[[float], Array],
+    x: Array,
+    times: Array,
+    max_step: float,
+) -> Tolerances:
+    """Those given, or what the clock allows. `rate` gives the field at the start x, at any time."""
+    step, tick = min(max_step, times[-1] - times[0]), float(np.spacing(np.abs(times).max()))
+    sizes, jitter = np.zeros((2, len(x)))
+    for share in np.arange(1, _PROBES + 1) * _GOLDEN % 1:  # never in step with a forcing
+        time = times[0] + share * (times[-1] - times[0])
+        with suppress(ArithmeticError, ValueError):  # x may be outside the field's domain by then
+            if np.isfinite(both := np.array([rate(time), rate(time + tick)])).all():
+                sizes = np.maximum(sizes, np.abs(both[0]))
+                jitter = np.maximum(jitter, np.abs(both[1] - both[0]))
+    if atol is None:
+        atol = _ATOL * (min(max(np.abs(x).max(), step * sizes.max()), 1) or 1)
+    wanted = np.asarray(atol, dtype=float)
     if wanted.shape not in ((), x.shape) or not (wanted > 0).all():
         raise PwcoreError("atol must be positive: one number, or one for each state.")
-    return np.broadcast_to(wanted, x.shape)
-
-
-def clock_jitter(rate: Callable[[float], Array], times: Array) -> tuple[Array, float]:
-    """How much (d,) the field changes in one tick of the clock, which is coarse far from zero.
-
-    Also the largest share of the field that this is.
-    """
-    tick = float(np.spacing(np.abs(times).max()))
-    changes = [
-        np.fmin(*(np.abs(rate(time + way * tick) - rate(time)) for way in (1, -1)))  # not a step's
-        for time in _probes(times)
-    ]
-    jitter = np.nan_to_num(changes, posinf=0).max(axis=0)
-    sizes = np.nan_to_num(np.abs([rate(time) for time in _probes(times)])).max(axis=0)
-    return jitter, float((jitter / (sizes + jitter + 1e-300)).max())
-
-
-def _probes(times: Array) -> list[float]:
-    return list(np.linspace(times[0], times[-1], _PROBES + 2)[1:-1])
+    # Far from zero the clock is coarse, and a forcing is no more exact than the clock.
+    shares = np.minimum(jitter / (sizes + 1e-300), _FASTEST * tick / max(step, tick))
+    jitter = shares * sizes
+    return Tolerances(max(rtol, shares.max()), np.maximum(wanted, jitter * step / 10), jitter)
 
 
 def ignores_sides(field: Field, t: float, x: Array, switches: int) -> bool:

@@ -59,14 +59,10 @@ def simulate(
         raise PwcoreError("rtol and max_step must be positive numbers.")
     with np.errstate(all="ignore"):
         sides = np.array([1.0 if each(x) >= 0 else -1.0 for each in surfaces])
-
-        def rate(time: float) -> Array:
-            return field(time, x, sides)
-
-        jitter, share = arguments.clock_jitter(rate, times)
-        floor = arguments.absolute_tolerance(atol, rate, x, times, max_step)
-        floor = np.fmax(floor, jitter * max_step / 10)
-        options = {"rtol": max(rtol, share), "atol": floor, "max_step": max_step}
+        rtol, floor, jitter = arguments.tolerances(
+            rtol, atol, lambda time: field(time, x, sides), x, times, max_step
+        )
+        options = {"rtol": rtol, "atol": floor, "max_step": max_step}
         run = _Run(field, [Switch(each, x) for each in surfaces], x, times, method, options, jitter)
         try:
             return run.solve()

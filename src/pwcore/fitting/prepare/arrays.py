@@ -33,6 +33,8 @@ class Clock:
         times = times[:, 0] if times.ndim == 2 and times.shape[1] == 1 else times
         if times.dtype == object and times.size and not isinstance(times.flat[0], int | float):
             times = _from_objects(times)
+        if times.dtype in ("datetime64[Y]", "datetime64[M]"):  # these have no fixed length
+            times = times.astype("datetime64[D]")
         if times.dtype.kind == "M":
             self.epoch = self.epoch or str(times.flat[0])
             times = times - np.datetime64(self.epoch)
@@ -57,18 +59,21 @@ def column_names(values: Any) -> list[str] | None:
     return [str(name) for name in first.columns] if hasattr(first, "columns") else None
 
 
-def by_name(values: Any, *spellings: Sequence[str] | None) -> Any:
+def by_name(values: Any, *spellings: Sequence[str] | None, strict: bool = False) -> Any:
     """A data frame's columns in the order of the first list of names that it has.
 
-    Anything else goes by position, as does a frame that has none of the names.
+    Anything else goes by position. If `strict`, a frame with a name in the wrong place is refused.
     """
     if not hasattr(values, "columns") or len(set(own := list(map(str, values.columns)))) < len(own):
         return values
     for names in filter(None, spellings):
         if set(names) <= set(own):
             return values.iloc[:, [own.index(name) for name in names]]
-    for names in filter(None, spellings):
-        if any(name in own and own.index(name) != k for k, name in enumerate(names)):
+    for names in filter(None, spellings if strict else ()):
+        if any(
+            not name.isdigit() and name in own and own.index(name) != k
+            for k, name in enumerate(names)
+        ):
             raise PwcoreError(f"The columns are {', '.join(own)}; give {', '.join(names)}.")
     return values
 
