@@ -91,12 +91,12 @@ def _cases() -> Iterator[tuple[str, Case]]:
 
 
 def _resets() -> Case:
-    """Izhikevich's spiking neuron, whose two states jump at each spike. No field fits it."""
-    x, (v, w) = np.empty((4000, 2)), (-65.0, -13.0)
+    """A neuron that fires and adapts: both states jump at each spike. No field fits it."""
+    x, v, w = np.empty((4000, 2)), 0.0, 0.0
     for sample in range(len(x)):
         x[sample] = v, w
         for _ in range(20):
-            v, w = v + 0.005 * (0.04 * v * v + 5 * v + 150 - w), w + 0.0001 * (0.2 * v - w)
-            v, w = (-65.0, w + 8) if v >= 30 else (v, w)
+            v, w = v + 0.0025 * (2 - v - w), w - 0.0025 * 0.3 * w
+            v, w = (0.0, w + 0.2) if v >= 1 else (v, w)
     x += 0.01 * x.std(axis=0) * np.random.default_rng(0).standard_normal(x.shape)
-    return [x], [0.1 * np.arange(len(x))], [np.empty((len(x), 0))], {"holdout": 0.2}
+    return [x], [0.05 * np.arange(len(x))], [np.empty((len(x), 0))], {"holdout": 0.2}

@@ -152,8 +152,8 @@ def all_data_of(wildcards):
 
 
 def training_minutes(wildcards, attempt):
-    """Five times the longest measured run, and more after a failure."""
-    minutes = 20 if wildcards.get("variant", "").startswith("node") else 2
+    """Several times the longest measured run, and more after a failure."""
+    minutes = 20 if wildcards.get("variant", "").startswith("node") else 3
     return attempt * minutes * (10 if CONFIG["backend"] == "torch" else 1)
 
 

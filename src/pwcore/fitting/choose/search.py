@@ -6,8 +6,13 @@ import numpy as np
 
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.lengthening import cut, forecast_error, lengthen, worth_using
-from pwcore.fitting.choose.prices import MISFIT_SHARE, USEFUL_FORECAST, earns_its_planes, size
-from pwcore.fitting.choose.selection import select
+from pwcore.fitting.choose.prices import (
+    MISFIT_SHARE,
+    USEFUL_FORECAST,
+    earns_its_planes,
+    size,
+)
+from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient, monomials, sign, times
 from pwcore.fitting.prepare.problem import Problem
@@ -30,7 +35,7 @@ from pwcore.types import Array
 MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay; one more while the misfit still falls
-_RACE = 4  # iterations that each proposed plane gets
+_HEATS, _LAPS = 2, 2  # rounds in which proposed planes race, and the iterations in each
 _ROUNDS = 3  # of adding and dropping terms; twice as many at the end
 # In timescales: short enough for a rough field to follow, and for RK4 to follow that field.
 _FIRST_SEGMENT, _FIRST_STEP = 1.5, 0.25
@@ -56,19 +61,27 @@ class Search:
 
     def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
-        fit = self.develop(self.begin(known or [], known=True))
+        affine = refine(self.begin(known or [], known=True))
+        fit = self.develop(affine)
         self.report(_describe(fit))
         if known is None:
-            fit = self.find_planes(fit) if count is None else self.place_planes(fit, count)
+            fit = self.find_planes(fit, affine) if count is None else self.place_planes(fit, count)
         return self.finish(fit, keep_planes=count is not None)
 
-    def find_planes(self, best: Fit) -> Fit:
-        """Add planes while they help. Some are worth their price only beside others."""
-        latest, setbacks = best, 0
+    def find_planes(self, best: Fit, affine: Fit) -> Fit:
+        """Add planes while they help. Some are worth their price only beside others.
+
+        `affine` is the plain fit that `best` was developed from.
+        """
+        latest, setbacks, deviances = best, 0, {0: affine.deviance}  # by the number of planes
         for _ in range(2 * MAX_FOUND):
             room = len(latest.field.planes) < MAX_FOUND
             if not (plain := self.add_plane(latest, insist=False) if room else None):
                 break
+            count = len(plain.field.planes)
+            if plain.deviance >= deviances.get(count - 1, np.inf):
+                break  # like for like, the plane helps not at all
+            deviances[count] = plain.deviance
             developed = try_gates(self.develop(plain), self.windows)
             self.report(_describe(developed))
             if earns_its_planes(developed, best):
@@ -85,7 +98,7 @@ class Search:
         """A plane that was found early may have been made needless by later ones."""
         for label in list(fit.field.planes)[:-1]:
             if label in fit.field.planes:
-                trial = refine(self.refit(fit, fit.field.without_plane(label)), 2 * _RACE)
+                trial = refine(self.refit(fit, fit.field.without_plane(label)), TRIAL_ITERATIONS)
                 fit = fit if earns_its_planes(fit, trial) else trial
         return fit
 
@@ -101,7 +114,7 @@ class Search:
         return settle_starts(Fit.of(self.sample, field, self.sample.guess), 2)
 
     def develop(self, fit: Fit) -> Fit:
-        return try_waves(select(converged_in_step(refine(fit)), _ROUNDS), self.windows)
+        return try_waves(select(converged_in_step(fit), _ROUNDS), self.windows)
 
     def add_plane(self, fit: Fit, insist: bool) -> Fit | None:
         """The best affine fit with one more plane, if any is worth a try."""
@@ -110,16 +123,16 @@ class Search:
         rests = [np.eye(self.problem.dim + 1)[i] for i in self.problem.velocity_of.values()]
         proposals = propose(self.windows, fit.field, self.problem.rows, rests, self.rng)
         trials = [
-            refine(self.begin([*planes, proposal], varying=varying), _RACE)
+            self.begin([*planes, proposal], varying=varying)
             for proposal in proposals
             if insist or self.is_promising(fit, proposal)
             for varying in (False, True)
         ]
-        if not trials:
-            return None
-        return refine(
-            min(trials, key=lambda trial: trial.deviance + fit.significance * size(trial))
-        )
+        for _ in range(_HEATS):
+            trials = [refine(trial, _LAPS) for trial in trials]
+            trials.sort(key=lambda trial: trial.deviance + fit.significance * size(trial))
+            trials = trials[: max(len(trials) // 3, 2)]
+        return refine(trials[0]) if trials else None
 
     def is_promising(self, fit: Fit, plane: Array) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""

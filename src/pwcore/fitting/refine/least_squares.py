@@ -14,7 +14,7 @@ from pwcore.types import Array
 _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
 _ROUNDING = 0.1  # a change of the deviance that means nothing
 _STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
-_MOST_HALVINGS = 12
+_FINEST_STEP = 1 / 256  # in timescales; RK4 is then exact to the floor of the noise
 _STEP_SAMPLES = 10_000  # on which the integrator's error is judged
 
 
@@ -151,22 +151,30 @@ def _restart_strays(fit: Fit) -> Fit:
 
 def converged_in_step(fit: Fit) -> Fit:
     """Shorten the integrator's step until its error is worth less than one parameter."""
-    halvings = 0
-    while halvings < _MOST_HALVINGS:
-        few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
-        part, step = fit.segments[few], fit.segments.max_step
-        allowed = fit.noise * (fit.significance / fit.segments.measurements.sum()) ** 0.5
-        coarse = part.paths(fit.field, fit.starts[few])[:, : len(allowed)]
-        while halvings < _MOST_HALVINGS:
-            part = part.with_step(part.course.longest_step / 2)
-            fine = part.paths(fit.field, fit.starts[few])[:, : len(allowed)]
-            if np.mean(np.abs(coarse - fine) > allowed) < 0.1:  # a few rollouts graze a plane
-                break
-            coarse, step, halvings = fine, part.max_step, halvings + 1
-        if step == fit.segments.max_step:
-            break
+    while (step := _needed_step(fit)) < fit.segments.max_step:
         fit = refine(Fit.of(fit.segments.with_step(step), fit.field, fit.starts))
     return fit
+
+
+def _needed_step(fit: Fit) -> float:
+    few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
+    part, starts, problem = fit.segments[few], fit.starts[few], fit.segments.problem
+    allowed = (
+        fit.noise * (fit.significance / fit.inflation / fit.segments.measurements.sum()) ** 0.5
+    )
+    coarse, before = part.paths(fit.field, starts)[:, : problem.measured], np.inf
+    needed = step = part.max_step
+    while step > min(_FINEST_STEP * problem.timescale, 1):
+        part = part.with_step(part.course.longest_step / 2)
+        fine = part.paths(fit.field, starts)[:, : problem.measured]
+        # A few rollouts graze a plane, where no step is short enough.
+        error = np.quantile(np.nan_to_num(np.abs(coarse - fine)) / allowed, 0.9)
+        if step < 1 and error > before / 4:  # not RK4's error, but that of chaos or chatter
+            return needed
+        if error <= 1:
+            return step
+        coarse, before, needed, step = fine, error, step, part.max_step
+    return step
 
 
 def on_segments(fit: Fit, segments: Segments) -> Fit:
