@@ -54,13 +54,14 @@ def against_release() -> Iterator[Timing]:
         yield both(
             "cold", ([np.cos(t)[:, None]], [t], [np.empty((200, 0))], {"switches": 0}), "cold"
         )
-        cases, timings = dict(_cases()), {}
-        for name in (*_MEAN_OF, "resets"):
-            if name in cases:
-                timings[name] = both(name, cases[name])
-                yield timings[name]
-        means = np.exp(np.log([timings[n][1:3] for n in _MEAN_OF if n in cases]).mean(axis=0))
-        yield Timing("fit_mean", *means, RELEASE, f"geometric mean of {len(timings) - 1} cases")
+        cases, timings = dict(_cases()), []
+        for name in filter(cases.__contains__, _MEAN_OF):
+            timings.append(both(name, cases[name]))
+            yield timings[-1]
+        means = np.exp(np.log([(each.reference_s, each.pwcore_s) for each in timings]).mean(axis=0))
+        yield Timing("fit_mean", *means, RELEASE, f"geometric mean of {len(timings)} cases")
+        seconds, note = measure(_resets(), ROOT)  # the release takes many minutes to fail
+        yield Timing("fit_resets", np.nan, seconds, "", f"switches: {note}")
         if "pickplace_4khz" in cases:
             (thinned, _), (whole, note) = (
                 measure(cases[f"pickplace_{rate}"], ROOT) for rate in ("400hz", "4khz")
@@ -77,7 +78,6 @@ def _cases() -> Iterator[tuple[str, Case]]:
         omega = CONFIG["systems"][name]["parameters"]["omega"]
         options = {"second_order": name != "pp04", "forcing_frequency": omega}
         yield label, (x, t, [np.empty((len(each), 0)) for each in t], options)
-    yield "resets", _resets()
     if not (folder := os.environ.get("PWCORE_DATA")):
         print("PWCORE_DATA is not set, so the measured records are left out.")
         return
