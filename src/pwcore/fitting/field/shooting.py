@@ -19,7 +19,9 @@ from pwcore.types import Array
 LOST = 1e4  # the error of each sample after a blow-up
 _BLOWN_UP = 1e8
 _HUGE = 1e40  # a sum of squared sensitivities that would drown all the others
-_MAX_EVENTS = 12  # in one step; after that the step is finished in its mode
+# In one step. After that a free run finishes the step in its mode, and a rollout that is compared
+# with samples is lost: they cannot show such chatter, and following it would take most of the time.
+_MAX_EVENTS = 12
 
 
 class Trace(NamedTuple):
@@ -77,6 +79,7 @@ def shoot(
             advance(program, work, step, t, h)
             for i in range(dim):
                 sound &= abs(step.end[i]) < _BLOWN_UP
+            sound &= events < _MAX_EVENTS or not out.measured
             if not sound:
                 break
             share, plane = 1.0, -1
