@@ -10,16 +10,16 @@ PLANNED = {}  # by first output
 SOURCES = {}  # the inputs behind each valid output
 
 
-def check_by_stamps(own_rule):
+def check_by_stamps(ours):
     """Give a rule one more input function, which names no file."""
 
     def check(wildcards):
         names = dict(wildcards.items())
-        outputs = own_rule.expand_output(names)[0]
+        outputs = ours.expand_output(names)[0]
         if outputs[0] not in PLANNED:
             PLANNED[outputs[0]] = None  # expanding the inputs calls this function again
-            inputs = own_rule.expand_input(names)[0]
-            description = own_rule.params.settings(wildcards, outputs)
+            inputs = ours.expand_input(names)[0]
+            description = ours.params.settings(wildcards, outputs)
             planned = Planned(description, commands.by_role(inputs), list(map(Path, outputs)))
             PLANNED[outputs[0]] = planned
             if not (objection := planned.objection()):
@@ -31,7 +31,7 @@ def check_by_stamps(own_rule):
                     logger.info(f"{outputs[0]} is out of date: {objection}.")
         return []
 
-    own_rule.set_input(check)
+    ours.set_input(check)
 
 
 def overlook_dates(inputs, outputs):
@@ -76,5 +76,5 @@ def check_results():
 
 
 if workflow.is_main_process:  # a job on a cluster node has been told to run
-    for own_rule in set(workflow.rules) - FOREIGN_RULES:
-        check_by_stamps(own_rule)
+    for ours in set(workflow.rules) - FOREIGN_RULES:
+        check_by_stamps(ours)
