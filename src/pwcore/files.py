@@ -13,6 +13,7 @@ from typing import Any
 from pwcore.errors import PwcoreError
 
 FORMAT_VERSION = 1
+FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
 
 PathLike = str | os.PathLike[str]
 
@@ -53,9 +54,9 @@ def damaged(path: PathLike, cause: object) -> PwcoreError:
 def check_version(path: PathLike, version: Any) -> None:
     if not isinstance(version, int):
         raise damaged(path, "it has no format version")
-    if version > FORMAT_VERSION:
+    if version > FIT_FORMAT:
         raise PwcoreError(
-            f"{path} has format version {version}, and this pwcore reads up to {FORMAT_VERSION}. "
+            f"{path} has format version {version}, and this pwcore reads up to {FIT_FORMAT}. "
             "Upgrade pwcore to read it."
         )
 

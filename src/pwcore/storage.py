@@ -12,11 +12,11 @@ from pwcore.errors import PwcoreError
 from pwcore.files import FORMAT_VERSION, PathLike, atomic, check_version, damaged
 
 
-def save(path: PathLike, content: Mapping[str, Any]) -> None:
+def save(path: PathLike, content: Mapping[str, Any], version: int = FORMAT_VERSION) -> None:
     """Store mappings as groups, arrays as datasets and anything else as JSON attributes."""
     # Nobody else knows the scratch file, and some network disks have no locks.
     with atomic(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
-        _write(file, {**content, "format_version": FORMAT_VERSION})
+        _write(file, {**content, "format_version": version})
 
 
 def load(path: PathLike) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """`pwcore.fit` and `pwcore.load`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -10,19 +11,24 @@ import numpy as np
 from pwcore import storage
 from pwcore.errors import PwcoreError, suggest
 from pwcore.files import PathLike
+from pwcore.fitting.check.advice import advice
 from pwcore.fitting.check.free_runs import free_run_error
+from pwcore.fitting.check.inputs import real_inputs
+from pwcore.fitting.check.verdict import judge
 from pwcore.fitting.methods import METHODS
 from pwcore.fitting.model import Model, Names
 from pwcore.fitting.prepare.arrays import Clock, column_names
-from pwcore.fitting.prepare.problem import prepare
-from pwcore.fitting.prepare.records import as_records, join, split
+from pwcore.fitting.prepare.opening import opening_for
+from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.prepare.problem import Problem, prepare
+from pwcore.fitting.prepare.records import as_records, join, measured_samples
+from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.units import Scale, Units
+from pwcore.fitting.present.remarks import remarks, where
 from pwcore.hyperplanes import Hyperplane
-from pwcore.reading.record import Record
+from pwcore.reading.record import MAX_STATES, Record
 
 MAX_SWITCHES = 8
-_LONGEST_OPENING = 100
-_POOR = 0.2  # a held-out error, relative to the states' standard deviations
 
 
 def fit(
@@ -35,6 +41,9 @@ def fit(
     switches: int | str | Sequence[Hyperplane] = "auto",
     method: str = "ml",
     holdout: float = 0.0,
+    input_delay: float | str | Sequence[float] = "auto",
+    input_shape: str | Sequence[str] = "auto",
+    skip_repairs: str | Sequence[str] = (),
     seed: int = 0,
     state_names: Sequence[str] | None = None,
     input_names: Sequence[str] | None = None,
@@ -54,6 +63,10 @@ def fit(
         switches: "auto", a number of planes to find, or the planes themselves.
         method: "ml" for maximum likelihood, or "disc" for the paper's method.
         holdout: The share of the data that is kept from the fit, to give `holdout_nrmse`.
+        input_delay: The time by which the inputs, or each of them, act late; or "auto".
+        input_shape: Between samples: "linear", "held", "stale" for a slow sensor, or "auto".
+        skip_repairs: Faults not to look for: "spikes", "dropouts", "repeats", "wraps", "cuts",
+            "drift", or "all".
         progress: Called with a line of text at each stage.
     """
     if method not in METHODS:
@@ -67,54 +80,44 @@ def fit(
     measured = _names(state_names, "x", records[0].y.shape[1])
     driving = _names(input_names, "u", records[0].u.shape[1])
 
-    fitted, held_out = split(records, holdout)
-    table = join(fitted)
-    for name, column in zip([*measured, *driving], np.c_[table.y, table.u].T, strict=True):
-        values = column[np.isfinite(column)]
-        if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
-            raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
-    problem = prepare(table, second_order)
-    positions = tuple(i for i, velocity in problem.velocity_of.items() if velocity >= len(measured))
-    names = Names(
-        time_name, (*measured, *(f"{measured[i]}_dot" for i in positions)), driving, positions
-    )
-    if len({*names.states, *names.inputs}) < len(names.states) + len(names.inputs):
-        raise PwcoreError(f"Each state and input needs its own name; got {names.states + driving}.")
-
-    wanted = _switches(switches, names)
-    identify = import_module(METHODS[method]).identify
+    sensors = Sensors.asked_for(len(driving), input_delay, input_shape, skip_repairs)
     report = progress or (lambda line: None)
-    model: Model = identify(problem, names, wanted, frequency, np.random.default_rng(seed), report)
-    # Noisy positions give a velocity to 2% only over so many samples.
-    lags = problem.white[list(positions)] * problem.timescale * 12**0.5 / 0.02
-    model.opening = int(np.clip(lags.max(initial=0) ** (2 / 3), model.opening, _LONGEST_OPENING))
-    model.settings = {
-        "second_order": bool(second_order),
-        "forcing_frequency": "auto" if frequency is None else frequency or None,
-        "switches": "auto" if wanted is None else wanted if isinstance(wanted, int) else "given",
-        "holdout": float(holdout),
-        "seed": int(seed),
-    }
+
+    def identify(sensors: Sensors) -> tuple[Model, Problem, Parts]:
+        parts = Parts.of(records, holdout, sensors)
+        problem, names = _problem(parts, Names(time_name, measured, driving, ()), second_order)
+        wanted, rng = _switches(switches, names), np.random.default_rng(seed)
+        model = import_module(METHODS[method]).identify(
+            problem, names, wanted, frequency, rng, report
+        )
+        model.opening = opening_for(problem, names.positions)
+        model.settings = {
+            "second_order": bool(second_order),
+            "forcing_frequency": "auto" if frequency is None else frequency or None,
+            "switches": "auto"
+            if wanted is None
+            else wanted
+            if isinstance(wanted, int)
+            else "given",
+            "holdout": float(holdout),
+            "seed": int(seed),
+        }
+        return model, problem, parts
+
+    model, problem, parts = identify(sensors)
+    if real := real_inputs(model, records, parts, reach=int(2 * problem.timescale) + model.opening):
+        report("fitting again: the pulses and pauses of an input are real")
+        model, problem, parts = identify(replace(sensors, trusted=real))
+    if model.sensors.drifts:
+        parts = Parts.of(records, holdout, model.sensors)
+
+    report("checking free runs")
+    model.warnings[:0] = remarks(model, parts.faults, records)
+    model.warnings += _data_warnings(model, problem, parts)
+    _judge(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
     # So that `predict` reads dates and data frames as this call did.
     frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
     model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
-    if unused := np.isfinite(np.concatenate([r.y for r in fitted])).any(axis=1).sum() - len(
-        table.t
-    ):
-        model.warnings.append(
-            f"{unused} samples were not used: they lack an input, or stand alone between gaps."
-        )
-    for position, gain in problem.odd_gains.items():
-        velocity = measured[problem.velocity_of[position]]
-        model.warnings.append(
-            f"'{velocity}' was taken as the velocity of '{measured[position]}' "
-            f"in another unit (a factor of {gain:.3g}). If it is not, fit without second order."
-        )
-    if wanted is None and not model.switches:
-        model.warnings.append("No switch found: a smooth field explains the data as well as any.")
-    if held_out:
-        report("running free on the held-out data")
-        _validate(model, held_out, records)
     return model
 
 
@@ -127,6 +130,7 @@ def load(path: PathLike) -> Model:
         common, model = content["common"], import_module(METHODS[content["method"]]).MODEL
         names: Any = {k: v if k == "time" else tuple(v) for k, v in common.pop("names").items()}
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
+        common["sensors"] = Sensors.from_record(common.get("sensors", {}))
         return model.from_record(
             content["own"], names=Names(**names), units=Units(**units), **common
         )
@@ -134,15 +138,74 @@ def load(path: PathLike) -> Model:
         raise PwcoreError(f"{path} is not a model; give the model.h5 from `pwcore fit`.") from None
 
 
-def _validate(model: Model, held_out: list[Record], everything: list[Record]) -> None:
-    model.holdout_nrmse = error = free_run_error(model, held_out, everything)
-    if error is None:
-        model.warnings.append("The held-out data are too few to check the model; hold out more.")
-    elif error > _POOR:
-        how = f"is off by {error:.0%} of the signal's spread" if np.isfinite(error) else "blows up"
+def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, Names]:
+    """With the names of the velocities that were not measured."""
+    table, measured = join(parts.fitted), given.states
+    for name, column in zip([*measured, *given.inputs], np.c_[table.y, table.u].T, strict=True):
+        values = column[np.isfinite(column)]
+        if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
+            raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
+    problem = prepare(table, second_order, parts.sensors)
+    positions = tuple(i for i, velocity in problem.velocity_of.items() if velocity >= len(measured))
+    states = (*measured, *(f"{measured[i]}_dot" for i in positions))
+    if len({*states, *given.inputs}) < len(states) + len(given.inputs):
+        raise PwcoreError(f"Each state and input needs its own name; got {states + given.inputs}.")
+    return problem, replace(given, states=states, positions=positions)
+
+
+def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str]:
+    used = np.isfinite(problem.records.y).any(axis=1).sum()
+    if unused := measured_samples(parts.fitted) - used:
+        yield f"{unused} samples were not used: they lack an input, or stand alone between gaps."
+    names = model.names.measured
+    for name, count in zip(names, problem.counts, strict=True):
+        if count:
+            yield f"'{name}' is rounded to steps of {count:.3g}, which was treated as noise."
+    for position, gain in problem.odd_gains.items():
+        how = "with the opposite sign" if abs(gain + 1) < 0.25 else "in another unit"
+        yield (
+            f"'{names[problem.velocity_of[position]]}' was taken as the velocity of "
+            f"'{names[position]}' {how} (a factor of {gain:.3g}). If it is not, fit without "
+            "second order."
+        )
+
+
+def _may_be_columns(x: Any, records: list[Record]) -> bool:
+    """Whether a list was read as trajectories of one state, though it might hold the states."""
+    alike = all(r.y.shape[1] == 1 and np.array_equal(r.t, records[0].t) for r in records)
+    return isinstance(x, list | tuple) and 1 < len(records) <= MAX_STATES and alike
+
+
+def _judge(
+    model: Model, problem: Problem, parts: Parts, records: list[Record], columns_as_list: bool
+) -> None:
+    """Set the held-out error, the quality, and the warnings that depend on it."""
+    if parts.held_out:
+        model.holdout_nrmse = free_run_error(model, parts.held_out, parts.spread)
+        if model.holdout_nrmse is None:
+            model.warnings.append(
+                "The held-out data are too few to check the model; hold out more."
+            )
+    model.quality, model.verdict = judge(model, problem, parts)
+    if parts.resets and model.quality != "exact":
         model.warnings.append(
-            f"Poor held-out fit: the free run {how}. An input or a state may be missing, "
-            "or the motion may be chaotic."
+            f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
+            "left as they are, and the model cannot express them."
+        )
+    if model.quality == "poor":
+        if columns_as_list:
+            model.verdict += (
+                f" The list was read as {len(records)} trajectories of one state. If it holds "
+                "the states of one trajectory, give numpy.column_stack of it."
+            )
+        jumps = "The residuals point to jumps of the state, as in impacts or resets."
+        model.verdict += " " + (jumps if parts.resets else advice(model, problem))
+        model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
+    elif model.settings["switches"] == "auto" and not model.switches:
+        model.warnings.append(
+            "No switch found: a smooth field explains the data as well as any."
+            if model.quality == "exact"
+            else "No switch found: none that was tried made the forecasts clearly better."
         )
 
 

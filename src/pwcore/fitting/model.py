@@ -10,9 +10,13 @@ from numpy.typing import ArrayLike
 
 from pwcore import storage
 from pwcore.errors import PwcoreError
-from pwcore.files import PathLike
+from pwcore.files import FIT_FORMAT, PathLike
 from pwcore.fitting.prepare.arrays import Clock, by_name, numbers, sampled
+from pwcore.fitting.prepare.mending import mended_inputs
+from pwcore.fitting.prepare.opening import guess_start, mended_opening
 from pwcore.fitting.prepare.records import as_records, fill_inputs
+from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.timing import acting
 from pwcore.fitting.prepare.units import Units
 from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
@@ -45,6 +49,10 @@ class Model(ABC):
     noise: Array  # (measured,): the standard deviation of each measured state's error
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)  # the options of the fit
     warnings: list[str] = dataclasses.field(default_factory=list)
+    sensors: Sensors = dataclasses.field(default_factory=Sensors)
+    residuals_are_noise: bool = False  # in the fit, whose starts were free
+    quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
+    verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
     opening: int = 10  # samples from which `predict` estimates a start
 
@@ -65,7 +73,7 @@ class Model(ABC):
         return self.field(t, x, sides(self.switches, x), inputs)
 
     def simulate(self, x0: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
-        """A free run from the whole state (d,). Inputs (times, inputs) are linear between times."""
+        """A free run from the whole state (d,). Inputs (times, inputs) act as in the fit."""
         (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
@@ -81,7 +89,7 @@ class Model(ABC):
             raise PwcoreError(
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
-        u = units.inputs.inward(fill_inputs(times, u))
+        u = units.inputs.inward(acting(times, fill_inputs(times, u), self.sensors.timings))
         path, log = self._run(units.states.inward(start), units.time.inward(times), u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
             advice = "A fitted field cannot be trusted far from its data."
@@ -98,29 +106,37 @@ class Model(ABC):
 
         Only its first `opening` samples are used, to estimate the starting state.
         """
-        from scipy.optimize import least_squares  # slow to import
-
         x = by_name(x, self.settings.get("columns"), self.names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]
         ((times, y, u),) = as_records([x], [self._times(t)], driven)
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
-        opening = Record(times, y, fill_inputs(times, u)).part(slice(self.opening))
-        guess, spread, seen = (
-            self._guess_start(opening),
-            self.units.states.spread,
-            np.isfinite(opening.y),
-        )
+        record = Record(times, y, fill_inputs(times, mended_inputs(times, u, self.sensors)))
+        opening = mended_opening(record.part(slice(self.opening)), self.noise, self.sensors)
+        return self.simulate(self.start_for(opening), times, record.u)
+
+    def start_for(self, record: Record, guess: Array | None = None) -> Array:
+        """The state (d,) from which a run follows all of a record best."""
+        from scipy.optimize import least_squares  # slow to import
+
+        if guess is None:
+            for name, series in zip(self.names.measured, record.y.T, strict=True):
+                if np.isnan(series).all():
+                    raise PwcoreError(
+                        f"'{name}' needs a value in the first {self.opening} samples, to start from."
+                    )
+            guess = guess_start(record, self.names.positions, float(self.units.time.spread))
+        spread, seen = self.units.states.spread, np.isfinite(record.y)
 
         def misfit(change: Array) -> Array:
-            path = self.simulate(guess + change * spread, opening.t, opening.u).x[
+            path = self.simulate(guess + change * spread, record.t, record.u).x[
                 :, : len(self.noise)
             ]
             # The pull towards the guess settles what the samples leave open, as while stuck.
-            return np.append(((path - opening.y) / self.noise)[seen], 3 * change)
+            return np.append(((path - record.y) / self.noise)[seen], 3 * change)
 
         change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
-        return self.simulate(guess + change * spread, times, u)
+        return guess + change * spread
 
     def _times(self, t: Any) -> Array:
         if "epoch" not in self.settings:  # as from release 181e00b, which counted a date's ticks
@@ -130,30 +146,16 @@ class Model(ABC):
     def _inputs_by_name(self, inputs: Any) -> Any:
         return by_name(inputs, self.settings.get("input_columns"), self.names.inputs, strict=True)
 
-    def _guess_start(self, opening: Record) -> Array:
-        values, slopes = [], []
-        for name, series in zip(self.names.measured, opening.y.T, strict=True):
-            if not (seen := np.isfinite(series)).any():
-                raise PwcoreError(
-                    f"'{name}' needs a value in the first {self.opening} samples, to start from."
-                )
-            steps = (opening.t[seen] - opening.t[0]) / self.units.time.spread
-            curve = np.polynomial.Polynomial.fit(
-                steps, series[seen], min(seen.sum() - 1, 2), domain=[-1, 1]
-            )
-            values.append(series[0] if seen[0] else curve(0))
-            slopes.append(curve.deriv()(0) / self.units.time.spread)
-        return np.array([*values, *(slopes[position] for position in self.names.positions)])
-
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""
         common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
         common |= {
             name: getattr(self, name)
-            for name in ("settings", "warnings", "holdout_nrmse", "opening")
+            for name in ("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict")
         }
+        common["sensors"] = self.sensors.to_record()
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
-        storage.save(path, {**stamp, "common": common, "own": self._record()})
+        storage.save(path, {**stamp, "common": common, "own": self._record()}, FIT_FORMAT)
 
     @property
     @abstractmethod

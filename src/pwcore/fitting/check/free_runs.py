@@ -6,6 +6,7 @@ from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.records import stretches
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import SimulationError, Solution
+from pwcore.types import Array
 
 _LEAST_AHEAD = 5  # samples after a start
 
@@ -30,12 +31,11 @@ def free_run(model: Model, record: Record) -> Solution | None:
         return None
 
 
-def free_run_error(model: Model, held_out: list[Record], everything: list[Record]) -> float | None:
-    """The RMS error, relative to each state's standard deviation over all the data.
+def free_run_error(model: Model, held_out: list[Record], spread: Array) -> float | None:
+    """The RMS error, relative to each state's spread (measured,).
 
     It is infinite if any run blows up, and None if no record is long enough to check.
     """
-    spread = np.nanstd(np.concatenate([record.y for record in everything]), axis=0)
     errors = []
     for record in checkable(held_out):
         if (run := free_run(model, record)) is None:

@@ -1,8 +1,12 @@
 """A fit's covariance, and the warnings that follow from what the data leave open."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
-from pwcore.fitting.choose.prices import price
+import numpy as np
+
+from pwcore.fitting.choose.prices import lack_of_fit
+from pwcore.fitting.choose.readings import Reading, reread
 from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.field.terms import Coefficient
 from pwcore.fitting.refine.least_squares import Linearised, inverse
@@ -10,23 +14,68 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
 FEW_CROSSINGS = 10
+_BLOCKS = 20  # of the jackknife
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
 _INEXACT = 0.5  # an imperfection at which most of the error is the model's own
 
 
+def widening(fit: Fit) -> float:
+    """The factor on white noise's variances that correlation and lack of fit call for."""
+    return max(fit.inflation, lack_of_fit(fit)[0])
+
+
 def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
-    """Of the free parameters; and the coefficients that cannot be told apart from the others."""
-    # A model's own error repeats and does not average out, so the errors widen with the price.
-    widening = fit.inflation * price(fit) / fit.significance
-    information = Linearised.of(fit, fit.field).reduced()[0] / widening
-    covariance = inverse(information)
+    """Of the free parameters; and the coefficients that cannot be told apart from the others.
+
+    Where the residuals are not white, each direction gets the larger of two variances. A jackknife
+    over blocks sees noise of any colour. The lack of fit sees an error that repeats in every block.
+    """
+    information, score = Linearised.of(fit, fit.field).reduced()
+    covariance = inverse(information) * (factor := widening(fit))
+    if factor > 1 and len(score):
+        scale = np.sqrt(covariance.diagonal())
+        values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+        root = scale[:, None] * axes * np.sqrt(values.clip(1e-14))
+        changes = np.linalg.solve(root, _jackknife(fit, information, score).T)
+        ratios, axes = np.linalg.eigh(changes @ changes.T)
+        covariance = (root @ axes * ratios.clip(1)) @ (root @ axes).T
     variances = covariance.diagonal()
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
     vague = (variances > (_VAGUE * fit.field.vector) ** 2) | (fit.imperfection > _INEXACT)
-    loose = vague & (variances * information.diagonal() > _ENTANGLED)
+    loose = vague & (inverse(information).diagonal() * information.diagonal() > _ENTANGLED)
     keys = [key for key, bad in zip(fit.field.free, loose, strict=True) if bad]
     return covariance, [key for key in keys if isinstance(key, Coefficient) and key.term]
+
+
+def _jackknife(fit: Fit, information: Array, score: Array) -> Array:
+    """Changes (blocks, parameters) on leaving out a block, scaled so that their squares add up."""
+    segments, records = fit.segments, fit.segments.problem.records
+    whole = len(segments) >= _BLOCKS  # then a block is made of whole segments
+    rows = segments.bounds[:, 0] if whole else segments.samples
+    edges = [*rows[np.arange(_BLOCKS) * len(rows) // _BLOCKS], len(records.t)]
+    changes = []
+    for first, stop in pairwise(edges):
+        touched = np.flatnonzero((segments.bounds[:, 0] < stop) & (segments.bounds[:, 1] > first))
+        lost, pull = Linearised.of(fit, fit.field, touched).reduced()
+        if not whole:
+            y = records.y.copy()
+            y[first:stop] = np.nan
+            kept, kept_pull = Linearised.of(fit, fit.field, touched, y).reduced()
+            lost, pull = lost - kept, pull - kept_pull
+        # A little of the block stays, lest a parameter that it alone shows be set free.
+        changes.append(inverse(information - 0.9 * lost) @ (score - pull))
+    return (changes - np.mean(changes, axis=0)) * ((_BLOCKS - 1) / _BLOCKS) ** 0.5
+
+
+def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[float, Array]:
+    """The standard error of a delay or a drift, and the covariance that it adds to the field's."""
+    below, above = (reread(fit, read(value + way * step)) for way in (-1, 1))
+    count = fit.segments.counts.sum(axis=0).max()
+    rises = count * np.expm1((np.array([below.deviance, above.deviance]) - fit.deviance) / count)
+    error = step * (2 * widening(fit) / max(rises.sum(), 1e-6)) ** 0.5
+    shift = (above.field.vector - below.field.vector) * error / (2 * step)
+    return float(error), np.outer(shift, shift)
 
 
 def few_crossings(fit: Fit) -> Iterator[str]:

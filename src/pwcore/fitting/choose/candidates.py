@@ -2,6 +2,7 @@
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import (
+    TIME,
     Coefficient,
     Kind,
     Parameter,
@@ -9,6 +10,7 @@ from pwcore.fitting.field.terms import (
     Weight,
     cos,
     driver,
+    frequency_of,
     gate,
     in_order,
     monomials,
@@ -41,6 +43,7 @@ def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Par
     for _, missing in sorted(ranked, key=lambda entry: entry[0]):
         if len(keys) < limit:
             keys |= missing
+    keys |= {frequency_of(argument) for argument in field.waves if argument != TIME}
     keys |= problem.sensor_corrections
     keys |= {Weight(side, j) for side in signs for j in range(field.dim + 1)} - field.fixed.keys()
     return in_order(keys)

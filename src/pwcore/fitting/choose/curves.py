@@ -1,38 +1,53 @@
 """Terms that are not polynomial, tried in place of what imitates them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pwcore.fitting.choose.prices import beats
 from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, select
-from pwcore.fitting.field.terms import Coefficient, cos, in_order, state, times
+from pwcore.fitting.field.terms import Coefficient, cos, frequency_of, in_order, state, times
+from pwcore.fitting.propose.waves import best_frequency, has_slow_wave, natural_frequency
 from pwcore.fitting.propose.windows import Windows, log_misfit
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 
-_FREQUENCIES = np.geomspace(0.3, 6, 25)  # in a state, which has unit spread
 # A step that is sharper than the first looks like a switch through the windows. One that ends up
 # sharper than the second is taken for a switch.
 _SHARP, _GENTLE = 0.04, 0.08
 _WIDTHS = _SHARP, _GENTLE, 0.15, 0.3, 0.6, 1.2
 
 
-def try_waves(fit: Fit, windows: Windows) -> Fit:
-    """Where a state has high powers, try a sinusoid of it instead, as an angle would give."""
+def try_waves(fit: Fit, windows: Windows, unprompted: bool = False) -> Fit:
+    """Try a sinusoid of a state, as an angle would give, in place of its high powers.
+
+    If `unprompted`, try one wherever it explains half of the misfit of the slopes.
+    """
     problem = fit.segments.problem
     for number in range(problem.dim):
         angle, field = state(number), fit.field
         powers = [key for key in field.coefficients if key.term.count(angle) > 1]
-        if number in field.waves or not any(key.term.count(angle) > 2 for key in powers):
+        prompted = any(key.term.count(angle) > 2 for key in powers)
+        if number in field.waves or not (prompted or (unprompted and fit.imperfection)):
             continue
-        field = field.keeping((field.values.keys() - powers).__contains__).with_wave(number, 1.0)
-        for row, term in powers:
+        field = field.keeping((field.values.keys() - powers).__contains__)
+        off, terms = windows.off_planes(field), sorted({key.term for key in field.coefficients})
+        frequency, step, left = best_frequency(off, field, terms, problem.rows, number)
+        if not prompted and left > 0.5:
+            continue
+        for row, term in powers or [Coefficient(row, ()) for row in problem.rows]:
             rest = tuple(other for other in term if other != angle)
             if not any(other.is_wave for other in rest):
                 wave = Coefficient(row, times(rest, cos(number)))
                 field = field.freeing(in_order(problem.family(wave)))
-        field = windows.off_planes(field).tune_wave(field, problem.rows, number, _FREQUENCIES)
-        trial = select(refine(fit.with_field(field), TRIAL_ITERATIONS), rounds=1)
-        fit = select(trial, rounds=2) if beats(trial, fit) else fit
+        fields = [off.tune_wave(field, problem.rows, number, frequency + step * np.arange(-1, 2))]
+        if natural := natural_frequency(problem, number, fields[0].waves[number]):
+            angular = replace(field, fixed={**field.fixed, frequency_of(number): natural})
+            fields.append(off.regress(angular, problem.rows)[0])
+        trials = [select(refine(fit.with_field(each), TRIAL_ITERATIONS), 1) for each in fields]
+        trial = trials[0] if beats(trials[0], trials[-1]) else trials[-1]
+        if beats(trial, fit) and not has_slow_wave(trial.field, problem):
+            fit = select(trial, rounds=2)
     return fit
 
 

@@ -1,25 +1,32 @@
-"""What a model must achieve to be preferred. Every threshold of that choice is here."""
+"""What a parameter must achieve to be kept. Every threshold of that choice is here.
+
+Where no model is exact, every term is significant against the sensor noise, and few are true. So a
+term is tested against the *lack of fit*: what the terms that are absent would gain on average. That
+is the noise's own variance for a right model, whatever the noise's colour, and more for a wrong one.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import chdtri, fdtri
 
+from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.field.terms import Coefficient, Kind, Parameter
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.likelihood import Fit
 
-# Where no model is exact, every term is significant and few are true. One more parameter must then
-# remove this share of the error variance.
-MISFIT_SHARE = 0.25
-# More pieces fit anything a little better. So the first, the second and each later switch of an
-# inexact model may leave only these shares of some state's misfit.
-MISFIT_LEFT = 0.6, 0.25, 0.125
-# What a switch pays beyond its parameters, for having been sought among all planes.
-SWITCH_MARGIN = 4
+# How often a needless term may pass: seldom enough for the few dozen that are tried.
+LEVEL = 0.002
 # Most systems have their linear terms, so each counts as only this much of a parameter.
 LINEAR_TERM = 0.3
-# A forecast is of use if its mean squared error is below this share of the variance.
-USEFUL_FORECAST = 0.25
+# What a switch counts beyond its parameters, for having been sought among all planes.
+SWITCH = 1
+# While a model is far from exact, the search asks this many times the price, to keep it small.
+# What it passed over is offered again at the end, when forecasts decide.
+THRIFT = 4
+# A model that lacks one large term has a large lack of fit, and must not shed its others for that.
+# So a parameter that removes this share of the error variance is never too dear.
+DEAREST = 0.25
 
 
 def complexity(keys: Iterable[Parameter], problem: Problem) -> float:
@@ -32,27 +39,33 @@ def complexity(keys: Iterable[Parameter], problem: Problem) -> float:
 
 
 def size(fit: Fit) -> float:
-    return complexity(fit.field.free, fit.segments.problem)
+    problem = fit.segments.problem
+    readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
+    return complexity(fit.field.free, problem) + SWITCH * len(fit.field.planes) + readings
 
 
-def price(fit: Fit) -> float:
+def lack_of_fit(fit: Fit) -> tuple[float, int]:
+    """The mean gain of an absent term, and over how many; 1 and 0 if noise accounts for it."""
+    found = [(gain / n, n) for gain, n in Outlook.of(fit).probes if gain > chdtri(n, LEVEL)]
+    return max(found, default=(1.0, 0))
+
+
+def price(fit: Fit, thrifty: bool = True) -> float:
     """The fall in deviance that one more parameter must bring."""
-    share = MISFIT_SHARE * fit.imperfection
-    return max(fit.significance, share * float(fit.segments.counts.sum(axis=0).max()))
+    (mean, probes), count = lack_of_fit(fit), float(fit.segments.counts.sum(axis=0).max())
+    needed = mean * fdtri(1, max(probes, 10), 1 - LEVEL) if probes else 0
+    needed = max(needed, fit.significance) * (1 + thrifty * (THRIFT - 1) * fit.imperfection)
+    return max(fit.significance, min(float(needed), DEAREST * count))
 
 
-def beats(fit: Fit, other: Fit, margin: float = 0) -> bool:
-    """Whether it is the better model of the same segments, at the price of its parameters."""
-    each = price(fit if fit.deviance <= other.deviance else other)
-    return fit.deviance + each * (size(fit) - size(other)) < other.deviance - margin
+def beats(fit: Fit, other: Fit, margin: float = 0, thrifty: bool = True) -> bool:
+    """Whether it is the better model of the same samples, at the price of its parameters.
 
-
-def earns_its_planes(candidate: Fit, best: Fit) -> bool:
-    """`beats`, with more asked of new switches. Terms that they make needless count for them."""
-    had, has = len(best.field.planes), len(candidate.field.planes)
-    if has <= had:  # the new plane took the place of an old one, or was dropped
-        return beats(candidate, best, 0 if has < had else price(best))
-    left = np.prod([MISFIT_LEFT[min(k, len(MISFIT_LEFT) - 1)] for k in range(had, has)])
-    allowed = left * np.exp(MISFIT_SHARE * max(size(best) - size(candidate), 0)) * best.misfit
-    decisive = not candidate.imperfection or bool((candidate.misfit < allowed).any())
-    return decisive and beats(candidate, best, SWITCH_MARGIN * candidate.significance * (has - had))
+    The price is that of the closer model, since the other's lack of fit includes what is in doubt.
+    """
+    gain, extra = other.deviance - fit.deviance, size(fit) - size(other) + margin
+    closer = fit if gain >= 0 else other
+    at_least = gain > extra * closer.significance
+    if at_least != (extra > 0) or not extra:  # a higher price would not change the answer
+        return at_least
+    return gain > extra * price(closer, thrifty)

@@ -1,22 +1,18 @@
 """The search for a model: planes one at a time on a sample of the data, then all the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from pwcore.fitting.choose.curves import try_gates, try_waves
-from pwcore.fitting.choose.lengthening import cut, forecast_error, lengthen, worth_using
-from pwcore.fitting.choose.prices import (
-    MISFIT_SHARE,
-    USEFUL_FORECAST,
-    earns_its_planes,
-    size,
-)
-from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, select
+from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import first_segments, lengthen, worth_using
+from pwcore.fitting.choose.prices import beats, price, size
+from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, growth, select
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, monomials, sign, times
+from pwcore.fitting.field.terms import TIME, Coefficient, monomials, sign, times
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.planes import propose
+from pwcore.fitting.propose.planes import alike, propose
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
@@ -28,17 +24,16 @@ from pwcore.fitting.refine.least_squares import (
     settle_starts,
 )
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
-# These bound the effort. What decides between models is in `prices`.
+# These bound the effort. What decides between models is in `prices` and `forecasts`.
 MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
-_SETBACKS = 2  # planes in a row that may fail to pay; one more while the misfit still falls
+_SETBACKS = 2  # planes in a row that may fail to pay
 _HEATS, _LAPS = 2, 2  # rounds in which proposed planes race, and the iterations in each
+_RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
+_GROWTH = 4  # larger models that are offered at the end
 _ROUNDS = 3  # of adding and dropping terms; twice as many at the end
-# In timescales: short enough for a rough field to follow, and for RK4 to follow that field.
-_FIRST_SEGMENT, _FIRST_STEP = 1.5, 0.25
 
 
 class Search:
@@ -52,58 +47,65 @@ class Search:
         """`frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it."""
         self.problem, self.frequency, self.rng, self.report = problem, frequency, rng, report
         self.windows = Windows.of(problem, rng)
-        self.duration = _FIRST_SEGMENT * problem.timescale
-        step = _FIRST_STEP * max(problem.timescale, 1)
-        self.everything = Segments.of(problem, cut(problem, self.duration), step)
+        self.everything = first_segments(problem)
         order = rng.permutation(len(self.everything))
         enough = np.searchsorted(np.cumsum(self.everything.sizes[order]), _SEARCH_SAMPLES) + 1
         self.sample = self.everything[np.sort(order[:enough])]
+        self.forecasts = Forecasts(self.everything)
 
     def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         affine = refine(self.begin(known or [], known=True))
-        fit = self.develop(affine)
+        fit = self.develop(try_waves(affine, self.windows, unprompted=True))
         self.report(_describe(fit))
-        if known is None:
-            fit = self.find_planes(fit, affine) if count is None else self.place_planes(fit, count)
-        return self.finish(fit, keep_planes=count is not None)
+        if known is not None:
+            return self.finish([fit])
+        if count is not None:
+            return self.finish([self.place_planes(fit, count)], keep_planes=True)
+        return self.finish(self.find_planes(fit, affine), seeking=True)
 
-    def find_planes(self, best: Fit, affine: Fit) -> Fit:
-        """Add planes while they help. Some are worth their price only beside others.
+    def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
+        """The candidates, the most likely first. Some planes pay only beside others.
 
         `affine` is the plain fit that `best` was developed from.
         """
-        latest, setbacks, deviances = best, 0, {0: affine.deviance}  # by the number of planes
+        alive, parent, setbacks = [best], best, 0
+        deviances = {0: affine.deviance}  # of affine fits, by the number of planes
         for _ in range(2 * MAX_FOUND):
-            room = len(latest.field.planes) < MAX_FOUND
-            if not (plain := self.add_plane(latest, insist=False) if room else None):
+            count, children = len(parent.field.planes) + 1, []
+            for plain in self.add_plane(parent, insist=False) if count <= MAX_FOUND else ():
+                if not children and plain.deviance >= deviances.get(count - 1, np.inf):
+                    continue  # like for like, the plane helps not at all
+                deviances.setdefault(count, plain.deviance)
+                children.append((try_gates(self.develop(plain), self.windows), plain))
+                if not children[-1][0].imperfection:
+                    break
+            if not children:
                 break
-            count = len(plain.field.planes)
-            if plain.deviance >= deviances.get(count - 1, np.inf):
-                break  # like for like, the plane helps not at all
-            deviances[count] = plain.deviance
-            developed = try_gates(self.develop(plain), self.windows)
-            self.report(_describe(developed))
-            if earns_its_planes(developed, best):
-                best, latest, setbacks = developed, developed, 0
+            child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
+            self.report(_describe(child))
+            alive += [each for each, _ in children]
+            if beats(child, best, margin=len(child.field.planes) == len(best.field.planes)):
+                best, parent, setbacks = child, child, 0
                 continue
-            setbacks += 1
-            progress = (plain.misfit < (1 - MISFIT_SHARE) * latest.misfit).any()
-            if not best.imperfection or setbacks >= _SETBACKS + progress:
+            setbacks, parent = setbacks + 1, child if len(child.field.planes) == count else plain
+            if not best.imperfection or setbacks >= _SETBACKS:
                 break
-            latest = plain
-        return self.drop_planes(best)
+        best = self.drop_planes(best)
+        return [best, *(fit for fit in alive if best.imperfection and fit is not best)]
 
     def drop_planes(self, fit: Fit) -> Fit:
         """A plane that was found early may have been made needless by later ones."""
         for label in list(fit.field.planes)[:-1]:
             if label in fit.field.planes:
                 trial = refine(self.refit(fit, fit.field.without_plane(label)), TRIAL_ITERATIONS)
-                fit = fit if earns_its_planes(fit, trial) else trial
+                fit = trial if beats(trial, fit) else fit
         return fit
 
     def place_planes(self, fit: Fit, count: int) -> Fit:
-        while len(fit.field.planes) < count and (plain := self.add_plane(fit, insist=True)):
+        while len(fit.field.planes) < count:
+            if not (plain := next(self.add_plane(fit, insist=True), None)):
+                break
             developed = self.develop(plain)
             fit = developed if len(developed.field.planes) == len(plain.field.planes) else plain
             self.report(_describe(fit))
@@ -116,58 +118,101 @@ class Search:
     def develop(self, fit: Fit) -> Fit:
         return try_waves(select(converged_in_step(fit), _ROUNDS), self.windows)
 
-    def add_plane(self, fit: Fit, insist: bool) -> Fit | None:
-        """The best affine fit with one more plane, if any is worth a try."""
+    def add_plane(self, fit: Fit, insist: bool) -> Iterator[Fit]:
+        """The best with one more plane: on an affine background, and then on the fit's own.
+
+        The first frees a switch from the curves that imitate it. The second shows a small jump
+        beside a large curve.
+        """
         planes = list(fit.field.planes.values())
-        # Friction switches where a velocity is zero.
-        rests = [np.eye(self.problem.dim + 1)[i] for i in self.problem.velocity_of.values()]
-        proposals = propose(self.windows, fit.field, self.problem.rows, rests, self.rng)
-        trials = [
-            self.begin([*planes, proposal], varying=varying)
-            for proposal in proposals
+        rests = self.problem.rests
+        proposals = [
+            proposal
+            for proposal in propose(self.windows, fit.field, self.problem.rows, rests, self.rng)
             if insist or self.is_promising(fit, proposal)
-            for varying in (False, True)
         ]
-        for _ in range(_HEATS):
-            trials = [refine(trial, _LAPS) for trial in trials]
-            trials.sort(key=lambda trial: trial.deviance + fit.significance * size(trial))
-            trials = trials[: max(len(trials) // 3, 2)]
-        return refine(trials[0]) if trials else None
+        starts = [(plane, varying) for plane in proposals for varying in (False, True)]
+        yield from _race([self.begin([*planes, p], varying=varying) for p, varying in starts], fit)
+        if any(len(key.term) > 1 for key in fit.field.coefficients) or fit.field.waves.keys() - {
+            TIME
+        }:
+            yield from _race(
+                [fit.with_field(self.jumping(fit, p, 0, False)) for p in proposals], fit
+            )
+
+    def jumping(self, fit: Fit, plane: Array, degree: int, known: bool) -> PolynomialField:
+        """The fit's field with one more plane, whose jump is still zero."""
+        label = max(fit.field.planes, default=-1) + 1
+        terms = monomials(self.problem.dim, *range(degree + 1))
+        jumps = [
+            Coefficient(row, times(t, sign(label))) for row in self.problem.rows for t in terms
+        ]
+        return fit.field.with_plane(plane, label, known).freeing(jumps)
 
     def is_promising(self, fit: Fit, plane: Array) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
-        label = max(fit.field.planes, default=-1) + 1
-        jumps = [times(term, sign(label)) for term in monomials(self.problem.dim, 0, 1)]
-        wide = fit.field.with_plane(plane, label, known=True)
-        wide = wide.freeing(Coefficient(row, term) for row in self.problem.rows for term in jumps)
+        wide = self.jumping(fit, plane, 1, known=True)
         information, score = Linearised.of(fit, wide).reduced()
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
         nonlinear = sum(len(key.term) > 1 for key in fit.field.coefficients)
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
 
-    def finish(self, fit: Fit, keep_planes: bool) -> Fit:
+    def finish(self, alive: list[Fit], keep_planes: bool = False, seeking: bool = False) -> Fit:
         """Use all the data that help, in segments as long as the model can follow."""
+        chosen = self.extend(alive[0])
+        if chosen.imperfection:
+            rivals = sorted(alive[1:], key=self.forecasts.error)[:_RIVALS]
+            finalists = [chosen, *map(self.extend, rivals)]
+            if min(map(self.forecasts.error, finalists)) >= USEFUL:
+                # High powers can fit short segments well, and still blow up in a free run.
+                plain = self.refit(alive[0], alive[0].field.affine_part())
+                finalists.append(self.extend(refine(settle_starts(plain))))
+            chosen = self.by_forecasts(finalists)
+            if seeking and len(chosen.segments) < len(self.sample):
+                chosen = self.by_forecasts([chosen, *self.with_friction(chosen)])
+        self.report("choosing the terms")
+        final = try_waves(select(converged_in_step(chosen), 2 * _ROUNDS), self.windows)
+        if final.imperfection:
+            final = self.by_forecasts([final, chosen])
+            final = self.by_forecasts([final, *growth(final, _GROWTH)])
+        elif final.segments.sizes.sum() < self.everything.sizes.sum():
+            final = refine(on_segments(final, self.everything))
+        lost_one = len(final.field.planes) < len(chosen.field.planes)
+        return chosen if keep_planes and lost_one else final
+
+    def with_friction(self, fit: Fit) -> Iterator[Fit]:
+        """Slight friction shows only on long segments, where no other plane can be sought."""
+        for rest in self.problem.rests:
+            if not any(alike(self.windows.x, rest, plane) for plane in fit.field.planes.values()):
+                trial = refine(fit.with_field(self.jumping(fit, rest, 0, False)), TRIAL_ITERATIONS)
+                yield select(trial, _ROUNDS)
+
+    def by_forecasts(self, fits: list[Fit]) -> Fit:
+        """The first, unless some forecast usefully: in chaos, one that settles down would win."""
+        forecasts = self.forecasts
+        for each in fits: self.report(f"DEBUG {_describe(each)} size {size(each):.1f} seg {len(each.segments)} fc {forecasts.error(each)**.5:.4f} se {forecasts.errors(each).std()/3/forecasts.error(each):.2f} price {price(each)/each.segments.counts.sum():.3f}")
+        useful = [fit for fit in fits if self.forecasts.error(fit) < USEFUL]
+        return self.forecasts.simplest(useful, size) if useful else fits[0]
+
+    def extend(self, fit: Fit) -> Fit:
         segments = worth_using(self.everything, fit)
         if len(segments) > len(fit.segments):
             self.report("fitting all the data")
             fit = refine(on_segments(fit, segments))
-        chosen = lengthen(fit, self.duration, self.report, _ROUNDS)
-        if chosen is fit or not chosen.imperfection:  # otherwise that has been done on the way
-            self.report("choosing the terms")
-            chosen = try_waves(select(converged_in_step(chosen), 2 * _ROUNDS), self.windows)
-        if chosen.imperfection and forecast_error(chosen, segments) >= USEFUL_FORECAST:
-            # High powers can fit short segments well, and still blow up in a free run.
-            plain = refine(settle_starts(self.refit(fit, fit.field.affine_part())))
-            plain = lengthen(plain, self.duration, self.report, rounds=0)
-            chosen = plain if forecast_error(plain, segments) < USEFUL_FORECAST else chosen
-        if not chosen.imperfection and len(segments) < len(self.everything):
-            chosen = refine(on_segments(chosen, self.everything))
-        lost_one = len(chosen.field.planes) < len(fit.field.planes)
-        return fit if keep_planes and lost_one else chosen
+        return lengthen(fit, self.forecasts, self.report)
 
     def refit(self, fit: Fit, field: PolynomialField) -> Fit:
         """Another field on a fit's segments, with coefficients from the weak form."""
         return fit.with_field(self.windows.off_planes(field).regress(field, self.problem.rows)[0])
+
+
+def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
+    """The winner, if there is one."""
+    for _ in range(_HEATS):
+        trials = [refine(trial, _LAPS) for trial in trials]
+        trials.sort(key=lambda trial: trial.deviance + parent.significance * size(trial))
+        trials = trials[: max(len(trials) // 3, 2)]
+    return [refine(trial) for trial in trials[:1]]
 
 
 def _describe(fit: Fit) -> str:

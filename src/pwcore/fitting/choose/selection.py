@@ -1,21 +1,20 @@
 """Which parameters the data support."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.choose.candidates import candidates
-from pwcore.fitting.choose.prices import beats, complexity, price, size
+from pwcore.fitting.choose.outlook import Outlook
+from pwcore.fitting.choose.prices import beats, complexity, price
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order
-from pwcore.fitting.refine.least_squares import Linearised, inverse, refine
+from pwcore.fitting.propose.waves import has_slow_wave
+from pwcore.fitting.refine.least_squares import inverse, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
-_CANDIDATES = 60, 320  # tried at once: the fewer, the more samples there are
-_CANDIDATE_SAMPLES = 4e7
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
 _WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be trusted for less
 
@@ -46,23 +45,26 @@ def select(fit: Fit, rounds: int) -> Fit:
     return fit
 
 
-def _improved(fit: Fit) -> Fit | None:
-    limit = int(np.clip(_CANDIDATE_SAMPLES / fit.segments.sizes.sum(), *_CANDIDATES))
-    search = _Stepwise(fit, fit.field.freeing(candidates(fit.field, fit.segments.problem, limit)))
-    tried = {frozenset(fit.field.free)}
-    for move in _MOVES:
-        each = fit.significance if move.bold else price(fit)
-        field = search.make(move, each)
+def growth(fit: Fit, steps: int) -> Iterator[Fit]:
+    """Ever larger models, each with the addition that is worth most at the plain price."""
+    for _ in range(steps):
+        if not (larger := _improved(fit, [_Move(True, 1, False, False)], thrifty=False)):
+            return
+        yield (fit := larger)
+
+
+def _improved(fit: Fit, moves: Sequence[_Move] = _MOVES, thrifty: bool = True) -> Fit | None:
+    search, tried = _Stepwise(fit), {frozenset(fit.field.free)}
+    for move in moves:
+        field = search.make(move, fit.significance if move.bold else price(fit))
         if frozenset(field.free) in tried:
             continue
-        if paid := each == price(fit):
-            tried.add(frozenset(field.free))
+        tried.add(frozenset(field.free))
         # The predicted values can overshoot; then the old values are the safer start.
         old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
         options = [fit.with_field(f) for f in (field, field.with_vector(old))]
         trial = refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
-        modest = paid or size(trial) <= size(fit) + 1
-        if (modest or not trial.imperfection) and beats(trial, fit):
+        if not has_slow_wave(trial.field, search.problem) and beats(trial, fit, thrifty=thrifty):
             return trial
     return None
 
@@ -70,16 +72,21 @@ def _improved(fit: Fit) -> Fit | None:
 class _Stepwise:
     """Stepwise selection on the likelihood's quadratic model around a fit."""
 
-    def __init__(self, fit: Fit, wide: PolynomialField) -> None:
-        self.wide, self.problem, self.present = wide, fit.segments.problem, set(fit.field.free)
-        self.information, self.score = Linearised.of(fit, wide).reduced()
+    def __init__(self, fit: Fit) -> None:
+        outlook, self.problem, self.present = (
+            Outlook.of(fit),
+            fit.segments.problem,
+            {*fit.field.free},
+        )
+        self.wide = wide = outlook.wide
+        self.information, self.score = outlook.information, outlook.score
         self.index = {key: index for index, key in enumerate(wide.free)}
         self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
         # A plane or a gate keeps the largest part of its normal, and what that part needs.
         pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.kind == Kind.SIGN]
         pivots += [Weight(gate(k), int(np.abs(row[:-1]).argmax())) for k, row in wide.gates.items()]
         self.needed = set().union(*(self.families[key] for key in pivots))
-        self.needed |= {key for key in wide.weights if key.owner.is_wave}
+        self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
 
     def make(self, move: _Move, each: float) -> PolynomialField:
         """The field after a move, where a parameter has the price `each`."""

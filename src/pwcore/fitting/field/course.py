@@ -24,10 +24,19 @@ class Course(NamedTuple):
     max_step: float
 
     @classmethod
-    def of(cls, t: Array, u: Array, bounds: Array, max_step: float, skip: bool = True) -> Self:
+    def of(
+        cls,
+        t: Array,
+        u: Array,
+        bounds: Array,
+        max_step: float,
+        skip: bool = True,
+        held: Array | bool = False,
+    ) -> Self:
         """Through the segments `bounds` (segments, 2) of times and inputs (samples, inputs).
 
-        An input is linear between samples. That is exact without `skip`, when each ends a leg.
+        An input is linear between samples, unless it is `held` (inputs,). That is exact without
+        `skip`, when each sample ends a leg.
         """
         first, intervals = bounds[:, 0], bounds[:, 1] - bounds[:, 0] - 1
         strides = np.ones_like(first)
@@ -40,7 +49,8 @@ class Course(NamedTuple):
         share = np.c_[index, index + 1] * intervals[owner, None] // counts[owner, None]
         legs, stops = first[owner, None] + share, np.cumsum(counts)
         t = np.require(t, float, ["C", "W"])
-        return cls(t, legs, _drive(t, u, legs), np.c_[stops - counts, stops], float(max_step))
+        drive = _drive(t, u, legs, held)
+        return cls(t, legs, drive, np.c_[stops - counts, stops], float(max_step))
 
     def part(self, which: Array | slice) -> Self:
         return self._replace(spans=np.ascontiguousarray(self.spans[which]))
@@ -60,18 +70,18 @@ def ranges(firsts: Array, sizes: Array) -> Array:
     return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
 
 
-def _drive(t: Array, u: Array, legs: Array) -> Array:
+def _drive(t: Array, u: Array, legs: Array, held: Array | bool) -> Array:
     drive, (first, last) = np.zeros((len(legs), u.shape[1], 3)), legs.T
     sizes, durations = last - first, (t[last] - t[first])[:, None]
     if not u.shape[1] or not sizes.all():
         return drive
     if sizes.max() == 1:
-        drive[..., 0], drive[..., 1] = u[first], (u[last] - u[first]) / durations
+        drive[..., 0], drive[..., 1] = u[first], np.where(held, 0, u[last] - u[first]) / durations
         return drive
     left = ranges(first, sizes)
     origin, duration = np.repeat(t[first], sizes), np.repeat(durations, sizes)
     a, b = (((t[end] - origin) / duration)[:, None] for end in (left, left + 1))
-    ua, ub = u[left], u[left + 1]
+    ua, ub = u[left], np.where(held, u[left], u[left + 1])
     for power in range(3):  # Simpson's rule is exact here
         parts = a**power * ua + 2 * ((a + b) / 2) ** power * (ua + ub) + b**power * ub
         drive[..., power] = np.add.reduceat((b - a) / 6 * parts, np.cumsum(sizes) - sizes)

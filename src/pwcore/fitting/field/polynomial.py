@@ -94,7 +94,8 @@ class PolynomialField:
         return replace(self, free=free, fixed=fixed)
 
     def with_wave(self, argument: int, frequency: float) -> Self:
-        return replace(self, free={**self.free, frequency_of(argument): frequency})
+        key = frequency_of(argument)
+        return replace(self, free={**self.free, key: frequency - self.fixed.get(key, 0.0)})
 
     def without_argument(self, owner: Variable) -> Self:
         return self.keeping(lambda key: not isinstance(key, Weight) or key.owner != owner)
@@ -127,6 +128,7 @@ class PolynomialField:
         """Without the planes and curves that were being estimated, and that no term uses."""
         used = {variable for key in self.coefficients for variable in key.term}
         estimated = {key.owner for key in self.free if isinstance(key, Weight)}
+        estimated |= {cos(argument) for argument in self.waves if argument != TIME}
         for owner in map(sign, self.planes):
             if any(Weight(owner, axis) not in self.fixed for axis in range(self.dim + 1)):
                 estimated.add(owner)

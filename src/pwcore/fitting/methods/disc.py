@@ -1,7 +1,7 @@
 """The paper's method on a user's data: its dry-friction settings, in the data's own scales."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pwcore.errors import FitFailure, PwcoreError
 from pwcore.fitting.model import Model, Names
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.estimates import Estimate, write_sum
 from pwcore.geometry.candidates import candidate_cloud
@@ -75,7 +76,7 @@ class NetworkModel(Model):
         learned = ", ".join(f"{state}'" for state in states[given:])
         lines.append(f"{learned} = a network with {self.parameter_count} parameters")
         for plane in self.switches:
-            values = (Estimate(value, 0) for value in [*plane.normal, plane.offset])
+            values = (str(Estimate(value, 0)) for value in [*plane.normal, plane.offset])
             lines.append(f"s1 = {write_sum(zip([*states, '1'], values, strict=True))}")
         return "\n".join(lines)
 
@@ -150,7 +151,7 @@ def identify(
     elif count:
         report("recovering the switch")
         warmup = _pieces(problem, units, step, _WARMUP_STEPS, rng)
-        geometry = _GEOMETRY | {"tolerance": max(1.5 * step, problem.white.max())}
+        geometry = _GEOMETRY | {"tolerance": max(1.5 * step, problem.noise.max())}
         try:
             planes = (recover_plane(candidate_cloud(warmup, geometry), geometry, rng)[0],)
         except FitFailure as error:
@@ -171,8 +172,12 @@ def identify(
     settings = {"network": network, "training": _TRAINING | {"loss": _LOSS}, "validation": 0.1}
     main = _pieces(problem, units, step, _MAIN_STEPS, rng)
     trained = fit_trajectories(main, planes, settings, rng, report=report)[0]
-    noise = problem.white * old.states.spread[: problem.measured]
-    return NetworkModel(names=names, units=units, noise=noise, network=trained, step=step)
+    noise = problem.noise * old.states.spread[: problem.measured]
+    timings = [Timing(delay=delay) for _, delay in problem.sensors.timings]
+    sensors = replace(problem.sensors, timings=timings)
+    return NetworkModel(
+        names=names, units=units, noise=noise, sensors=sensors, network=trained, step=step
+    )
 
 
 def _pieces(

@@ -1,17 +1,26 @@
 """Maximum likelihood: from a problem to a model, with its uncertainty and its warnings."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.check.uncertainty import covariance_and_entangled, few_crossings
+from pwcore.fitting.check.uncertainty import covariance_and_entangled, few_crossings, reading_error
+from pwcore.fitting.choose.readings import Freedom, delayed, drifting
+from pwcore.fitting.choose.rereading import search_and_reread
 from pwcore.fitting.choose.search import Search
-from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.model import Names
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.sensors import Repair, Sensors
+from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.equations import term_name
+from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.polynomial_model import PolynomialModel
+from pwcore.fitting.present.printing import Extent
+from pwcore.fitting.refine.likelihood import Fit
 from pwcore.hyperplanes import Hyperplane
 
 MODEL = PolynomialModel
@@ -28,25 +37,77 @@ def identify(
     report: Callable[[str], None],
 ) -> PolynomialModel:
     """None for the switches or the frequency has them estimated; a frequency of 0 is no forcing."""
-    units = problem.units
-    search = Search(problem, frequency and frequency * float(units.time.spread), rng, report)
+    units, sensors = problem.units, problem.sensors
+    known, count = None, switches
+    if isinstance(switches, Sequence):
+        known, count = [units.plane_inward(plane) for plane in switches], None
+    freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped)
+    forcing = frequency and frequency * float(units.time.spread)
+
+    def search(reading: Problem) -> Fit:
+        return Search(reading, forcing, rng, report).run(known, count)  # type: ignore[arg-type]
+
     with np.errstate(all="ignore"):
-        if isinstance(switches, Sequence):
-            fit = search.run([units.plane_inward(plane) for plane in switches], None)
-        else:
-            fit = search.run(None, switches)
+        fit, suspected = search_and_reread(problem, search, freedom, forcing, report)
         covariance, entangled = covariance_and_entangled(fit)
+        notes = [*few_crossings(fit), *_entanglement(entangled, names, list(fit.field.planes))]
+        for note, added in _readings(fit, names, freedom):
+            notes.append(note)
+            covariance = covariance + added
     if isinstance(switches, int) and len(fit.field.planes) < switches:
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
+    if frequency is None and TIME not in fit.field.waves:
+        notes.append("No periodic forcing was found.")
+    notes += [
+        f"The sensor of '{names.states[number]}' seems to drift, or a slow state is missing. A "
+        "linear drift does not account for it all, so nothing was taken out."
+        for number in suspected
+    ]
     return PolynomialModel(
         names=names,
         units=units,
         noise=fit.noise * units.states.spread[: problem.measured],
-        warnings=[*few_crossings(fit), *_entanglement(entangled, names, list(fit.field.planes))],
+        sensors=_sensors(fit.segments.problem),
+        warnings=notes,
         polynomial=fit.field,
         covariance=covariance,
         max_step=min(fit.segments.max_step / 2, _FREE_RUN_STEP * problem.timescale),
+        extent=Extent.of(fit.field, fit.segments.problem),
+        residuals_are_noise=fit.is_exact,
     )
+
+
+def _sensors(problem: Problem) -> Sensors:
+    time, spread = problem.units.time, problem.units.states.spread[: problem.measured]
+    timings = [Timing(shape, delay * float(time.spread)) for shape, delay in problem.timings]
+    drifts = (problem.drifts * spread / time.spread).tolist() if problem.drifts.any() else []
+    since = float(time.outward(problem.records.t.min()))
+    return replace(problem.sensors, timings=timings, drifts=drifts, since=since)
+
+
+def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, np.ndarray]]:
+    """A warning for each delay and drift that was found, and the covariance that it adds."""
+    problem = fit.segments.problem
+    tick, error_of = float(problem.units.time.spread), partial(reading_error, fit)
+    for number, (_, delay) in enumerate(problem.timings):
+        if delay and freedom.delays:
+            error, added = error_of(delayed(problem, number), delay, 0.25)
+            text = (
+                f"Input '{names.inputs[number]}' acts with a delay of "
+                f"{Estimate(delay * tick, error * tick)}, or {delay:.3g} samples, which the model "
+                "includes. To set it yourself, give input_delay."
+            )
+            yield text, added
+    for number in np.flatnonzero(problem.drifts).tolist():
+        drift = problem.drifts[number]
+        error, added = error_of(drifting(problem, number), drift, abs(drift) / 10)
+        scale = np.ptp(problem.records.t) * problem.units.states.spread[number]
+        text = (
+            f"The sensor of '{names.states[number]}' drifts by "
+            f"{Estimate(drift * scale, error * scale)} over the fitted data. The model is of the "
+            "state without that drift. To leave it in, skip the repair 'drift'."
+        )
+        yield text, added
 
 
 def _entanglement(keys: list[Coefficient], names: Names, planes: list[int]) -> Iterator[str]:

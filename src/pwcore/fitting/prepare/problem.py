@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import permutations
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from pwcore.fitting.field.families import family
 from pwcore.fitting.field.terms import Coefficient, Parameter, state
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.records import Records
+from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.timing import Timing, acting
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.reading.record import MAX_STATES
 from pwcore.types import Array
@@ -21,13 +24,33 @@ NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is 
 class Problem:
     """The state is the measured columns, followed by any velocities that were not measured."""
 
-    records: Records
+    records: Records  # with the inputs as they act
     units: Units
     guess: Array  # (samples, d): smoothed states
-    white: Array  # (measured,): the noise that shows from one sample to the next
+    noise: Array  # (measured,): as far as it shows with no model
+    memory: int  # samples over which that noise stays correlated
+    counts: Array  # (measured,): in the user's units, the step of a coarse sensor, or 0
     velocity_of: dict[int, int]  # for a second-order system, each position's velocity
     odd_gains: dict[int, float]  # where a position's derivative is a multiple of its velocity
     timescale: float  # in which the fastest state moves by its own spread
+    sensors: Sensors  # as they were known before the fit
+    logged: Array  # (samples, inputs)
+    timings: tuple[Timing, ...]
+    drifts: Array  # (measured,): that have been taken out of the records since their first time
+
+    def with_timing(self, number: int, timing: Timing) -> Self:
+        records, timings = self.records, list(self.timings)
+        timings[number] = timing
+        u = acting(records.t, self.logged, timings, records.bounds)
+        return replace(self, records=replace(records, u=u), timings=tuple(timings))
+
+    def with_drift(self, number: int, drift: float) -> Self:
+        drifts, y, guess = self.drifts.copy(), self.records.y.copy(), self.guess.copy()
+        change = (drift - drifts[number]) * (self.records.t - self.records.t.min())
+        drifts[number] = drift
+        y[:, number] -= change
+        guess[:, number] -= change
+        return replace(self, records=replace(self.records, y=y), guess=guess, drifts=drifts)
 
     @property
     def dim(self) -> int:
@@ -35,12 +58,17 @@ class Problem:
 
     @property
     def measured(self) -> int:
-        return len(self.white)
+        return len(self.noise)
 
     @property
     def rows(self) -> list[int]:
         """The states whose equations are unknown."""
         return [i for i in range(self.dim) if i not in self.velocity_of]
+
+    @property
+    def rests(self) -> list[Array]:
+        """The planes (d + 1,) on which a velocity is zero, where friction switches."""
+        return [np.eye(self.dim + 1)[i] for i in self.velocity_of.values()]
 
     def family(self, key: Parameter) -> frozenset[Parameter]:
         return family(key, self.dim, self.velocity_of.values())
@@ -52,16 +80,19 @@ class Problem:
         return {key for q, p in pairs for key in self.family(Coefficient(q, (state(p),)))}
 
 
-def prepare(records: Records, second_order: bool) -> Problem:
+def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
     states, inputs = Scale.of(records.y), Scale.of(records.u)
     t, y, owner = time.inward(records.t), states.inward(records.y), records.owner
 
-    white = np.array([max(smoothing.white_noise(t, owner, series), NOISE_FLOOR) for series in y.T])
-    guess = smoothing.smooth(t, owner, y, white)
+    levels, memories, counts = np.transpose(
+        [smoothing.noise_of(t, owner, series) for series in y.T]
+    )
+    noise = np.maximum(levels, NOISE_FLOOR)
+    guess = smoothing.smooth(t, owner, y, noise * np.sqrt(2 * memories - 1))
     slopes = smoothing.slopes(t, owner, guess)
 
-    pairs = _measured_velocities(replace(records, t=t, y=y), guess, white) if second_order else {}
+    pairs = _measured_velocities(replace(records, t=t, y=y), guess, noise) if second_order else {}
     velocity_of = {position: velocity for position, (velocity, _) in pairs.items()}
     gains = {
         q: gain * states.spread[q] / (states.spread[p] * time.spread)
@@ -87,28 +118,49 @@ def prepare(records: Records, second_order: bool) -> Problem:
             )
 
     timescale = 1 / max(np.sqrt(np.mean(slopes**2, axis=0)).max(), 1 / len(t))
-    scaled = Records(t, y, inputs.inward(records.u), owner)
+    logged = inputs.inward(records.u)
+    timings = tuple(Timing(shape, delay / float(time.spread)) for shape, delay in sensors.timings)
     return Problem(
-        scaled, Units(time, states, inputs), guess, white, velocity_of, odd_gains, float(timescale)
+        records=Records(t, y, acting(t, logged, timings, records.bounds), owner),
+        units=Units(time, states, inputs),
+        guess=guess,
+        noise=noise,
+        memory=int(memories.max()),
+        counts=counts * states.spread[: len(noise)],
+        velocity_of=velocity_of,
+        odd_gains=odd_gains,
+        timescale=float(timescale),
+        sensors=sensors,
+        logged=logged,
+        timings=timings,
+        drifts=np.zeros(len(noise)),
     )
 
 
 def _measured_velocities(
-    records: Records, guess: Array, white: Array
+    records: Records, guess: Array, noise: Array
 ) -> dict[int, tuple[int, float]]:
-    """For each position, the column that is a positive multiple of its derivative, and the gain."""
+    """For each position, the column that is a multiple of its derivative, and the gain."""
     first, stop = records.cut(16, 3, 32).T
     last, duration = stop - 1, records.t[stop - 1] - records.t[first]
     steps = np.diff(records.t)[:, None] * (np.diff(records.owner) == 0)[:, None]
-    integrals = np.vstack([0 * white, np.cumsum(steps * (guess[1:] + guess[:-1]) / 2, axis=0)])
+    integrals = np.vstack([0 * noise, np.cumsum(steps * (guess[1:] + guess[:-1]) / 2, axis=0)])
     travelled, moved = integrals[last] - integrals[first], guess[last] - guess[first]
     matches = []
-    for position, velocity in permutations(range(len(white)), 2):
+    for position, velocity in permutations(range(len(noise)), 2):
         design, target = np.c_[travelled[:, velocity], duration], moved[:, position]
         weights = np.linalg.lstsq(design, target)[0]
         misfit, spread = (target - design @ weights).var(), target.var()
-        if weights[0] > 0 and misfit < min(0.02 * spread + 3 * white[position] ** 2, 0.7 * spread):
-            matches.append((misfit / spread, position, velocity, float(weights[0])))
+        if misfit < min(0.02 * spread + 3 * noise[position] ** 2, 0.7 * spread):
+            # An oscillator's position is also minus the derivative of its velocity, if less so.
+            matches.append(
+                (
+                    misfit / spread * (1 if weights[0] > 0 else 4),
+                    position,
+                    velocity,
+                    float(weights[0]),
+                )
+            )
     pairs: dict[int, tuple[int, float]] = {}
     for _, position, velocity, gain in sorted(matches):
         if not {position, velocity} & {*pairs, *(taken for taken, _ in pairs.values())}:

@@ -36,12 +36,19 @@ class Records:
         return np.pad(np.isfinite(self.y), ((1, 0), (0, 0))).cumsum(axis=0)
 
     @property
+    def sparsity(self) -> int:
+        """Samples to each measurement, where the inputs are logged faster than the states."""
+        return int(round(len(self.t) / self.seen_before[-1].max()))
+
+    @property
     def usual_step(self) -> float:
         return float(np.median(np.diff(self.t)[np.diff(self.owner) == 0]))
 
     def cut(self, duration: float, at_least: int, at_most: int) -> Array:
         """First and stop sample (n, 2) of pieces of about a duration, within sample counts."""
         first, stop = self.bounds.T
+        at_least *= self.sparsity
+        at_most = max(at_most, 2 * at_least)
         sizes, spans = stop - first, self.t[stop - 1] - self.t[first]
         counts = np.minimum(np.round(spans / duration), sizes // at_least)
         counts = np.maximum(counts, -(-sizes // at_most)).astype(int)
@@ -104,6 +111,9 @@ def stretches(record: Record) -> list[Record]:
     """The parts between gaps: in the times, in an input, or in all of the states at once."""
     if np.isnan(record.y).any() or (record.u.size and np.isnan(record.u).any()):
         known = np.isfinite(record.y).sum(axis=1) > 0
+        if record.u.size and len(seen := np.flatnonzero(known)) > 1:  # the inputs act meanwhile
+            sizes = np.diff(seen)
+            known[seen[0] : seen[-1]] |= np.repeat(sizes <= GAP * np.median(sizes), sizes)
         for missing in np.isnan(record.u).T:
             holes = np.cumsum(~missing)
             known &= ~missing | (np.bincount(holes, missing)[holes] < min(GAP, len(missing)))
@@ -121,12 +131,15 @@ def join(records: list[Record]) -> Records:
     """One table of the stretches that are long enough to say something."""
     parts = [part for record in records for part in stretches(record) if len(part.t) >= 3]
     sizes = [len(part.t) for part in parts]
-    if sum(sizes) < MIN_SAMPLES:
-        raise PwcoreError(
-            f"Too few samples: {sum(sizes)} usable ones, and a fit needs {MIN_SAMPLES}."
-        )
+    if (usable := measured_samples(parts)) < MIN_SAMPLES:
+        raise PwcoreError(f"Too few samples: {usable} usable ones, and a fit needs {MIN_SAMPLES}.")
     t, y, u = map(np.concatenate, zip(*parts, strict=True))
     return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes))
+
+
+def measured_samples(records: list[Record]) -> int:
+    tables = [record.y for record in records]
+    return int(np.isfinite(np.concatenate(tables)).any(axis=1).sum()) if tables else 0
 
 
 def _depth(t: Any) -> int:

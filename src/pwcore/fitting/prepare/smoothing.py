@@ -1,8 +1,12 @@
 """Noise levels, smooth states and slopes, from uneven samples of many trajectories at once."""
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from pwcore.fitting.prepare.glitches import resolution
 from pwcore.types import Array
 
 _ORDER = 3  # of the derivative that is penalised
@@ -10,12 +14,17 @@ _PENALTIES = 10.0 ** np.arange(-1, 11)
 _TRIAL_SAMPLES = 30_000  # that choose the penalty
 _NOISE_SAMPLES = 100_000  # that give the noise to half a per cent
 _QUANTILE, _ITS_DEVIATE = 0.8, 1.2816  # of absolute values; low enough to pass over kinks
+# When the stride doubles, a random walk's differences grow by 1.41, and a kinked motion's by 2.8.
+_FLAT, _MOTION = 1.1, 1.5
+_LOUDEST = 0.1  # smoothed noise of more than this share of the spread cannot be told from motion
 
 
-def _differences(t: Array, owner: Array, order: int, firsts: Array | slice) -> Array:
+def _differences(
+    t: Array, owner: Array, order: int, firsts: Array | slice, stride: int = 1
+) -> Array:
     """Divided differences (order + 1, n) of unit length from some samples on; 0 across borders."""
-    count = max(len(t) - order, 0)
-    times = [t[k : k + count][firsts] for k in range(order + 1)]
+    count = max(len(t) - order * stride, 0)
+    times = [t[k * stride :][:count][firsts] for k in range(order + 1)]
     spans = np.abs(times[-1] - times[0]) + 1e-300
     weights = np.ones((order + 1, len(spans)))
     for a in range(order + 1):
@@ -23,18 +32,56 @@ def _differences(t: Array, owner: Array, order: int, firsts: Array | slice) -> A
             gaps = (np.abs(times[a] - times[b]) / spans).clip(1e-9, 1)
             weights[a] /= gaps
             weights[b] /= -gaps
-    inside = owner[:count][firsts] == owner[order:][firsts]
+    inside = owner[:count][firsts] == owner[order * stride :][firsts]
     return weights * (inside / np.sqrt(np.einsum("ij,ij->j", weights, weights)))
 
 
-def white_noise(t: Array, owner: Array, y: Array) -> float:
-    """The noise in one series (samples,), from fourth differences. Kinks are too few to count."""
+class Noise(NamedTuple):
+    level: float
+    memory: int  # samples over which it stays correlated
+    count: float = 0.0  # the step to which the values are rounded, if that is much of the noise
+
+
+def noise_of(t: Array, owner: Array, y: Array) -> Noise:
+    """The noise in one series (samples,) of unit spread, from fourth differences.
+
+    Kinks are too few to count. Noise that a filter or rounding has smoothed shows in full only in
+    differences over several samples, so their stride grows until they level off.
+    """
     if not (seen := np.isfinite(y)).all():
         t, owner, y = t[seen], owner[seen], y[seen]
-    if not len(firsts := np.flatnonzero(owner[:-4] == owner[4:])):
-        return 0.0
+    if not (inside := owner[1:] == owner[:-1]).any():
+        return Noise(0.0, 1)
+    rounding = resolution(y, np.diff(y)[inside]) / 12**0.5
+
+    @cache
+    def level(power: int) -> float:
+        return _roughness(t, owner, y, 2**power)
+
+    def growth(power: int) -> float:
+        return level(power + 1) / level(power) if level(power) > rounding / 2 else np.inf
+
+    def found(power: int) -> Noise:
+        total = max(float(np.nan_to_num(level(power))), rounding)
+        return Noise(total, 2**power, rounding * 12**0.5 * (rounding > total / 2))
+
+    power = 0
+    while not growth(power) < _MOTION:
+        if not level(power := power + 1) < _LOUDEST:
+            return found(0)
+    while growth(power) > _FLAT and growth(power + 1) < _MOTION and level(power + 1) < _LOUDEST:
+        power += 1
+    return found(power)
+
+
+def _roughness(t: Array, owner: Array, y: Array, stride: int) -> float:
+    """NaN if too few differences are that long."""
+    firsts = np.flatnonzero(owner[: -4 * stride] == owner[4 * stride :])
+    if len(firsts) <= 16 * (stride - 1):
+        return np.nan
     firsts = firsts[:: -(-len(firsts) // _NOISE_SAMPLES)]
-    rough = sum(row * y[firsts + k] for k, row in enumerate(_differences(t, owner, 4, firsts)))
+    weights = _differences(t, owner, 4, firsts, stride)
+    rough = sum(row * y[firsts + k * stride] for k, row in enumerate(weights))
     return float(np.quantile(np.abs(rough), _QUANTILE) / _ITS_DEVIATE)
 
 

@@ -1,7 +1,7 @@
 """A fitted field in the user's units, with standard errors by the delta method."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,23 +31,38 @@ from pwcore.types import Array
 _BLIND = 1e8  # an error, in the fit's units, of a parameter that no rollout depends on
 
 
-def estimates(field: PolynomialField, covariance: Array, units: Units) -> dict[Parameter, Estimate]:
+class Estimates:
     """Every coefficient, plane part and frequency, under the keys that the field uses."""
-    values, errors = _outward(field, units), np.sqrt(np.diag(covariance))
-    slopes = np.zeros((len(values), len(errors)))
-    # A frequency turns the phase over the whole distance to the clock's zero.
-    reach = max(abs(float(units.time.centre / units.time.spread)), 1)
-    for index, key in enumerate(field.free):
-        nudge = np.zeros(len(errors))
-        nudge[index] = 1e-5 / reach if key == frequency_of(TIME) else 1e-5
-        ahead, behind = (
-            _outward(field.with_vector(field.vector + s * nudge), units) for s in (1, -1)
-        )
-        slopes[:, index] = [(ahead[k] - behind[k]) / (2 * nudge[index]) for k in values]
-    spreads = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
-    spreads[slopes[:, errors > _BLIND].any(axis=1)] = np.inf
-    pairs = zip(values.items(), spreads.tolist(), strict=True)
-    return {key: Estimate(value, error) for (key, value), error in pairs}
+
+    def __init__(self, field: PolynomialField, covariance: Array, units: Units) -> None:
+        self.values, self.covariance = dict(_outward(field, units)), covariance
+        slopes = np.zeros((len(self.values), len(covariance)))
+        # A frequency turns the phase over the whole distance to the clock's zero.
+        reach = max(abs(float(units.time.centre / units.time.spread)), 1)
+        for index, key in enumerate(field.free):
+            nudge = np.zeros(len(covariance))
+            nudge[index] = 1e-5 / reach if key == frequency_of(TIME) else 1e-5
+            ahead, behind = (
+                _outward(field.with_vector(field.vector + s * nudge), units) for s in (1, -1)
+            )
+            slopes[:, index] = [(ahead[k] - behind[k]) / (2 * nudge[index]) for k in self.values]
+        self.slopes = dict(zip(self.values, slopes, strict=True))
+
+    def __getitem__(self, key: Parameter) -> Estimate:
+        if self.slopes[key][self.covariance.diagonal() > _BLIND**2].any():
+            return Estimate(self.values[key], np.inf)
+        return Estimate(self.values[key], max(self.jointly([key])[1].item(), 0) ** 0.5)
+
+    def jointly(self, keys: Sequence[Parameter]) -> tuple[list[float], Array]:
+        """Values and their covariance. One that is absent is exactly zero."""
+        slopes = np.array([self.slopes.get(key, np.zeros(len(self.covariance))) for key in keys])
+        return [self.values.get(key, 0.0) for key in keys], slopes @ self.covariance @ slopes.T
+
+    def terms(self, row: int) -> list[Term]:
+        return [key.term for key in self.values if isinstance(key, Coefficient) and key.row == row]
+
+    def has(self, row: int, term: Term) -> bool:
+        return Coefficient(row, term) in self.values
 
 
 def _outward(field: PolynomialField, units: Units) -> dict[Parameter, float]:

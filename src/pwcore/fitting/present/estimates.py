@@ -10,23 +10,34 @@ class Estimate(NamedTuple):
     error: float  # one standard error; 0 for a value that was not estimated
 
     def __str__(self) -> str:
-        """With as many digits as the error allows."""
+        return self.text()
+
+    def text(self, tolerance: float = math.inf) -> str:
+        """With as many digits as the error allows, or as it takes to be within the tolerance."""
+
+        def digits(unit: float) -> int:
+            if not 0 < unit < math.inf:
+                return 0
+            return (
+                1 + math.floor(math.log10(abs(self.value) + 1e-300)) - math.floor(math.log10(unit))
+            )
+
+        needed = min(digits(tolerance), 17)
         if not self.error:
-            return f"{self.value:.6g}"
+            return f"{self.value:.{max(needed, 6)}g}"
         if not math.isfinite(self.error):
-            return f"({self.value:.3g} ± ∞)"
-        digits = math.floor(math.log10(abs(self.value) + 1e-300)) - math.floor(
-            math.log10(self.error)
+            return f"({self.value:.{max(needed, 3)}g} ± ∞)"
+        return (
+            f"({self.value:.{max(min(digits(self.error) + 1, 10), needed, 2)}g} ± {self.error:.2g})"
         )
-        return f"({self.value:.{min(max(digits + 2, 2), 10)}g} ± {self.error:.2g})"
 
 
-def write_sum(parts: Iterable[tuple[str, Estimate]]) -> str:
-    """A sum of named parts, of which the one named ``1`` is the constant."""
+def write_sum(parts: Iterable[tuple[str, str]]) -> str:
+    """A sum of named parts with their printed factors. The one named ``1`` is the constant."""
     text = ""
-    for name, (value, error) in parts:
-        if value or error:
-            factor = str(Estimate(abs(value), error))
-            words = [word for word in (factor, name) if word != "1"]
-            text += (" - " if value < 0 else " + ") + (" ".join(words) or "1")
+    for name, factor in parts:
+        negative = factor.lstrip("(").startswith("-")
+        if (size := factor.replace("-", "", negative)) != "0":
+            words = [word for word in (size, name) if word != "1"]
+            text += (" - " if negative else " + ") + (" ".join(words) or "1")
     return text.removeprefix(" + ").replace(" - ", "-", text.startswith(" - ")) or "0"

@@ -21,8 +21,10 @@ from pwcore.fitting.field.terms import (
     sign,
 )
 from pwcore.fitting.model import Model
-from pwcore.fitting.present import equations
-from pwcore.fitting.present.estimates import Estimate, write_sum
+from pwcore.fitting.prepare.timing import held
+from pwcore.fitting.present.equations import Estimates, in_reading_order, term_name
+from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.present.printing import Extent, Printer, Wave
 from pwcore.types import Array, Settings
 
 
@@ -33,10 +35,16 @@ class PolynomialModel(Model):
     polynomial: PolynomialField
     covariance: Array  # of the polynomial's free parameters
     max_step: float
+    extent: Extent | None = None
 
     @property
     def forcing_frequency(self) -> Estimate | None:
-        return self._estimates.get(frequency_of(TIME))
+        return self._estimates[frequency_of(TIME)] if TIME in self.polynomial.waves else None
+
+    @property
+    def forcing(self) -> dict[str, Wave]:
+        """The amplitude and the phase in each equation that is forced, as `equations` has them."""
+        return self._printer.forcing()
 
     @property
     def parameter_count(self) -> int:
@@ -44,34 +52,32 @@ class PolynomialModel(Model):
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
         """The terms of each state's derivative, of each switching function and tanh argument."""
-        states, labels = self.names.states, list(self.polynomial.planes)
-        table = {}
-        for row, state in enumerate(states):
-            terms = equations.in_reading_order(
-                k.term for k in self._estimates if isinstance(k, Coefficient) and k.row == row
-            )
-            table[f"{state}'"] = {
-                equations.term_name(term, self.names, labels): self._estimates[
-                    Coefficient(row, term)
-                ]
-                for term in terms
+        states, labels, estimates = self.names.states, list(self.polynomial.planes), self._estimates
+        table = {
+            f"{state}'": {
+                term_name(term, self.names, labels): estimates[Coefficient(row, term)]
+                for term in in_reading_order(estimates.terms(row))
             }
+            for row, state in enumerate(states)
+        }
         affine = {f"s{number}": sign(label) for number, label in enumerate(labels, 1)}
         affine |= {f"g{label + 1}": gate(label) for label in self.polynomial.gates}
         for symbol, owner in affine.items():
             parts = enumerate([*states, "1"])
-            table[symbol] = {name: self._estimates[Weight(owner, j)] for j, name in parts}
+            table[symbol] = {name: estimates[Weight(owner, j)] for j, name in parts}
         return table
 
     def equations(self) -> str:
-        sums = {name: write_sum(terms.items()) for name, terms in self.coefficients().items()}
-        for argument in self.polynomial.waves:
-            sums[equations.wave_name(argument)] = str(self._estimates[frequency_of(argument)])
-        return "\n".join(f"{name} = {text}" for name, text in sums.items())
+        return "\n".join(self._printer.lines())
 
     @cached_property
-    def _estimates(self) -> dict[Parameter, Estimate]:
-        return equations.estimates(self.polynomial, self.covariance, self.units)
+    def _estimates(self) -> Estimates:
+        return Estimates(self.polynomial, self.covariance, self.units)
+
+    @property
+    def _printer(self) -> Printer:
+        extent, timings = self.extent or Extent.guessed(self.polynomial), self.sensors.timings
+        return Printer(self.polynomial, self.covariance, self.units, self.names, extent, timings)
 
     def _planes(self) -> list[Array]:
         return list(self.polynomial.planes.values())
@@ -80,7 +86,8 @@ class PolynomialModel(Model):
         return self.polynomial.evaluate(self.polynomial.variables(t, x, u, side))
 
     def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
-        course = Course.of(t, u, np.array([[0, len(t)]]), self.max_step, skip=False)
+        whole, holds = np.array([[0, len(t)]]), held(self.sensors.timings)
+        course = Course.of(t, u, whole, self.max_step, False, holds if len(holds) else False)
         path, events = paths_and_events(self.polynomial, course, x0[None])
         return path, events[:, 1:]
 
@@ -89,7 +96,8 @@ class PolynomialModel(Model):
             name: [(_stored(key), value) for key, value in getattr(self.polynomial, name).items()]
             for name in ("free", "fixed")
         }
-        return {**parts, "covariance": self.covariance, "max_step": self.max_step}
+        extent = {"extent": self.extent._asdict()} if self.extent else {}
+        return {**parts, **extent, "covariance": self.covariance, "max_step": self.max_step}
 
     @classmethod
     def from_record(cls, record: Settings, **common: Any) -> "PolynomialModel":
@@ -98,6 +106,7 @@ class PolynomialModel(Model):
         )
         sizes = len(common["names"].states), len(common["names"].inputs)
         own = {name: record[name] for name in ("covariance", "max_step")}
+        own["extent"] = Extent(**record["extent"]) if "extent" in record else None
         return cls(polynomial=PolynomialField(*sizes, free, fixed), **own, **common)
 
 

@@ -50,7 +50,7 @@ def propose(
 
     planes = list(field.planes.values())
     for plane in found:
-        if not any(_alike(windows.x, plane, other) for other in planes):
+        if not any(alike(windows.x, plane, other) for other in planes):
             planes.append(plane)
     return planes[len(field.planes) :]
 
@@ -70,7 +70,7 @@ def _slid_on(windows: Windows, plane: Array) -> list[Array]:
     return [plane]
 
 
-def _alike(x: Array, plane: Array, other: Array) -> bool:
+def alike(x: Array, plane: Array, other: Array) -> bool:
     """Whether two planes (d + 1,) are close, or split the states (..., d) nearly alike."""
     a, b = ((x @ row[:-1] + row[-1]) / np.linalg.norm(row[:-1]) for row in (plane, other))
     b = b if np.vdot(a, b) > 0 else -b

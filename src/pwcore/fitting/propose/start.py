@@ -1,5 +1,6 @@
 """The affine field from which each search begins."""
 
+import math
 from collections.abc import Sequence
 
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -38,7 +39,9 @@ def affine_start(
     fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
     for position, velocity in problem.velocity_of.items():
         rate = spread[velocity] * problem.units.time.spread / spread[position]
-        fixed[Coefficient(position, (state(velocity),))] = float(rate)
+        fixed[Coefficient(position, (state(velocity),))] = math.copysign(
+            rate, problem.odd_gains.get(position, 1)
+        )
     field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
 
     terms = affine + [(driver(i),) for i in range(field.inputs)]

@@ -16,6 +16,7 @@ from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import TIME, Term, Variable, Weight, cos, sin
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.timing import held
 from pwcore.types import Array
 
 MAX_WINDOWS = 5000
@@ -35,12 +36,14 @@ class Windows:
     weight: Array  # (windows,): less for short windows, whose slopes are noisier
 
     @classmethod
-    def of(cls, problem: Problem, rng: np.random.Generator) -> "Windows":
+    def of(cls, problem: Problem, rng: np.random.Generator, most: int = MAX_WINDOWS) -> "Windows":
         records = problem.records
         # Long enough to average the noise, short enough to stay in one place.
-        quiet = (12 * (3 * problem.white.min() * problem.timescale) ** 2) ** (1 / 3)
+        quiet = (12 * problem.memory * (3 * problem.noise.min() * problem.timescale) ** 2) ** (
+            1 / 3
+        )
         bounds = records.cut(np.clip(quiet, problem.timescale / 4, problem.timescale), 3, 1024)
-        bounds = bounds[np.sort(rng.permutation(len(bounds))[:MAX_WINDOWS])]
+        bounds = bounds[np.sort(rng.permutation(len(bounds))[:most])]
         sizes = bounds[:, 1] - bounds[:, 0]
         samples = ranges(bounds[:, 0], sizes)
         firsts, t = np.cumsum(sizes) - sizes, records.t[samples]
@@ -56,6 +59,7 @@ class Windows:
             (1 - share) * values[below] + share * values[below + 1]
             for values in (records.t[:, None], problem.guess, records.u)
         )
+        u = np.where(held(problem.timings), records.u[below], u)
         return cls(t[..., 0], x, u, slope, np.sqrt(np.minimum(leverage / np.median(leverage), 1)))
 
     @property
@@ -79,7 +83,10 @@ class Windows:
             keep &= np.abs(self.x @ row[:-1] + row[-1]).max(axis=1) > _NEAR
         if keep.sum() < max(0.1 * len(keep), 8):
             return self
-        return Windows(*(values[keep] for values in vars(self).values()))
+        return self.part(keep)
+
+    def part(self, which: Array | slice) -> "Windows":
+        return Windows(*(values[which] for values in vars(self).values()))
 
     def regress(self, field: PolynomialField, rows: Iterable[int]) -> tuple[PolynomialField, Array]:
         """The field with the rows' coefficients fitted, and the residuals (windows, rows)."""
@@ -125,7 +132,7 @@ class Windows:
         peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
         around = peaks[np.argsort(-power[peaks])[:5], None] + np.arange(-6, 7, 2)
         bins = np.union1d(around[around > 0], np.arange(1, 17, 2))
-        return 2 * np.pi * bins / (size * slot)
+        return 2 * np.pi * bins[bins > 2] / (size * slot)  # more than a quarter of a period
 
 
 def log_misfit(residuals: Array) -> float:

@@ -26,13 +26,29 @@ class Linearised:
     blocks: Array  # (segments, d, 1 + d + parameters): each segment's rows for its own start
 
     @classmethod
-    def of(cls, fit: Fit, field: PolynomialField | None) -> Self:
-        """Around a fit, in the parameters of a field with the same values; for None, in none."""
+    def of(
+        cls,
+        fit: Fit,
+        field: PolynomialField | None,
+        which: Array | None = None,
+        y: Array | None = None,
+    ) -> Self:
+        """Around a fit, in the parameters of a field with the same values; for None, in none.
+
+        `which` picks some of the segments, and `y` stands in for the measurements.
+        """
         columns = 1 + fit.field.dim + (len(field.free) if field else 0)
         gram, blocks = np.zeros((columns, columns)), []
-        scales, y = np.sqrt(fit.weights)[:, None] / fit.noise, fit.segments.problem.records.y
-        for chunk in fit.segments.chunks(columns):
-            course, starts = fit.segments.course.part(chunk), fit.starts[chunk]
+        segments, begins, scales = (
+            fit.segments,
+            fit.starts,
+            np.sqrt(fit.weights)[:, None] / fit.noise,
+        )
+        if which is not None:
+            segments, begins, scales = segments[which], begins[which], scales[which]
+        y = segments.problem.records.y if y is None else y
+        for chunk in segments.chunks(columns):
+            course, starts = segments.course.part(chunk), begins[chunk]
             rows, own = linearise(field or fit.field, course, starts, y, scales[chunk], bool(field))
             blocks.append(own)
             if field:

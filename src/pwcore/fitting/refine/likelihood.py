@@ -16,6 +16,8 @@ from pwcore.types import Array
 OUTLIER = 3.0
 # The share of the error variance by which the estimate of the white noise may fall short.
 _WHITE_MARGIN = 0.2
+_SLOWER = 3  # likewise, the factor by which the estimate of its memory may
+_SOUND = 0.99  # of the samples' weight; a few rollouts graze a plane even if the model is right
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +87,21 @@ class Fit:
     @property
     def misfit(self) -> Array:
         """The variance (measured,) that white noise does not account for."""
-        return np.maximum(self.noise**2 - self.segments.problem.white**2, 0)
+        return np.maximum(self.noise**2 - self.segments.problem.noise**2, 0)
 
     @cached_property
     def imperfection(self) -> float:
         """The largest share of a state's error variance that is not white noise; 0 if exact."""
         share = (self.misfit / self.noise**2).max()
         return float(max(share - _WHITE_MARGIN, 0) / (1 - _WHITE_MARGIN))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the residuals are no larger than the noise, no slower, and alike throughout."""
+        slowest = _SLOWER * (2 * self.segments.problem.memory - 1)
+        unbroken = self.weights @ self.segments.sizes > _SOUND * self.segments.sizes.sum()
+        at_floor = (self.noise < 2 * NOISE_FLOOR).all()
+        return bool(not self.imperfection and unbroken and (at_floor or self.inflation <= slowest))
 
     @property
     def significance(self) -> float:

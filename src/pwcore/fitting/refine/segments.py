@@ -13,6 +13,7 @@ from pwcore.fitting.field.course import Course, ranges
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.shooting import LOST
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.timing import held
 from pwcore.types import Array
 
 _CHUNK = 2_000_000  # numbers that one call to the kernel may write, to bound the memory
@@ -30,7 +31,8 @@ class Segments:
         records, (first, stop) = problem.records, bounds.T
         seen = records.seen_before[stop] - records.seen_before[first]
         counts = np.maximum(seen - problem.dim / problem.measured, 0.1)
-        return cls(problem, bounds, Course.of(records.t, records.u, bounds, max_step), counts)
+        course = Course.of(records.t, records.u, bounds, max_step, held=held(problem.timings))
+        return cls(problem, bounds, course, counts)
 
     def __getitem__(self, which: Array | slice) -> Self:
         parts = self.bounds[which], self.course.part(which), self.counts[which]

@@ -1,0 +1,61 @@
+"""What the residuals of a poor model point to, and which option to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pwcore.fitting.model import Model
+from pwcore.fitting.prepare import smoothing
+from pwcore.fitting.prepare.problem import Problem
+
+_MOST_SAMPLES = 50_000
+_MOSTLY = 0.5  # of a variance
+
+
+def advice(model: Model, problem: Problem) -> str:
+    causes = list(_causes(model, problem))
+    return " ".join(causes) or (
+        "The residuals are no function of the columns given: an input or a state is probably "
+        "missing. Add any other signal that you have, as an input or a state."
+    )
+
+
+def _causes(model: Model, problem: Problem) -> Iterator[str]:
+    settings, units, some = model.settings, problem.units, slice(_MOST_SAMPLES)
+    t, owner, u = problem.records.t[some], problem.records.owner[some], problem.records.u[some]
+    if (problem.noise**2 > _MOSTLY).all():
+        yield "The samples look like noise. If they are not, the motion needs faster sampling."
+        return
+    if settings["switches"] != "auto":
+        yield "The switches were set, and may be what is wrong: try switches='auto'."
+    if model.method == "disc":
+        yield "Try method='ml', which is the more accurate."
+
+    x = problem.guess[some]
+    slopes = smoothing.slopes(t, owner, x)
+    field = model.velocity(units.time.outward(t), units.states.outward(x), units.inputs.outward(u))
+    misfit = np.nan_to_num(slopes - field * units.time.spread / units.states.spread)[
+        :, problem.rows
+    ]
+    misfit = misfit[:, misfit.std(axis=0).argmax()]
+    if not settings["second_order"] and misfit.var() > _MOSTLY * slopes.var(axis=0).max():
+        lag = max(int(problem.timescale / 4), 1)
+        turns = np.abs(misfit[lag:] - misfit[:-lag])
+        # A relay's rate is steady between its switchings. A position's changes all the time.
+        if np.median(turns) < np.mean(turns) / 2:
+            yield (
+                "The same state is passed at different rates, with sudden changes between them. "
+                "That points to memory, as in a relay or a thermostat, which a switch in the state "
+                "cannot express. If you know when it is on, give that as an input."
+            )
+            return
+        yield "The same state is passed at different rates. If it is a position, try second_order."
+    if settings["forcing_frequency"] is None and len(misfit) > 100:
+        power = np.abs(np.fft.rfft(misfit * np.hanning(len(misfit)))) ** 2
+        lines = np.convolve(power, np.ones(5), "same")
+        if lines.max() > _MOSTLY * power.sum() and (peak := power.argmax()) > 2:
+            frequency = 2 * np.pi * peak / (len(misfit) * float(units.time.spread))
+            yield (
+                f"The residuals oscillate at an angular frequency near {frequency:.3g}. If a "
+                "periodic force acts, try forcing_frequency='auto'."
+            )

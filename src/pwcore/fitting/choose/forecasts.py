@@ -1,0 +1,66 @@
+"""The last word among models: free runs through the fitted data, judged block by block."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pwcore.fitting.refine.least_squares import settle_starts
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
+from pwcore.types import Array
+
+RUNS, HORIZON = 16, 60  # how many, and for how many timescales
+_BLOCKS = 10
+# A forecast is of use if its mean squared error is below this share of a trivial forecast's.
+USEFUL = 0.25
+
+
+class Forecasts:
+    """Each run has its best start, so that what is compared is the models and not their luck."""
+
+    def __init__(self, short: Segments) -> None:
+        problem, (first, stop) = short.problem, short.bounds.T
+        borders = problem.records.bounds[:, 1]
+        ends = borders[np.searchsorted(borders, stop)]
+        stops = np.minimum(ends, stop + int(HORIZON * problem.timescale))
+        roomy = np.flatnonzero(stops - first >= (stops - first).max() / 3)
+        # Short trajectories each show little, so there are more runs.
+        count = max(RUNS, int(RUNS * HORIZON * problem.timescale / 4 / (stops - first).max()))
+        chosen = np.unique(roomy[np.linspace(0, len(roomy) - 1, count).astype(int)])
+        self.openings, self.runs = short.bounds[chosen], np.c_[first[chosen], stops[chosen]]
+        self.known: dict[Fit, Array] = {}
+
+    def errors(self, fit: Fit) -> Array:
+        """Mean squared errors (blocks,), relative to the states' variance."""
+        if fit not in self.known:
+            problem, step = fit.segments.problem, fit.segments.max_step
+            openings, runs = (Segments.of(problem, b, step) for b in (self.openings, self.runs))
+            starts = settle_starts(Fit.of(openings, fit.field, openings.guess)).starts
+            starts = settle_starts(Fit.of(runs, fit.field, starts), 2).starts
+            squares = (runs.residuals(fit.field, starts) ** 2).sum(axis=1)
+            seen = np.isfinite(problem.records.y[runs.samples]).sum(axis=1)
+            rank = np.unique(runs.samples, return_inverse=True)[1]
+            block = rank * _BLOCKS // (rank.max() + 1)
+            self.known[fit] = np.bincount(block, squares) / np.bincount(block, seen).clip(1)
+        return self.known[fit]
+
+    def error(self, fit: Fit) -> float:
+        return float(self.errors(fit).mean())
+
+    def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
+        """The simplest fit within a standard error of the best.
+
+        Each was fitted to these blocks, so a parameter is charged as Akaike does for so many.
+        """
+        scores = {fit: np.log(self.error(fit) + 1e-300) + 2 / _BLOCKS * size(fit) for fit in fits}
+        best = min(fits, key=scores.__getitem__)
+
+        def is_close(fit: Fit) -> bool:
+            ours, theirs = (self.errors(f) / (self.error(f) + 1e-300) for f in (fit, best))
+            return bool(scores[fit] - scores[best] <= (ours - theirs).std(ddof=1) / _BLOCKS**0.5)
+
+        return min(filter(is_close, fits), key=size)
+
+    def prefers(self, fit: Fit, other: Fit) -> bool:
+        """Whether a fit is better beyond doubt than one that is as simple."""
+        return self.simplest([other, fit], lambda each: 1e-9 * (each is fit)) is fit

@@ -1,0 +1,215 @@
+"""What one column shows of its sensor's faults, before there is any model.
+
+A fault is a step from one sample to the next that the steps around it do not lead one to expect. A
+kink is none, because a running median of the slopes follows it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from pwcore.fitting.field.course import ranges
+from pwcore.types import Array
+
+_SLOPES, _BENDS = 9, 21  # in the running medians
+_ODD = 6  # median bends; for Gaussian noise, that is 7 standard deviations of a step
+_NEGLIGIBLE = 1e-3  # of the range
+_BURST = 5  # the most samples in one spike
+_BY_CHANCE = 2  # equal values in a row
+_FAR = 5  # a sentinel lies so many ranges of the other values away from them
+_FEW_COUNTS = 3  # a change of more is not one that rounding had been hiding
+_TURNS = 2 * np.pi, 360.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The values that a column has. Step k leads from value k to the next."""
+
+    rows: Array  # (values,): the place of each in the column
+    t: Array
+    y: Array
+    owner: Array
+
+    @classmethod
+    def of(cls, t: Array, column: Array, owner: Array) -> Self:
+        rows = np.flatnonzero(np.isfinite(column))
+        return cls(rows, t[rows], column[rows], owner[rows])
+
+    @cached_property
+    def inside(self) -> Array:
+        """Which steps stay within a trajectory."""
+        return self.owner[1:] == self.owner[:-1]
+
+    @cached_property
+    def steps(self) -> Array:
+        return np.diff(self.y) * self.inside
+
+    @cached_property
+    def large_step(self) -> float:
+        return float(np.quantile(np.abs(self.steps[self.inside]), 0.9))
+
+    @cached_property
+    def count(self) -> float:
+        return resolution(self.y, self.steps[self.inside])
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """The first value and the length of each run of equal values."""
+        firsts = np.flatnonzero(np.append(True, (self.steps != 0) | ~self.inside))
+        return firsts, np.diff(firsts, append=len(self.y))
+
+    @cached_property
+    def surprise(self) -> tuple[Array, Array]:
+        """By how much each step differs from those around it, and by how much it might."""
+        owner, durations = self.owner[1:][self.inside], np.diff(self.t)[self.inside]
+        slopes = self.steps[self.inside] / durations
+        bends = np.abs(np.diff(slopes, append=slopes[-1])) * (np.diff(owner, append=-1) == 0)
+        usual = _running_median(durations, owner, _SLOPES)
+        rough = np.maximum(
+            _running_median(bends, owner, _BENDS) * usual, np.median(bends * durations)
+        )
+        floor = max(_FEW_COUNTS * self.count, _NEGLIGIBLE * np.ptp(self.y))
+        excess, allowed = np.zeros(len(self.steps)), np.full(len(self.steps), np.inf)
+        excess[self.inside] = (slopes - _running_median(slopes, owner, _SLOPES)) * durations
+        allowed[self.inside] = np.maximum(_ODD * rough, floor) * np.fmax(durations / usual, 1) ** 2
+        return excess, allowed
+
+    @cached_property
+    def odd(self) -> Array:
+        return np.abs(self.surprise[0]) > self.surprise[1]
+
+    @cached_property
+    def leaps(self) -> Array:
+        """The steps that are odd, and too large for a brief change of mode."""
+        return self.odd & (np.abs(self.surprise[0]) > self.large_step)
+
+
+def resolution(y: Array, steps: Array) -> float:
+    """The size of one count, if rounding often leaves a value (values,) unchanged; else 0."""
+    if np.mean(steps == 0) < 0.05 or len(gaps := np.diff(np.unique(y))) < 8:
+        return 0.0
+    count = float(np.median(gaps))
+    return count if np.mean(np.abs(gaps / count - 1) < 0.25) > 0.6 else 0.0
+
+
+def _running_median(values: Array, owner: Array, size: int) -> Array:
+    """Within each trajectory, which is mirrored at its ends."""
+    firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+    sizes, half = np.diff(firsts, append=len(owner)), size // 2
+    places = ranges(np.full(len(sizes), -half), sizes + 2 * half)
+    first, last = (np.repeat(each, sizes + 2 * half) for each in (firsts, sizes - 1))
+    mirrored = last - np.abs(last - np.abs(places) % np.maximum(2 * last, 1))
+    return median_filter(values[first + mirrored], size)[places == mirrored]
+
+
+def sentinels(series: Series) -> Array:
+    """Values such as -9999: far from all the others, and either few or all alike."""
+    ordered, found = np.sort(series.y), np.zeros(len(series.y), dtype=bool)
+    low, high = np.quantile(ordered, [0.25, 0.75])
+    for way, own, near in ((1, ordered, low), (-1, -ordered[::-1], -high)):
+        gaps = np.diff(own) > _FAR * (own[:-1] - near)
+        gaps &= (np.arange(len(gaps)) >= len(own) / 2) & (own[:-1] > near)
+        for place in np.flatnonzero(gaps):
+            if own[place + 1] == own[-1] or len(own) - place <= max(0.01 * len(own), 2):
+                found |= way * series.y > own[place]
+                break
+    return found
+
+
+def repeats(series: Series) -> Array:
+    """The values that a slow sensor only repeated. One in each of its periods is a reading."""
+    (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
+    ended = np.append(series.inside[firsts[1:] - 1], False) & (sizes > 1)
+    if ended.sum() < max(0.2 * len(sizes), 5):
+        return found
+    changes, period = np.abs(series.steps[(firsts + sizes - 1)[ended]]), np.median(sizes[ended])
+    # Rounding alone changes a value by one count, and at uneven intervals.
+    even = period > 2 and np.mean(np.abs(sizes[ended] - period) <= 1) > 0.6
+    if np.median(changes) > _FEW_COUNTS * series.count or (even and np.median(sizes) > 1):
+        age = ranges(0 * sizes, sizes)
+        found = (age > 0) & ((np.repeat(sizes, sizes) < 2 * period) | (age % int(period) > 0))
+    return found
+
+
+def is_stepped(series: Series) -> bool:
+    """Whether it mostly stands still and then leaps, as a command does that is held."""
+    changes = np.abs(series.steps[series.steps != 0])
+    still = len(changes) < 0.6 * series.inside.sum()
+    isolated = np.mean(np.diff(np.flatnonzero(series.steps), prepend=-2) > 1) if still else 0
+    return bool(len(changes) and isolated > 0.5 and np.median(changes) > _FEW_COUNTS * series.count)
+
+
+def dropouts(series: Series) -> Array:
+    """Runs of one value that begin or end with a leap: a reading of zero, or a frozen one."""
+    firsts, sizes = (part[series.runs[1] > 1] for part in series.runs)
+    leaps, steps, inside = (np.pad(part, 1) for part in (series.leaps, series.steps, series.inside))
+    enters, leaves = leaps[firsts], leaps[firsts + sizes]
+    # A motion that comes to rest by itself slows down first.
+    abrupt = np.abs(steps[firsts]) > max(_FEW_COUNTS * series.count, series.large_step / 20)
+    # Noise never repeats itself, and it turns most steps against the last.
+    bends = np.diff(series.steps)
+    noisy = not series.count and np.mean(bends[1:] * bends[:-1] < 0) > 0.4
+    one_sided = leaves & (abrupt | noisy) | enters & (noisy | ~inside[firsts + sizes])
+    bad = enters & leaves | one_sided & (sizes > _BY_CHANCE)
+    found = np.zeros(len(series.y), dtype=bool)
+    found[ranges((firsts + ~enters)[bad], (sizes - ~enters)[bad])] = True
+    return found
+
+
+def spikes(series: Series) -> Array:
+    """Values that leave the path for a few samples, and come back to it."""
+    (excess, allowed), found = series.surprise, np.zeros(len(series.y), dtype=bool)
+    for steps in _bursts(series):
+        first, last = steps[0], steps[-1]
+        away = np.cumsum(excess[first : last + 1])
+        if abs(away[-1]) < np.abs(away).max() / 3:
+            found[first + 1 : last + 1] = np.abs(away[:-1]) > allowed[first] / 2
+    inside = np.pad(series.inside, 1)
+    for step in jumps(series):  # at an end of a trajectory, there is no path to come back to
+        if abs(excess[step]) > 2 * series.large_step:
+            found[step] |= not inside[step]
+            found[step + 1] |= not inside[step + 2]
+    return found
+
+
+def lone_levels(series: Series) -> Array:
+    """The spikes of a stepped series: values that last one sample, and are no level of it."""
+    (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
+    lone = firsts[(sizes == 1) & ~np.isin(series.y[firsts], series.y[firsts[sizes > 1]])]
+    inside = np.pad(series.inside, 1)
+    found[lone[inside[lone] & inside[lone + 1]]] = len(lone) < 0.05 * len(series.y)
+    return found
+
+
+def jumps(series: Series) -> Array:
+    """The steps (jumps,) at which the path breaks off. A quick transient takes several."""
+    sizes, steps = np.pad(np.abs(series.surprise[0]), 2), np.flatnonzero(series.leaps)
+    beside = sizes[steps[:, None] + [0, 1, 3, 4]].max(axis=1, initial=0)
+    return steps[beside < np.maximum(sizes[steps + 2] / 4, series.surprise[1][steps] / 3)]
+
+
+def _bursts(series: Series) -> list[Array]:
+    """Groups of steps that are nearly odd and close together, with one that is odd."""
+    excess, allowed = series.surprise
+    near = np.flatnonzero(np.abs(excess) > allowed / 2)
+    apart = (np.diff(near) > _BURST) | (np.diff(series.owner[near]) != 0)
+    return [steps for steps in np.split(near, np.flatnonzero(apart) + 1) if series.odd[steps].any()]
+
+
+def period_of(series: Series) -> float:
+    """The turn at which an angle or a counter wraps, or 0. A reset would change the slope too."""
+    span = float(np.ptp(np.quantile(series.y, [0.01, 0.99])))
+    whole = span > 100 and (series.y == np.round(series.y)).all()
+    for period in (*_TURNS, *[2 ** np.ceil(np.log2(span))] * int(whole)) if span else ():
+        at = np.flatnonzero(np.abs(series.steps) > period / 2)
+        at = at[(at > 0) & (at < len(series.steps) - 1)]
+        if not (len(at) and 0.8 * period < span < 1.02 * period):
+            continue
+        steps = series.steps - period * np.round(series.steps / period)
+        bends = np.abs(np.diff(steps, 2))
+        if np.median(bends[at - 1]) < min(_ODD * np.quantile(bends, 0.75), period / 16):
+            return float(period)
+    return 0.0

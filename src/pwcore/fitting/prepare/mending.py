@@ -1,0 +1,170 @@
+"""Records without their sensors' faults. A bad value becomes a missing one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pwcore.fitting.prepare import glitches
+from pwcore.fitting.prepare.glitches import Series
+from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES
+from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
+from pwcore.fitting.prepare.timing import Shape
+from pwcore.reading.record import Record
+from pwcore.types import Array
+
+_LEAST_VALUES = 10  # in which a fault can be told from the motion
+_PULSE_REACH = 2  # samples within which a real pulse of an input explains a jump
+
+
+class Mended(NamedTuple):
+    records: list[Record]  # cut where runs were joined
+    sensors: Sensors
+    faults: list[Fault]
+    resets: Fault | None  # jumps that are the system's own, and were left as they are
+
+
+def mend(records: list[Record], sensors: Sensors) -> Mended:
+    """Periods and timings that the sensors lack are found from these records."""
+    table = _Table(records, sensors)
+    periods = [table.mend_state(k) for k in range(table.measured)]
+    shapes = [table.mend_input(k) for k in range(table.values.shape[1] - table.measured)]
+    faulty = sorted({f.column - table.measured for f in table.faults if f.column >= table.measured})
+    slow = [fault.column for fault in table.faults if fault.kind == Repair.REPEATS]
+    timings = [
+        given._replace(shape=shape) if given.shape == Shape.UNKNOWN else given
+        for given, shape in zip(sensors.timings, shapes, strict=False)
+    ]
+    sensors = replace(sensors, periods=periods, timings=timings, slow=slow, faulty=faulty)
+
+    cuts, resets = table.jumps(), None
+    if len(cuts) and (Repair.CUTS in sensors.skipped or table.are_resets(cuts)):
+        cuts, resets = cuts[:0], table.fault(Repair.CUTS, -1, cuts)
+    table.faults += [table.fault(Repair.CUTS, -1, cuts)] * bool(len(cuts))
+    y, u = np.split(table.values, [table.measured], axis=1)
+    if sensors.drifts:
+        y = y - np.outer(table.t - sensors.since, sensors.drifts)
+    edges = np.union1d(table.firsts, [*cuts, len(y)]).astype(int).tolist()
+    parts = [Record(table.t[a:b], y[a:b], u[a:b]) for a, b in pairwise(edges)]
+    return Mended(parts, sensors, table.faults, resets)
+
+
+def mended_inputs(t: Array, u: Array, sensors: Sensors) -> Array:
+    """Inputs (samples, inputs) for a prediction. Only one that had faults in the fit is mended."""
+    table = _Table([Record(t, u[:, :0], u)], sensors)
+    for number in sensors.faulty:
+        table.mend_input(number)
+    return table.values
+
+
+class _Table:
+    def __init__(self, records: list[Record], sensors: Sensors) -> None:
+        self.t, y, u = map(np.concatenate, zip(*records, strict=True))
+        self.values, self.measured, self.sensors = np.c_[y, u], y.shape[1], sensors
+        sizes = [len(record.t) for record in records]
+        self.firsts = np.cumsum(sizes) - sizes
+        steps = np.diff(self.t, prepend=self.t[0])
+        borders = steps > GAP * np.median(np.abs(steps))
+        borders[self.firsts] = True
+        self.owner = np.cumsum(borders)
+        self.faults: list[Fault] = []
+        self.pulses = np.zeros(len(self.t), dtype=bool)  # of trusted inputs
+        self.cache: dict[int, Series] = {}
+
+    def series(self, column: int) -> Series | None:
+        if column not in self.cache:
+            self.cache[column] = Series.of(self.t, self.values[:, column], self.owner)
+        series = self.cache[column]
+        return series if series.inside.sum() >= _LEAST_VALUES and np.ptp(series.y) else None
+
+    def fault(self, kind: Repair, column: int, rows: Array) -> Fault:
+        record = np.searchsorted(self.firsts, rows, side="right") - 1
+        places = zip(record.tolist(), (rows - self.firsts[record]).tolist(), strict=True)
+        return Fault(kind, column, list(places))
+
+    def blank(self, kind: Repair, column: int, detect: Callable[[Series], Array]) -> None:
+        if kind in self.sensors.skipped or not (series := self.series(column)):
+            return
+        found = detect(series)
+        # Taps on a quiet input are all that it has.
+        if not found.any() or found.all() or not np.ptp(series.y[~found]):
+            return
+        if column - self.measured in self.sensors.trusted and detect is not glitches.sentinels:
+            self.pulses[series.rows[found]] = True
+            return
+        self.values[series.rows[found], column] = np.nan
+        self.faults.append(self.fault(kind, column, series.rows[found]))
+        del self.cache[column]
+
+    def mend_state(self, column: int) -> float:
+        self.blank(Repair.DROPOUTS, column, glitches.sentinels)
+        self.blank(Repair.REPEATS, column, glitches.repeats)
+        period = self.sensors.periods[column] if self.sensors.periods else None
+        if Repair.WRAPS in self.sensors.skipped or not (series := self.series(column)):
+            period = period or 0.0
+        elif period := glitches.period_of(series) if period is None else period:
+            self.unwrap(series, column, period)
+        self.blank(Repair.DROPOUTS, column, glitches.dropouts)
+        self.blank(Repair.SPIKES, column, glitches.spikes)
+        return period
+
+    def unwrap(self, series: Series, column: int, period: float) -> None:
+        wraps = np.append(0, np.round(series.steps / period))
+        turns, first = np.cumsum(wraps), np.searchsorted(series.owner, series.owner)
+        self.values[series.rows, column] -= period * (turns - turns[first])
+        self.faults += [self.fault(Repair.WRAPS, column, series.rows[wraps != 0])] * int(
+            wraps.any()
+        )
+        del self.cache[column]
+
+    def mend_input(self, number: int) -> Shape:
+        column = self.measured + number
+        if number not in self.sensors.trusted:
+            self.blank(Repair.DROPOUTS, column, glitches.sentinels)
+        if (series := self.series(column)) and glitches.is_stepped(series):
+            self.blank(Repair.SPIKES, column, glitches.lone_levels)
+            return Shape.HELD
+        self.blank(Repair.DROPOUTS, column, glitches.dropouts)
+        self.blank(Repair.SPIKES, column, glitches.spikes)
+        return Shape.LINEAR
+
+    def states(self) -> Iterator[Series]:
+        return filter(None, map(self.series, range(self.measured)))
+
+    def jumps(self) -> Array:
+        """The first row after each jump of a state."""
+        found = [series.rows[glitches.jumps(series) + 1] for series in self.states()]
+        rows = np.unique(np.concatenate([[], *found])).astype(int)
+        pushed = np.convolve(self.pulses, np.ones(2 * _PULSE_REACH + 1), "same") > 0
+        return rows[~pushed[rows]] if len(rows) else rows
+
+    def are_resets(self, rows: Array) -> bool:
+        """Whether jumps follow a rule, as the borders of joined runs do not."""
+        if len(rows) < 2 or len(rows) > len(self.t) / MIN_SAMPLES:
+            return len(rows) > 1
+        return any(_follows_a_rule(series, rows) for series in self.states())
+
+
+def _follows_a_rule(series: Series, rows: Array) -> bool:
+    """At each jump this state reaches a level, changes by the same amount, or carries on."""
+    excess, allowed = series.surprise
+    steps = np.clip(np.searchsorted(series.rows, rows) - 1, 0, len(excess) - 1)
+    begins = np.maximum(
+        np.append(0, steps[:-1] + 1), np.searchsorted(series.owner, series.owner[steps])
+    )
+    stays = [series.y[min(a, b) : b + 1] for a, b in zip(begins, steps, strict=True)]
+    speeds, slack = np.abs(series.steps - excess)[steps], np.median(allowed[steps])
+    slack, before = slack + 1.5 * speeds.max(), series.y[steps]
+    # A run that has died away also ends at a level, but it gets there long before.
+    moving = np.mean([np.ptp(stay[-len(stay) // 4 :]) > slack for stay in stays]) > 0.5
+    for way in (1, -1):
+        first_time = np.mean([(way * (stay - stay[-1])).max() < slack for stay in stays]) > 0.8
+        if moving and first_time and np.quantile(np.abs(before - np.median(before)), 0.8) < slack:
+            return True
+    if len(rows) < 3:
+        return False
+    alike = np.quantile(np.abs(excess[steps] - np.median(excess[steps])), 0.8) < slack
+    sizeable = abs(np.median(excess[steps])) > 3 * slack
+    return bool(alike and moving and (sizeable or not series.odd[steps].any()))

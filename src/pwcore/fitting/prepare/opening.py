@@ -1,0 +1,59 @@
+"""The first samples of a record, from which a prediction starts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.sensors import Repair, Sensors
+from pwcore.reading.record import Record
+from pwcore.types import Array
+
+_SAMPLES = 10, 100
+_ODD = 7  # standard deviations, of the noise or of the other samples about their parabola
+_LEAST_KEPT = 6
+
+
+def opening_for(problem: Problem, positions: Sequence[int]) -> int:
+    """How many samples a start needs. Noisy positions give a velocity to 2% only over many."""
+    lags = problem.noise[list(positions)] * problem.timescale * (12 * problem.memory) ** 0.5 / 0.02
+    shortest, longest = problem.records.sparsity * np.array(_SAMPLES)
+    return int(np.clip(lags.max(initial=0) ** (2 / 3), shortest, longest))
+
+
+def mended_opening(opening: Record, noise: Array, sensors: Sensors) -> Record:
+    """It is too short for the search for faults, so this relies on what the fit found."""
+    y = opening.y.copy()
+    for number, column in enumerate(y.T):
+        if number in sensors.slow:
+            column[1:][np.diff(column) == 0] = np.nan
+        seen = np.flatnonzero(np.isfinite(column))
+        if sensors.periods and (period := sensors.periods[number]):
+            column[seen] = np.unwrap(column[seen], period=period)
+        while Repair.SPIKES not in sensors.skipped and len(seen) > _LEAST_KEPT:
+            if (worst := _outlier(opening.t[seen], column[seen], noise[number])) is None:
+                break
+            column[seen[worst]] = np.nan
+            seen = np.delete(seen, worst)
+    return opening._replace(y=y)
+
+
+def _outlier(t: Array, y: Array, noise: float) -> int | None:
+    basis = np.linalg.qr(np.vander((t - t[0]) / (t[-1] - t[0]), 3))[0]
+    residuals = y - basis @ (basis.T @ y)
+    falls = residuals**2 / (1 - (basis**2).sum(axis=1) + 1e-12)  # of the squares, without each
+    rest = (residuals @ residuals - falls.max()) / (len(y) - 4)
+    return int(falls.argmax()) if falls.max() > _ODD**2 * max(rest, noise**2) else None
+
+
+def guess_start(opening: Record, positions: Sequence[int], tick: float) -> Array:
+    """The measured states, then the velocities of the positions, from parabolas."""
+    values, slopes = [], []
+    for series in opening.y.T:
+        seen = np.isfinite(series)
+        steps = (opening.t[seen] - opening.t[0]) / tick
+        degree = min(seen.sum() - 1, 2)
+        curve = np.polynomial.Polynomial.fit(steps, series[seen], degree, domain=[-1, 1])
+        values.append(series[0] if seen[0] else curve(0))
+        slopes.append(curve.deriv()(0) / tick)
+    return np.array([*values, *(slopes[position] for position in positions)])

@@ -1,0 +1,53 @@
+"""The fitted and the held-out part of the data. Each is mended alone, so neither sways the other."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pwcore.fitting.prepare.mending import mend
+from pwcore.fitting.prepare.records import split
+from pwcore.fitting.prepare.sensors import Fault, Sensors
+from pwcore.reading.record import Record
+from pwcore.types import Array
+
+
+class Parts(NamedTuple):
+    fitted: list[Record]
+    held_out: list[Record]
+    sensors: Sensors
+    faults: list[Fault]  # placed in the records as they were given
+    fitted_faults: int  # how many of them, at the front, are in the fitted part
+    resets: Fault | None  # likewise, in the fitted part
+
+    @classmethod
+    def of(cls, records: list[Record], holdout: float, sensors: Sensors) -> Self:
+        fitted, held_out = split(records, holdout)
+        number = {id(record): k for k, record in enumerate(records)}
+
+        def placed(fault: Fault, part: list[Record], first: int) -> Fault:
+            places = [(number.get(id(part[k]), 0), first + row) for k, row in fault.places]
+            return fault._replace(places=places)
+
+        ours = mend(fitted, sensors)
+        faults, tail = [placed(fault, fitted, 0) for fault in ours.faults], []
+        if held_out:
+            theirs, is_tail = mend(held_out, ours.sensors), len(records) == 1
+            faults += [placed(f, held_out, is_tail * len(fitted[0].t)) for f in theirs.faults]
+            tail = theirs.records
+            if is_tail and any(ours.sensors.periods):
+                tail[0] = _turned(tail[0], ours.records[-1], np.array(ours.sensors.periods))
+        resets = ours.resets and placed(ours.resets, fitted, 0)
+        return cls(ours.records, tail, ours.sensors, faults, len(ours.faults), resets)
+
+    @property
+    def spread(self) -> Array:
+        """Each measured state's standard deviation. Whole turns of an angle would flatter a model."""
+        spread = np.nanstd(np.concatenate([r.y for r in self.fitted + self.held_out]), axis=0)
+        periods = np.array(self.sensors.periods)
+        return np.where(periods > 0, np.minimum(spread, periods / 12**0.5), spread)
+
+
+def _turned(tail: Record, before: Record, periods: Array) -> Record:
+    """With the whole turns that each angle had made."""
+    turns = np.nan_to_num((before.y[-1] - tail.y[0]) / np.where(periods, periods, np.inf))
+    return tail._replace(y=tail.y + periods * turns.round())

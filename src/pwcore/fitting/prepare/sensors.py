@@ -1,0 +1,84 @@
+"""What a fit has learned of its sensors, and the faults that it met."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+from pwcore.errors import PwcoreError, suggest
+from pwcore.fitting.prepare.timing import Shape, Timing
+
+
+class Repair(StrEnum):
+    """Each can be skipped, since any detection can be wrong."""
+
+    SPIKES = "spikes"
+    DROPOUTS = "dropouts"
+    REPEATS = "repeats"
+    WRAPS = "wraps"
+    CUTS = "cuts"
+    DRIFT = "drift"
+
+    @classmethod
+    def named(cls, names: str | Sequence[str]) -> list[str]:
+        listed = list(names) if isinstance(names, list | tuple | set) else [names]
+        for name in listed:
+            if name not in (known := [*map(str, cls), "all"]):
+                raise PwcoreError(f"There is no repair '{name}'; {suggest(str(name), known)}")
+        return [str(repair) for repair in cls if repair in listed or "all" in listed]
+
+
+class Fault(NamedTuple):
+    kind: Repair
+    column: int  # among the measured states and then the inputs; -1 for all of them
+    places: list[tuple[int, int]]  # a trajectory and a sample
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """In the user's units. The default reads every column as it stands."""
+
+    skipped: list[str] = field(default_factory=lambda: Repair.named("all"))
+    periods: list[float] = field(default_factory=list)  # at which each state wraps, or 0
+    drifts: list[float] = field(default_factory=list)  # of each state, in a unit of time
+    since: float = 0.0  # the time at which the drifts are zero
+    timings: list[Timing] = field(default_factory=list)  # of each input
+    to_find: tuple[bool, bool] = False, False  # their delays, and their shapes
+    slow: list[int] = field(default_factory=list)  # the states whose sensors repeat a value
+    faulty: list[int] = field(default_factory=list)  # the inputs that had spikes or dropouts
+    trusted: list[int] = field(default_factory=list)  # the inputs whose pulses and pauses are real
+
+    @classmethod
+    def asked_for(cls, inputs: int, delay: Any, shape: Any, skipped: Any) -> Self:
+        """From the keywords of `pwcore.fit`."""
+        find_delays = isinstance(delay, str) and delay == "auto"
+        delays = _each("input_delay", 0.0 if find_delays else delay, inputs)
+        shapes = _each("input_shape", shape, inputs)
+        if not all(isinstance(each, Real) and math.isfinite(each) for each in delays):
+            raise PwcoreError(f"input_delay must be 'auto', or times as numbers; got {delay!r}.")
+        for name in shapes:
+            if name not in (known := list(map(str, Shape))):
+                raise PwcoreError(f"There is no input_shape '{name}'; {suggest(str(name), known)}")
+        if Shape.UNKNOWN in shapes and len(set(shapes)) > 1:
+            raise PwcoreError("input_shape must be 'auto' for all the inputs, or for none.")
+        timings = [Timing(Shape(s), float(d)) for s, d in zip(shapes, delays, strict=True)]
+        to_find = find_delays, Shape.UNKNOWN in shapes
+        return cls(skipped=Repair.named(skipped), timings=timings, to_find=to_find)
+
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        timings = [Timing(Shape(shape), delay) for shape, delay in record.pop("timings", [])]
+        return cls(**record, timings=timings)
+
+
+def _each(keyword: str, value: Any, inputs: int) -> list[Any]:
+    """One value for all the inputs, or one for each."""
+    values = [value] if isinstance(value, str) or not hasattr(value, "__len__") else list(value)
+    if len(values) not in (1, inputs):
+        raise PwcoreError(f"{keyword} has {len(values)} values, for {inputs} inputs.")
+    return values * inputs if len(values) == 1 else values

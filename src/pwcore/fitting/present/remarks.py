@@ -1,0 +1,53 @@
+"""Sensor faults in words: what was found, where, and what was done."""
+
+from collections.abc import Iterator
+
+from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.sensors import Fault, Repair
+from pwcore.fitting.prepare.timing import Shape
+from pwcore.reading.record import Record
+
+_NAMED = 4  # places of each fault
+_FOUND = {
+    Repair.SPIKES: "spike{s} in '{name}'",
+    Repair.DROPOUTS: "sample{s} of '{name}' with a sentinel value or in a dropout",
+    Repair.REPEATS: "sample{s} of '{name}' in which a slow sensor repeats its last value",
+    Repair.WRAPS: "wrap{s} of the angle '{name}'",
+    Repair.CUTS: "jump{s} of the state, as where runs were joined",
+}
+_DONE = {
+    Repair.WRAPS: "It was unwrapped, with a period of {period:.6g}",
+    Repair.CUTS: "The record was cut there",
+}
+_SHAPES = {
+    Shape.HELD: "is held from each sample to the next",
+    Shape.STALE: "comes from a slow sensor, and is interpolated between its changes",
+}
+
+
+def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterator[str]:
+    names, merged = [*model.names.measured, *model.names.inputs], {}
+    for kind, column, places in faults:
+        merged.setdefault((kind, column), []).extend(places)
+    for (kind, column), places in merged.items():
+        is_input = column >= len(model.noise)
+        found = _FOUND[kind].format(s="s" * (len(places) > 1), name=names[column])
+        done = _DONE.get(kind, "Interpolated" if is_input else "Left out")
+        period = model.sensors.periods[column] if kind == Repair.WRAPS else 0
+        yield (
+            f"{len(places)} {found}, at {where(model, places, records)}. "
+            f"{done.format(period=period)}; if that is wrong, skip the repair '{kind}'."
+        )
+    for name, (shape, _) in zip(model.names.inputs, model.sensors.timings, strict=True):
+        if shape in _SHAPES and model.sensors.to_find[1]:
+            yield f"Input '{name}' {_SHAPES[shape]}; if that is wrong, give input_shape."
+
+
+def where(model: Model, places: list[tuple[int, int]], records: list[Record]) -> str:
+    """Samples and trajectories count from 0."""
+    named = [
+        f"sample {row}{f' of trajectory {k}' * (len(records) > 1)} "
+        f"({model.names.time} = {records[k].t[row]:.12g})"
+        for k, row in sorted(places)[:_NAMED]
+    ]
+    return ", ".join(named) + f" and {len(places) - _NAMED} more" * (len(places) > _NAMED)

@@ -1,0 +1,53 @@
+"""Frequencies worth trying for a sinusoid of a state."""
+
+import numpy as np
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import TIME, Term
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
+
+# A sinusoid that turns less than this over the data is a parabola with huge, cancelling parts.
+LEAST_TURN = np.pi / 2
+_MOST_FREQUENCIES, _SCANNED_WINDOWS = 400, 600
+
+
+def span_of(problem: Problem, argument: int) -> float:
+    return float(np.ptp(problem.records.t if argument == TIME else problem.guess[:, argument]))
+
+
+def has_slow_wave(field: PolynomialField, problem: Problem) -> bool:
+    """Whether a frequency that is being estimated has come too near zero."""
+    estimated = [key.axis for key in field.weights if key.owner.is_wave and key in field.free]
+    return any(abs(field.waves[k]) * span_of(problem, k) < LEAST_TURN for k in estimated)
+
+
+def natural_frequency(problem: Problem, number: int, near: float) -> float:
+    """That of an angle which wraps, or is in radians or degrees, if it is near; or 0."""
+    period = problem.sensors.periods[number] if number < problem.measured else 0
+    turns = np.array([period] if period else [2 * np.pi, 360])
+    options = 2 * np.pi / turns * problem.units.states.spread[number]
+    return float(next((each for each in options if 0.5 < near / each < 2), 0))
+
+
+def best_frequency(
+    windows: Windows, field: PolynomialField, background: list[Term], rows: list[int], number: int
+) -> tuple[float, float, float]:
+    """A periodogram over a state: its peak, its step, and the share of the misfit that is left."""
+    windows = windows.part(slice(None, None, 1 + len(windows.t) // _SCANNED_WINDOWS))
+    x = windows.x[..., number]
+    step = LEAST_TURN / 2 / np.ptp(x)
+    highest = min(3 / np.median(np.ptp(x, axis=1)).clip(1e-9), _MOST_FREQUENCIES * step)
+    grid = np.arange(2 * step, max(highest, 12 * step), step)
+
+    features = windows.features(field.variables(windows.t, windows.x, windows.u), background)
+    basis = np.linalg.qr(features)[0]
+    misfit = windows.weight[:, None] * windows.slope[:, rows]
+    misfit -= basis @ (basis.T @ misfit)
+    waves = np.einsum("kwn,wn->kw", np.exp(1j * grid[:, None, None] * x), windows.node_weights)
+    pairs = np.stack([waves.real, waves.imag], axis=1)
+    pairs -= pairs @ basis @ basis.T
+    pull = pairs @ (misfit / (np.linalg.norm(misfit, axis=0) + 1e-30))
+    gram = pairs @ pairs.mT + 1e-12 * len(x) * np.eye(2)
+    left = 1 - (pull * np.linalg.solve(gram, pull)).sum(axis=1).max(axis=1)
+    return float(grid[left.argmin()]), float(step), float(left.min())
