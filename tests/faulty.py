@@ -196,7 +196,7 @@ def filtered_noise(rng):
 def joined_runs(rng):
     starts = [(2, 0), (-1, 1), (0.5, -2), (-2, 0)]
     runs = [motion(10, start=start, since=10 * k) for k, start in enumerate(starts)]
-    return of_rig(rig.Run(*np.concatenate(runs, axis=1)), rng, r"jumps.*500 .*1000 .*1500 ")
+    return of_rig(rig.Run(*np.concatenate(runs, axis=1)), rng, r"3 jumps.*500 .*(99[89]|100[012]) .*1500 ")
 
 
 @cache

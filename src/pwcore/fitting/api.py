@@ -21,7 +21,7 @@ from pwcore.fitting.prepare.arrays import Clock, column_names
 from pwcore.fitting.prepare.opening import opening_for
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem, prepare
-from pwcore.fitting.prepare.records import as_records, join, measured_samples
+from pwcore.fitting.prepare.records import as_records, join, measured_samples, stretches
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.remarks import remarks, where
@@ -107,8 +107,17 @@ def fit(
     model, problem, parts = identify(sensors)
     if real := real_inputs(model, records, parts, reach=int(2 * problem.timescale) + model.opening):
         report("fitting again: the pulses and pauses of an input are real")
-        model, problem, parts = identify(replace(sensors, trusted=real))
-    if model.sensors.drifts:
+        model, problem, parts = identify(sensors := replace(sensors, trusted=real))
+    if model.sensors.breaks:
+        cut = Parts.of(records, holdout, sensors := replace(sensors, breaks=model.sensors.breaks))
+        if len(cut.fitted) > len(parts.fitted):
+            report("fitting again: the record breaks off where no jump was to be seen")
+            # Only a model that explains all the rest can vouch for a break.
+            if (again := identify(sensors))[0].residuals_are_noise:
+                model, problem, parts = again
+            else:
+                model.sensors = replace(model.sensors, breaks=[])
+    if model.sensors.drifts or model.sensors.breaks:
         parts = Parts.of(records, holdout, model.sensors)
 
     report("checking free runs")
@@ -154,8 +163,8 @@ def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, N
 
 
 def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str]:
-    used = np.isfinite(problem.records.y).any(axis=1).sum()
-    if unused := measured_samples(parts.fitted) - used:
+    usable = [part for record in parts.fitted for part in stretches(record) if len(part.t) >= 3]
+    if unused := measured_samples(parts.fitted) - measured_samples(usable):
         yield f"{unused} samples were not used: they lack an input, or stand alone between gaps."
     names = model.names.measured
     for name, count in zip(names, problem.counts, strict=True):

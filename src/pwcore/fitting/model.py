@@ -16,7 +16,7 @@ from pwcore.fitting.prepare.mending import mended_inputs
 from pwcore.fitting.prepare.opening import guess_start, mended_opening
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import acting
+from pwcore.fitting.prepare.timing import acting, lead_in
 from pwcore.fitting.prepare.units import Units
 from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
@@ -51,6 +51,7 @@ class Model(ABC):
     warnings: list[str] = dataclasses.field(default_factory=list)
     sensors: Sensors = dataclasses.field(default_factory=Sensors)
     residuals_are_noise: bool = False  # in the fit, whose starts were free
+    rests_on_few_events: bool = False
     quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
@@ -112,21 +113,31 @@ class Model(ABC):
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
         record = Record(times, y, fill_inputs(times, mended_inputs(times, u, self.sensors)))
-        opening = mended_opening(record.part(slice(self.opening)), self.noise, self.sensors)
+        opening = record.part(slice(self.unguided(times) + self.opening))
+        opening = mended_opening(opening, self.noise, self.sensors)
         return self.simulate(self.start_for(opening), times, record.u)
+
+    def unguided(self, t: Array) -> int:
+        """How many samples pass before a delayed input is known. No run is held to them."""
+        return min(int(np.searchsorted(t, t[0] + lead_in(self.sensors.timings))), len(t) // 2)
 
     def start_for(self, record: Record, guess: Array | None = None) -> Array:
         """The state (d,) from which a run follows all of a record best."""
         from scipy.optimize import least_squares  # slow to import
 
         if guess is None:
-            for name, series in zip(self.names.measured, record.y.T, strict=True):
+            for name, series in zip(self.names.measured, record.y[: self.opening].T, strict=True):
                 if np.isnan(series).all():
                     raise PwcoreError(
                         f"'{name}' needs a value in the first {self.opening} samples, to start from."
                     )
-            guess = guess_start(record, self.names.positions, float(self.units.time.spread))
+            guess = guess_start(
+                record.part(slice(self.opening)),
+                self.names.positions,
+                float(self.units.time.spread),
+            )
         spread, seen = self.units.states.spread, np.isfinite(record.y)
+        seen[: self.unguided(record.t)] = False
 
         def misfit(change: Array) -> Array:
             path = self.simulate(guess + change * spread, record.t, record.u).x[

@@ -40,5 +40,5 @@ def free_run_error(model: Model, held_out: list[Record], spread: Array) -> float
     for record in checkable(held_out):
         if (run := free_run(model, record)) is None:
             return np.inf
-        errors.append((run.x[:, : len(spread)] - record.y) / spread)
+        errors.append(((run.x[:, : len(spread)] - record.y) / spread)[model.unguided(record.t) :])
     return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else None

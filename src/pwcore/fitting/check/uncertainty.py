@@ -1,6 +1,5 @@
-"""A fit's covariance, and the warnings that follow from what the data leave open."""
+"""A fit's covariance, and what the data leave open."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +12,6 @@ from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
-FEW_CROSSINGS = 10
 _BLOCKS = 20  # of the jackknife
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
@@ -78,15 +76,11 @@ def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[f
     return float(error), np.outer(shift, shift)
 
 
-def few_crossings(fit: Fit) -> Iterator[str]:
+def crossings(fit: Fit) -> Array:
+    """How often the data reach each plane (planes,)."""
     t, segments = fit.segments.problem.records.t, fit.segments
     events = paths_and_events(fit.field, segments.course, fit.starts, 3 * len(segments) + 1000)[1]
     # A segment that starts beside a plane that it slides on has not met the plane anew.
     settled = events[1:, 1] > t[segments.bounds[events[1:, 0].astype(int), 0] + 1]
     arrivals = (events[1:, 2:] != events[:-1, 2:]) & (events[:-1, 2:] != 0) & settled[:, None]
-    for number, count in enumerate(arrivals.sum(axis=0), 1):
-        if count < FEW_CROSSINGS:
-            yield (
-                f"Too few crossings: the data reach switch s{number} only {count} times, so its "
-                "position and its jump rest on little evidence."
-            )
+    return arrivals.sum(axis=0)

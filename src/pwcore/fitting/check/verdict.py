@@ -78,7 +78,8 @@ class Judge(NamedTuple):
                     run = None
             path = run.x[:, :measured] if run else np.full(piece.y.shape, np.inf)
             start, mean = path[0] if run else piece.y[0], model.units.states.centre[:measured]
-            errors.append([(piece.y - each) / self.spread for each in (path, start, mean)])
+            known = slice(model.unguided(piece.t), None)
+            errors.append([(piece.y - each)[known] / self.spread for each in (path, start, mean)])
         if not errors:
             return None
         own, held, mean = np.nanmean(np.concatenate(errors, axis=1) ** 2, axis=(1, 2))
@@ -143,10 +144,14 @@ def judge(model: Model, problem: Problem, parts: Parts) -> tuple[str, str]:
 
     if not useful:
         return "poor", " ".join(["Do not use this model.", *notes])
-    if model.residuals_are_noise and all(map(is_noise, (fitted, held_out), pieces)):
+    if not (model.residuals_are_noise and all(map(is_noise, (fitted, held_out), pieces))):
+        reason = "its residuals are more than sensor noise"
+    elif model.rests_on_few_events:
+        reason = "a switch rests on one or two events, which may have had another cause"
+    else:
         return "exact", " ".join(["The residuals are noise.", *notes])
-    opening = "It forecasts usefully, but its residuals are more than sensor noise, so take the"
-    return "approximate", " ".join([opening, "coefficients as effective values.", *notes])
+    opening = f"It forecasts usefully, but {reason}. Take the coefficients as effective values."
+    return "approximate", " ".join([opening, *notes])
 
 
 def _percent(share: float) -> str:

@@ -24,7 +24,7 @@ def try_waves(fit: Fit, windows: Windows, unprompted: bool = False) -> Fit:
     If `unprompted`, try one wherever it explains half of the misfit of the slopes.
     """
     problem = fit.segments.problem
-    for number in range(problem.dim):
+    for number in sorted(set(range(problem.dim)) - set(problem.velocity_of.values())):
         angle, field = state(number), fit.field
         powers = [key for key in field.coefficients if key.term.count(angle) > 1]
         prompted = any(key.term.count(angle) > 2 for key in powers)
@@ -52,16 +52,20 @@ def try_waves(fit: Fit, windows: Windows, unprompted: bool = False) -> Fit:
 
 
 def try_gates(fit: Fit, windows: Windows) -> Fit:
-    """Where a smooth step does as well as a switch, there is no switch."""
-    rows = fit.segments.problem.rows
-    for label in list(fit.field.planes):
-        if label not in fit.field.planes:
-            continue
-        options = {w: windows.regress(fit.field.softened(label, w), rows) for w in _WIDTHS}
-        width = min(options, key=lambda w: log_misfit(options[w][1]))
-        if width > _SHARP:
-            trial = select(refine(fit.with_field(options[width][0]), TRIAL_ITERATIONS), rounds=3)
-            slopes = [np.linalg.norm(row[:-1]) for row in trial.field.gates.values()]
-            if max(slopes, default=0) < 1 / _GENTLE and beats(trial, fit):
-                fit = trial
-    return fit
+    """Where a smooth step does as well as the newest switch, there is no switch."""
+    if not fit.field.planes:
+        return fit
+    label, rows = max(fit.field.planes), fit.segments.problem.rows
+    options = {w: windows.regress(fit.field.softened(label, w), rows) for w in _WIDTHS}
+    width = min(options, key=lambda w: log_misfit(options[w][1]))
+    if width == _SHARP:
+        return fit
+    trial = refine(fit.with_field(options[width][0]), TRIAL_ITERATIONS)
+    if not _is_gentle(trial):
+        return fit
+    trial = select(trial, rounds=3)
+    return trial if _is_gentle(trial) and beats(trial, fit) else fit
+
+
+def _is_gentle(fit: Fit) -> bool:
+    return all(np.linalg.norm(row[:-1]) < 1 / _GENTLE for row in fit.field.gates.values())

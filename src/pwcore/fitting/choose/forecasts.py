@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pwcore.fitting.refine.least_squares import settle_starts
-from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
@@ -46,6 +46,10 @@ class Forecasts:
 
     def error(self, fit: Fit) -> float:
         return float(self.errors(fit).mean())
+
+    def confirms(self, fit: Fit) -> bool:
+        """Whether a fit that is at the noise on its own segments stays near it in long runs."""
+        return not fit.imperfection and self.error(fit) < OUTLIER * float(np.mean(fit.noise**2))
 
     def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
         """The simplest fit within a standard error of the best.

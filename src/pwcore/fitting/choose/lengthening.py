@@ -28,9 +28,11 @@ def cut(problem: Problem, duration: float) -> Array:
     return problem.records.cut(duration, _SHORTEST, _LONGEST)
 
 
-def first_segments(problem: Problem) -> Segments:
+def first_segments(problem: Problem, growths: int = 0) -> Segments:
     step = _FIRST_STEP * max(problem.timescale, 1)
-    return Segments.of(problem, cut(problem, _FIRST_SEGMENT * problem.timescale), step)
+    return Segments.of(
+        problem, cut(problem, _FIRST_SEGMENT * _GROWTH**growths * problem.timescale), step
+    )
 
 
 def worth_using(segments: Segments, fit: Fit) -> Segments:
@@ -38,9 +40,11 @@ def worth_using(segments: Segments, fit: Fit) -> Segments:
 
 
 def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
-    """The best fit on segments as short as the first, which it has, or longer."""
+    """The best fit on segments as long as its own, or longer."""
     problem = fit.segments.problem
     duration = _FIRST_SEGMENT * problem.timescale
+    while np.diff(cut(problem, duration)).max() < fit.segments.sizes.max():
+        duration *= _GROWTH
     best, pieces, setbacks = fit, len(cut(problem, duration)), 0
     latest = best
     while setbacks < _SETBACKS:

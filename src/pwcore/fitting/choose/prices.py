@@ -11,16 +11,16 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from pwcore.fitting.choose.outlook import Outlook
-from pwcore.fitting.field.terms import Coefficient, Kind, Parameter
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.likelihood import Fit
 
 # How often a needless term may pass: seldom enough for the few dozen that are tried.
 LEVEL = 0.002
 # Most systems have their linear terms, so each counts as only this much of a parameter.
 LINEAR_TERM = 0.3
-# What a switch counts beyond its parameters, for having been sought among all planes.
-SWITCH = 1
 # While a model is far from exact, the search asks this many times the price, to keep it small.
 # What it passed over is offered again at the end, when forecasts decide.
 THRIFT = 4
@@ -29,19 +29,27 @@ THRIFT = 4
 DEAREST = 0.25
 
 
-def complexity(keys: Iterable[Parameter], problem: Problem) -> float:
+def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Problem) -> float:
+    def is_usual(variable: Variable) -> bool:
+        if variable.kind == Kind.STATE:
+            return variable.number not in field.waves  # an angle seldom acts by itself
+        return variable.kind == Kind.INPUT or variable.number == TIME
+
     def is_linear(key: Parameter) -> bool:
         if not isinstance(key, Coefficient) or key.row in problem.velocity_of:
             return False
-        return len(key.term) < 2 and all(variable.kind != Kind.SIGN for variable in key.term)
+        return len(key.term) < 2 and all(map(is_usual, key.term))
 
     return sum(LINEAR_TERM if is_linear(key) else 1 for key in keys)
 
 
 def size(fit: Fit) -> float:
-    problem = fit.segments.problem
+    problem, planes = fit.segments.problem, fit.field.planes.values()
+    x = problem.guess[:: 1 + len(problem.guess) // 500]
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
-    return complexity(fit.field.free, problem) + SWITCH * len(fit.field.planes) + readings
+    # A plane other than a velocity's zero was sought among all planes, and pays for that freedom.
+    sought = sum(not any(alike(x, p, rest) for rest in problem.rests) for p in planes)
+    return float(complexity(fit.field.free, fit.field, problem) + problem.dim * sought + readings)
 
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:

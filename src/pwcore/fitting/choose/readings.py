@@ -59,16 +59,20 @@ def retime(fit: Fit, freedom: Freedom) -> Fit:
         for trial in _timings(fit, number, freedom):
             old, new = (each.segments.problem.timings[number] for each in (fit, trial))
             # In a control loop, an input that came early would tell the model the future.
-            causal = new.delay >= 0 or not trial.imperfection
+            causal = new.delay >= 0 or not (trial.imperfection or _repeats(fit, number))
             margin = (new.shape != old.shape) / 2 + (new.delay % 1 > 0) - (old.delay % 1 > 0)
-            fit = trial if new != old and causal and beats(trial, fit, margin) else fit
+            fit = trial if new != old and causal and beats(trial, fit, margin, False) else fit
     return fit
+
+
+def _repeats(fit: Fit, number: int) -> bool:
+    return bool(np.mean(np.diff(fit.segments.problem.logged[:, number]) == 0) > 0.1)
 
 
 def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
     problem = fit.segments.problem
     shape, delay = problem.timings[number]
-    repeats = np.mean(np.diff(problem.logged[:, number]) == 0) > 0.1
+    repeats = _repeats(fit, number)
     shapes = list(dict.fromkeys([shape, Shape.LINEAR, Shape.HELD, *[Shape.STALE] * int(repeats)]))
     if not freedom.delays:
         for other in shapes[1:] * freedom.shapes:
@@ -82,7 +86,7 @@ def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
         if other == shape or repeats:
             guess, best = _tune(fit, read, delay, max(problem.timescale / 16, 0.5))
             found = guess if other == shape else found
-            if other == shape and not beats(best, fit) and not (delay or repeats):
+            if other == shape and not beats(best, fit, thrifty=False) and not (delay or repeats):
                 continue
         else:
             best = None
@@ -99,7 +103,7 @@ def undrift(fit: Fit) -> Fit:
         problem = fit.segments.problem
         step = _FIRST_DRIFT / np.ptp(problem.records.t)
         trial = _tune(fit, drifting(problem, number), problem.drifts[number], step)[1]
-        fit = trial if beats(trial, fit) else fit
+        fit = trial if beats(trial, fit, thrifty=False) else fit
     return fit
 
 

@@ -1,20 +1,23 @@
 """The whole search, repeated where its model shows that a sensor was misread."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from pwcore.fitting.choose.forecasts import Forecasts
-from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.prices import beats, size
+from pwcore.fitting.choose.lengthening import first_segments, worth_using
 from pwcore.fitting.choose.readings import Freedom, delay_grid, delayed, retime, undrift
+from pwcore.fitting.choose.selection import select
 from pwcore.fitting.field.terms import Coefficient, monomials
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows, log_misfit
+from pwcore.fitting.refine.least_squares import on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 
-_CLEAR = 0.5  # of the error variance: the most that a new reading may leave, if it is not exact
+# Of the forecasts' squared error: what a new reading may leave, to be searched on and to be kept.
+_WORTH_A_TRY, _CLEAR = 0.75, 0.5
 
 
 def search_and_reread(
@@ -26,33 +29,49 @@ def search_and_reread(
 ) -> tuple[Fit, list[int]]:
     """The best fit, and the states that seem to drift in a way that could not be taken out."""
     fit = search(problem)
-    readings = [retime(fit, freedom)]
-    if freedom.delays and not readings[0].is_exact and (late := _with_long_delays(problem, frequency or 0.0)) is not problem:
-        report("searching again, with a long delay")
-        readings.append(retime(search(late), freedom))
-    for retimed in readings:
-        if retimed is not fit and _is_better(retimed, fit):
-            report("searching again, with the inputs as they act")
-            again = retime(search(retimed.segments.problem), freedom)
-            fit = retimed if _is_better(retimed, again) else again
-    if fit.is_exact or not freedom.drifts or (steady := undrift(fit)) is fit:
+    forecasts = Forecasts(first_segments(problem))
+
+    def is_better(other: Fit, share: float) -> bool:
+        """Under a periodic input a delay can imitate much, so a little better is not enough."""
+        exact = not _in_long_runs(other).imperfection
+        return exact or forecasts.error(other) < share * min(forecasts.error(fit), 1)
+
+    def attempt(reading: Problem, why: str) -> Fit:
+        report(f"searching again, {why}")
+        return _settled(search(reading.without_lead_in()), freedom)
+
+    long = _in_long_runs(fit)
+    if (retimed := retime(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
+        again = attempt(retimed.segments.problem, "with the inputs as they act")
+        fit = again if is_better(again, _CLEAR) else fit
+    if freedom.delays and not _in_long_runs(fit).is_exact:
+        late = _with_long_delays(problem, frequency or 0.0)
+        if late is not problem and late.timings != fit.segments.problem.timings:
+            again = attempt(late, "with a long delay")
+            fit = again if is_better(again, _CLEAR) else fit
+
+    if not freedom.drifts or (long := _in_long_runs(fit)).is_exact:
         return fit, []
-    report("searching again, without a sensor's drift")
-    steady = retime(undrift(search(steady.segments.problem)), freedom)
+    if (steady := undrift(long)) is long or not is_better(steady, _WORTH_A_TRY):
+        return fit, []
+    steady = undrift(attempt(steady.segments.problem, "without a sensor's drift"))
     # A drift can imitate any slow motion that a model lacks, so it must leave nothing unexplained.
-    drifting = np.flatnonzero(steady.segments.problem.drifts).tolist()
-    return (fit, drifting) if steady.imperfection else (steady, [])
+    if not _in_long_runs(steady).imperfection:
+        return steady, []
+    return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, _CLEAR)).tolist()
 
 
-def _is_better(fit: Fit, other: Fit) -> bool:
-    """Of two readings. Under a periodic input a delay can imitate much, so a little is not enough."""
-    if not fit.imperfection and not other.imperfection:
-        same = np.array_equal(fit.segments.bounds, other.segments.bounds)
-        return beats(fit, other, -0.5) if same else size(fit) <= size(other)
-    if not (fit.imperfection and other.imperfection):
-        return not fit.imperfection
-    forecasts = Forecasts(first_segments(fit.segments.problem))
-    return forecasts.error(fit) < _CLEAR * min(forecasts.error(other), 1)
+@lru_cache(maxsize=4)
+def _in_long_runs(fit: Fit) -> Fit:
+    """On segments that are too long for their starts to absorb a misreading."""
+    long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
+    return refine(on_segments(fit, long)) if long.sizes.max() > fit.segments.sizes.max() else fit
+
+
+def _settled(fit: Fit, freedom: Freedom) -> Fit:
+    """A timing that was found with a rough model moves a little with the right one."""
+    retimed = retime(fit, freedom)
+    return fit if retimed is fit else select(retimed, rounds=3)
 
 
 def _with_long_delays(problem: Problem, frequency: float) -> Problem:

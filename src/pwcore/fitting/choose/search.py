@@ -32,6 +32,7 @@ _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
 _HEATS, _LAPS = 2, 2  # rounds in which proposed planes race, and the iterations in each
 _RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
+_REGROWTHS = 2  # times that the search may start again on longer segments
 _GROWTH = 4  # larger models that are offered at the end
 _ROUNDS = 3  # of adding and dropping terms; twice as many at the end
 
@@ -47,14 +48,35 @@ class Search:
         """`frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it."""
         self.problem, self.frequency, self.rng, self.report = problem, frequency, rng, report
         self.windows = Windows.of(problem, rng)
-        self.everything = first_segments(problem)
-        order = rng.permutation(len(self.everything))
+        self.use_segments(growths=0)
+        self.forecasts = Forecasts(self.everything)
+
+    def use_segments(self, growths: int) -> None:
+        self.growths, self.everything = growths, first_segments(self.problem, growths)
+        order = self.rng.permutation(len(self.everything))
         enough = np.searchsorted(np.cumsum(self.everything.sizes[order]), _SEARCH_SAMPLES) + 1
         self.sample = self.everything[np.sort(order[:enough])]
-        self.forecasts = Forecasts(self.everything)
 
     def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
+        fit = self.attempt(known, count)
+        # Where noise hides a weak term from short segments, only forecasts show that it is missing.
+        while self.growths < _REGROWTHS and not (fit.imperfection or self.is_final(fit)):
+            self.report("searching again, on longer segments")
+            self.use_segments(self.growths + 1)
+            again = self.attempt(known, count)
+            if (
+                not self.forecasts.prefers(again, fit)
+                or again.field.free.keys() == fit.field.free.keys()
+            ):
+                break
+            fit = self.by_forecasts([fit, again])
+        return fit
+
+    def is_final(self, fit: Fit) -> bool:
+        return len(fit.segments) == len(self.problem.records.bounds) or self.forecasts.confirms(fit)
+
+    def attempt(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         affine = refine(self.begin(known or [], known=True))
         fit = self.develop(try_waves(affine, self.windows, unprompted=True))
         self.report(_describe(fit))
@@ -175,6 +197,8 @@ class Search:
         if final.imperfection:
             final = self.by_forecasts([final, chosen])
             final = self.by_forecasts([final, *growth(final, _GROWTH)])
+            if final.field.free.keys() != alive[0].field.free.keys():
+                final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():
             final = refine(on_segments(final, self.everything))
         lost_one = len(final.field.planes) < len(chosen.field.planes)
@@ -190,7 +214,10 @@ class Search:
     def by_forecasts(self, fits: list[Fit]) -> Fit:
         """The first, unless some forecast usefully: in chaos, one that settles down would win."""
         forecasts = self.forecasts
-        for each in fits: self.report(f"DEBUG {_describe(each)} size {size(each):.1f} seg {len(each.segments)} fc {forecasts.error(each)**.5:.4f} se {forecasts.errors(each).std()/3/forecasts.error(each):.2f} price {price(each)/each.segments.counts.sum():.3f}")
+        for each in fits:
+            self.report(
+                f"DEBUG {_describe(each)} size {size(each):.1f} seg {len(each.segments)} fc {forecasts.error(each) ** 0.5:.4f} se {forecasts.errors(each).std() / 3 / forecasts.error(each):.2f} price {price(each) / each.segments.counts.sum():.3f}"
+            )
         useful = [fit for fit in fits if self.forecasts.error(fit) < USEFUL]
         return self.forecasts.simplest(useful, size) if useful else fits[0]
 

@@ -112,7 +112,7 @@ class _Stepwise:
         gains = _quadratic_forms(left, score, list(map(self._places, groups)))
         # The root keeps a large family from winning on the strength of one member.
         worths = [
-            (gain - each * complexity(group, self.problem)) / len(group) ** 0.5
+            (gain - each * complexity(group, self.wide, self.problem)) / len(group) ** 0.5
             for gain, group in zip(gains, groups, strict=True)
         ]
         return max(zip(worths, groups, strict=True), key=lambda pair: pair[0], default=(0, set()))
@@ -129,7 +129,7 @@ class _Stepwise:
         covariance += np.diag(1e-13 * covariance.diagonal())
         losses = _quadratic_forms(covariance, (self.wide.vector + change)[inside], places)
         savings = [
-            (each * complexity(group, self.problem) - loss) / len(group)
+            (each * complexity(group, self.wide, self.problem) - loss) / len(group)
             for loss, group in zip(losses, groups, strict=True)
         ]
         return groups[int(np.argmax(savings))] if max(savings, default=0) > 0 else set()

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.check.uncertainty import covariance_and_entangled, few_crossings, reading_error
+from pwcore.fitting.check.breaks import breaks
+from pwcore.fitting.check.uncertainty import covariance_and_entangled, crossings, reading_error
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting
 from pwcore.fitting.choose.rereading import search_and_reread
 from pwcore.fitting.choose.search import Search
@@ -26,6 +27,8 @@ from pwcore.hyperplanes import Hyperplane
 MODEL = PolynomialModel
 # In timescales. A free run is longer than a segment, so its steps are finer.
 _FREE_RUN_STEP = 1 / 40
+_FEW_CROSSINGS = 10
+_REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
 
 def identify(
@@ -50,7 +53,12 @@ def identify(
     with np.errstate(all="ignore"):
         fit, suspected = search_and_reread(problem, search, freedom, forcing, report)
         covariance, entangled = covariance_and_entangled(fit)
-        notes = [*few_crossings(fit), *_entanglement(entangled, names, list(fit.field.planes))]
+        whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
+        rows = [] if whole or sensors.breaks else breaks(fit)
+        notes = [
+            *_few_crossings(counts := crossings(fit)),
+            *_entanglement(entangled, names, list(fit.field.planes)),
+        ]
         for note, added in _readings(fit, names, freedom):
             notes.append(note)
             covariance = covariance + added
@@ -67,22 +75,31 @@ def identify(
         names=names,
         units=units,
         noise=fit.noise * units.states.spread[: problem.measured],
-        sensors=_sensors(fit.segments.problem),
+        sensors=_sensors(fit.segments.problem, rows),
         warnings=notes,
         polynomial=fit.field,
         covariance=covariance,
         max_step=min(fit.segments.max_step / 2, _FREE_RUN_STEP * problem.timescale),
         extent=Extent.of(fit.field, fit.segments.problem),
         residuals_are_noise=fit.is_exact,
+        rests_on_few_events=bool(((counts > 0) & (counts < _REPEATED)).any()),
     )
 
 
-def _sensors(problem: Problem) -> Sensors:
+def _sensors(problem: Problem, rows: list[int]) -> Sensors:
     time, spread = problem.units.time, problem.units.states.spread[: problem.measured]
     timings = [Timing(shape, delay * float(time.spread)) for shape, delay in problem.timings]
     drifts = (problem.drifts * spread / time.spread).tolist() if problem.drifts.any() else []
     since = float(time.outward(problem.records.t.min()))
-    return replace(problem.sensors, timings=timings, drifts=drifts, since=since)
+    states = problem.units.states.outward(problem.guess[rows])
+    places = np.c_[time.outward(problem.records.t[rows]), states[:, 0]].tolist()
+    return replace(
+        problem.sensors,
+        breaks=problem.sensors.breaks or places,
+        timings=timings,
+        drifts=drifts,
+        since=since,
+    )
 
 
 def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, np.ndarray]]:
@@ -108,6 +125,15 @@ def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, n
             "state without that drift. To leave it in, skip the repair 'drift'."
         )
         yield text, added
+
+
+def _few_crossings(counts: np.ndarray) -> Iterator[str]:
+    for number, count in enumerate(counts, 1):
+        if count < _FEW_CROSSINGS:
+            yield (
+                f"Too few crossings: the data reach switch s{number} only {count} "
+                f"time{'s' * int(count != 1)}, so its position and its jump rest on little evidence."
+            )
 
 
 def _entanglement(keys: list[Coefficient], names: Names, planes: list[int]) -> Iterator[str]:

@@ -66,7 +66,8 @@ class _Table:
         sizes = [len(record.t) for record in records]
         self.firsts = np.cumsum(sizes) - sizes
         steps = np.diff(self.t, prepend=self.t[0])
-        borders = steps > GAP * np.median(np.abs(steps))
+        self.usual_step = np.median(np.abs(steps))
+        borders = steps > GAP * self.usual_step
         borders[self.firsts] = True
         self.owner = np.cumsum(borders)
         self.faults: list[Fault] = []
@@ -136,13 +137,16 @@ class _Table:
     def jumps(self) -> Array:
         """The first row after each jump of a state."""
         found = [series.rows[glitches.jumps(series) + 1] for series in self.states()]
+        for time, value in self.sensors.breaks:
+            near = np.flatnonzero(np.abs(self.t - time) < self.usual_step / 2)
+            found.append(near[np.argsort(np.abs(self.values[near, 0] - value))[:1]])
         rows = np.unique(np.concatenate([[], *found])).astype(int)
         pushed = np.convolve(self.pulses, np.ones(2 * _PULSE_REACH + 1), "same") > 0
         return rows[~pushed[rows]] if len(rows) else rows
 
     def are_resets(self, rows: Array) -> bool:
         """Whether jumps follow a rule, as the borders of joined runs do not."""
-        if len(rows) < 2 or len(rows) > len(self.t) / MIN_SAMPLES:
+        if len(rows) < 2 or len(rows) > np.isfinite(self.values[:, 0]).sum() / MIN_SAMPLES:
             return len(rows) > 1
         return any(_follows_a_rule(series, rows) for series in self.states())
 
@@ -155,10 +159,10 @@ def _follows_a_rule(series: Series, rows: Array) -> bool:
         np.append(0, steps[:-1] + 1), np.searchsorted(series.owner, series.owner[steps])
     )
     stays = [series.y[min(a, b) : b + 1] for a, b in zip(begins, steps, strict=True)]
-    speeds, slack = np.abs(series.steps - excess)[steps], np.median(allowed[steps])
-    slack, before = slack + 1.5 * speeds.max(), series.y[steps]
+    speeds, noise = np.abs(series.steps - excess)[steps], np.median(allowed[steps])
+    slack, before = noise + 1.5 * speeds.max(), series.y[steps]
     # A run that has died away also ends at a level, but it gets there long before.
-    moving = np.mean([np.ptp(stay[-len(stay) // 4 :]) > slack for stay in stays]) > 0.5
+    moving = np.mean([np.ptp(stay[-len(stay) // 4 - 1 :]) > noise for stay in stays]) > 0.5
     for way in (1, -1):
         first_time = np.mean([(way * (stay - stay[-1])).max() < slack for stay in stays]) > 0.8
         if moving and first_time and np.quantile(np.abs(before - np.median(before)), 0.8) < slack:

@@ -1,5 +1,6 @@
 """The fitted and the held-out part of the data. Each is mended alone, so neither sways the other."""
 
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,7 +32,7 @@ class Parts(NamedTuple):
         ours = mend(fitted, sensors)
         faults, tail = [placed(fault, fitted, 0) for fault in ours.faults], []
         if held_out:
-            theirs, is_tail = mend(held_out, ours.sensors), len(records) == 1
+            theirs, is_tail = mend(held_out, replace(ours.sensors, breaks=[])), len(records) == 1
             faults += [placed(f, held_out, is_tail * len(fitted[0].t)) for f in theirs.faults]
             tail = theirs.records
             if is_tail and any(ours.sensors.periods):

@@ -12,7 +12,7 @@ from pwcore.fitting.field.terms import Coefficient, Parameter, state
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.records import Records
 from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import Timing, acting
+from pwcore.fitting.prepare.timing import Timing, acting, lead_in
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.reading.record import MAX_STATES
 from pwcore.types import Array
@@ -43,6 +43,13 @@ class Problem:
         timings[number] = timing
         u = acting(records.t, self.logged, timings, records.bounds)
         return replace(self, records=replace(records, u=u), timings=tuple(timings))
+
+    def without_lead_in(self) -> Self:
+        """With no measurements from before a delayed input is known."""
+        (first, stop), records = self.records.bounds.T, self.records
+        age = records.t - np.repeat(records.t[first], stop - first)
+        y = np.where(age[:, None] < lead_in(self.timings), np.nan, records.y)
+        return replace(self, records=replace(records, y=y))
 
     def with_drift(self, number: int, drift: float) -> Self:
         drifts, y, guess = self.drifts.copy(), self.records.y.copy(), self.guess.copy()
@@ -120,7 +127,7 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     timescale = 1 / max(np.sqrt(np.mean(slopes**2, axis=0)).max(), 1 / len(t))
     logged = inputs.inward(records.u)
     timings = tuple(Timing(shape, delay / float(time.spread)) for shape, delay in sensors.timings)
-    return Problem(
+    problem = Problem(
         records=Records(t, y, acting(t, logged, timings, records.bounds), owner),
         units=Units(time, states, inputs),
         guess=guess,
@@ -135,6 +142,7 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         timings=timings,
         drifts=np.zeros(len(noise)),
     )
+    return problem.without_lead_in() if lead_in(timings) else problem
 
 
 def _measured_velocities(

@@ -47,6 +47,8 @@ class Sensors:
     timings: list[Timing] = field(default_factory=list)  # of each input
     to_find: tuple[bool, bool] = False, False  # their delays, and their shapes
     slow: list[int] = field(default_factory=list)  # the states whose sensors repeat a value
+    # The time and the first state, at each jump that a model has shown.
+    breaks: list[list[float]] = field(default_factory=list)
     faulty: list[int] = field(default_factory=list)  # the inputs that had spikes or dropouts
     trusted: list[int] = field(default_factory=list)  # the inputs whose pulses and pauses are real
 

@@ -52,7 +52,7 @@ def noise_of(t: Array, owner: Array, y: Array) -> Noise:
         t, owner, y = t[seen], owner[seen], y[seen]
     if not (inside := owner[1:] == owner[:-1]).any():
         return Noise(0.0, 1)
-    rounding = resolution(y, np.diff(y)[inside]) / 12**0.5
+    rounding = resolution(y, steps := np.diff(y)[inside]) / 12**0.5
 
     @cache
     def level(power: int) -> float:
@@ -63,7 +63,10 @@ def noise_of(t: Array, owner: Array, y: Array) -> Noise:
 
     def found(power: int) -> Noise:
         total = max(float(np.nan_to_num(level(power))), rounding)
-        return Noise(total, 2**power, rounding * 12**0.5 * (rounding > total / 2))
+        if rounding <= total / 2:
+            return Noise(total, 2**power)
+        # The error of rounding lasts as long as a count does.
+        return Noise(total, max(2**power, int(1 / np.mean(steps != 0))), rounding * 12**0.5)
 
     power = 0
     while not growth(power) < _MOTION:

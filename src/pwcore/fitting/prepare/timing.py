@@ -27,6 +27,11 @@ def held(timings: Sequence[Timing]) -> Array:
     return np.array([timing.shape == Shape.HELD for timing in timings], dtype=bool)
 
 
+def lead_in(timings: Sequence[Timing]) -> float:
+    """For how long, from the start of a record, what acts on the system was not logged."""
+    return max([0.0, *(timing.delay for timing in timings)])
+
+
 def acting(t: Array, u: Array, timings: Sequence[Timing], bounds: Array | None = None) -> Array:
     """Inputs (samples, inputs) at the times t. Before a stretch begins, they have its first value.
 
