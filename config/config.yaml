@@ -192,8 +192,11 @@ figures:
 extended:
   # PP04 at the noise where the paper's method loses the plane. These seeds are used as well as `seeds`.
   high_noise: {noise: 0.05, seeds: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]}
-  # Small fits of friction1, to count how often a 95% interval holds the true value.
+  # Small fits of friction1, to count how often a 95% interval holds the true value. As many
+  # again are made of a driven rig with process noise, and of one with filtered noise.
   coverage: {repeats: 100, noise: 0.02, sampling: {trajectories: 20, step: 0.02, steps: 100}}
+  # Fits of random systems through faulty sensors, to see whether the verdict can be trusted.
+  random_systems: 200
   # PySINDy tries every combination, and keeps the best on held-out trajectories.
   sindy:
     windows: [7, 11, 21, 41]

@@ -32,7 +32,8 @@ scenes:
 
 extended:
   high_noise: {seeds: [7]}
-  coverage: {repeats: 5}
+  coverage: {repeats: 3}
+  random_systems: 2
   sindy: {windows: [11], degrees: [1], thresholds: [0.01]}
   systems:
     oscillator: &few

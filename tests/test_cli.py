@@ -114,6 +114,18 @@ def test_borders_are_no_switch_and_names_stay_text(tmp_path, rng):
     assert list(pd.read_csv(tmp_path / "out.csv")) == ["t", names[0], "'=1+1", "run"]
 
 
+def test_the_quality_comes_first_and_faults_are_drawn(rig, tmp_path):
+    rig.loc[700, "x_mm"] = -9999
+    rig.to_csv(tmp_path / "rig.csv", index=False)
+    options = *RIG, "--input-delay", "0", "--input-shape", "linear", "--skip-repairs", "drift,cuts"
+    done = pwcore_command(tmp_path, "fit", "rig.csv", *options, "-o", "out")
+    assert done.stdout.startswith("Quality: exact.")
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (summary["format_version"], summary["quality"]) == (2, "exact")
+    page = (tmp_path / "out/report.html").read_text()
+    assert "sample 700" in page and 'alt="Sensor faults"' in page
+
+
 def test_a_missing_input_shows_as_a_poor_held_out_fit(rig, tmp_path):
     rig[::3].to_csv(tmp_path / "rig.csv", index=False)
     summary = fitted(tmp_path, "rig.csv", "--states", "x_mm", "--second-order")
@@ -208,3 +220,27 @@ def test_emps(measured):
     assert mass == pytest.approx(95.1089, rel=0.05)
     assert mass * (acceleration(-1, 0) - acceleration(1, 0)) / 2 == pytest.approx(20.3935, rel=0.15)
     assert np.sqrt(np.mean((model.predict(q, t, force).x[:, 0] - q) ** 2)) < 0.1 * q.std()
+
+
+def test_the_pendulum(measured):
+    table = pd.read_csv(measured / "pendulum.csv")
+    x, t = ([run[name] for _, run in table.groupby("run")] for name in ("th", "t"))
+    model = pwcore.fit(x, t, second_order=True, holdout=0.2)
+    assert [(*plane.normal, plane.offset) for plane in model.switches] == [(0, 1, 0)]
+    assert model.coefficients()["x1_dot'"]["sin(k1 x1)"].value == pytest.approx(64, rel=0.01)
+    assert model.holdout_nrmse < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "quality", "error"),
+    [
+        ("mrdamper", {}, "approximate", 0.23),
+        ("valve", {}, "approximate", 0.1),
+        ("ball", {"second_order": True}, "poor", np.inf),
+    ],
+)
+def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, quality, error):
+    table = np.loadtxt(measured / f"{name}.csv", delimiter=",", skiprows=1)
+    model = pwcore.fit(table[:, 1], table[:, 0], inputs=table[:, 2:], holdout=0.2, **options)
+    assert model.quality == quality
+    assert model.holdout_nrmse < error

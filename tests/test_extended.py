@@ -49,6 +49,8 @@ def test_the_extended_target(smoke, tmp_path, config):
     targets = pd.read_csv(project.folder / "results/tables/extended_targets.csv", index_col="case")
     assert targets.loc["x' = sign y", "measured"].startswith("1 found")
     assert targets.loc["Noisy rows, learned switch", "met"].all()
+    assert {"95% intervals, process noise", "2 random systems"} <= set(targets.index)
+    assert pd.read_csv(project.folder / "results/tables/verdicts.csv")["fits"].sum() == 2
     assert (project.folder / "results/figures/error_against_noise.pdf").stat().st_size > 5000
     assert errors["disc"] == pytest.approx(
         pd.read_csv(project.folder / "results/tables/extended.csv")["disc"][0]

@@ -85,17 +85,31 @@ def fit(
     holdout: Annotated[
         float, typer.Option(metavar="FRACTION", help="Data kept to check the model.")
     ] = 0.2,
+    input_delay: Annotated[
+        str, typer.Option(metavar="TIME|auto", help="How late the inputs act; one, or one each.")
+    ] = "auto",
+    input_shape: Annotated[
+        str,
+        typer.Option(metavar="SHAPE|auto", help="Inputs between samples: linear, held or stale."),
+    ] = "auto",
+    skip_repairs: Annotated[
+        str,
+        _column("Of spikes, dropouts, repeats, wraps, cuts and drift; or all.", "A,B"),
+    ] = "",
     seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
 ) -> None:
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
     from pwcore.files import atomic, write_json, write_text
-    from pwcore.measurements.analysis import analyse, verdict
+    from pwcore.measurements.analysis import analyse, other_warnings, quality_line, verdict
     from pwcore.measurements.report import report_page
     from pwcore.reading.dataset import read_dataset
     from pwcore.reading.sheet import Columns
 
     options = {"second_order": second_order, "method": method, "holdout": holdout, "seed": seed}
     options["switches"] = _number_or_auto(switches, int, "--switches")
+    delays = [_number_or_auto(text, float, "--input-delay") for text in _names(input_delay)]
+    options["input_delay"] = delays[0] if len(delays) == 1 else delays
+    options |= {"input_shape": _names(input_shape), "skip_repairs": _names(skip_repairs)}
     if forcing_frequency is not None:
         options["forcing_frequency"] = _number_or_auto(
             forcing_frequency, float, "--forcing-frequency"
@@ -112,9 +126,10 @@ def fit(
         write_json(stack.enter_context(atomic(output / "summary.json")), summary)
         write_text(stack.enter_context(atomic(output / "report.html")), page)
 
+    print(*quality_line(summary), "", sep="\n")
     print(f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}")
     print("", model.equations(), "", *verdict(summary), sep="\n")
-    print(*(f"Warning: {text}\n" for text in model.warnings), sep="", end="")
+    print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
     print(f"Report: {output / 'report.html'}")
 
 

@@ -6,7 +6,7 @@ EXTENDED_RUNS = extended_runs(CONFIG, with_sindy=find_spec("pysindy") is not Non
 
 EXTENDED_FILES = [
     "results/tables/extended_metrics.csv",
-    *expand("results/tables/{name}.md", name=["extended", "extended_targets"]),
+    *expand("results/tables/{name}.md", name=["extended", "extended_targets", "verdicts"]),
     *expand("results/figures/error_against_noise.{format}", format=["pdf", "png"]),
 ]
 
@@ -79,11 +79,31 @@ rule coverage:
         RUN_SCRIPT
 
 
+use rule coverage as noisy_coverage with:
+    output:
+        NOISY_COVERAGE,
+    log:
+        log_for(NOISY_COVERAGE),
+    params:
+        **job("noisy_coverage", settings.noisy_coverage),
+
+
+use rule coverage as trust with:
+    output:
+        TRUST,
+    log:
+        log_for(TRUST),
+    params:
+        **job("trust", settings.trust),
+
+
 rule extended_tables:
     """Every run, the methods side by side, and `ml` against its targets."""
     input:
         runs=of_runs(ERRORS, EXTENDED_RUNS),
         coverage=of_study(COVERAGE) if "friction1" in CONFIG["systems"] else [],
+        noisy=of_study(NOISY_COVERAGE, kind=["process", "filtered"]),
+        trust=of_study(TRUST, part=range(len(settings.trust_parts(CONFIG)))),
     output:
         report(
             "results/tables/extended_metrics.csv",
@@ -91,6 +111,7 @@ rule extended_tables:
         ),
         table_files("extended", "Beyond the paper"),
         table_files("extended_targets", "Beyond the paper"),
+        table_files("verdicts", "Beyond the paper"),
     log:
         "results/logs/tables/extended.log",
     localrule: True

@@ -156,6 +156,7 @@ properties:
             additionalProperties: false
             required: [trajectories, step, steps]
             properties: {trajectories: *several, step: *positive, steps: *count}
+      random_systems: *tally
       sindy:
         type: object
         additionalProperties: false
@@ -182,6 +183,10 @@ properties:
         forcing_frequency: {type: [number, string], exclusiveMinimum: 0, pattern: ^auto$}
         switches: {type: [integer, string], minimum: 0, maximum: 8, pattern: ^auto$}
         holdout: {type: number, minimum: 0, exclusiveMaximum: 1}
+        input_delay: {type: [number, string, array], pattern: ^auto$, items: {type: number}}
+        input_shape:
+          {type: [string, array], pattern: ^(auto|linear|held|stale)$, items: {enum: [linear, held, stale]}}
+        skip_repairs: {type: array, items: {enum: [spikes, dropouts, repeats, wraps, cuts, drift, all]}}
         methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [ml, disc]}}
 
 $defs:

@@ -10,6 +10,7 @@ from pwcore.tables.metrics import KEYS, METRICS, over_seeds
 from pwcore.types import Settings
 
 _SETTING = [key for key in KEYS if key != "method"]
+FAR_OFF = 0.1  # on fresh runs, relative to the spread
 
 Check = tuple[str, str, str, bool]  # the case, its target, what was measured, and whether it is met
 
@@ -29,18 +30,47 @@ def side_by_side(runs: pd.DataFrame, published: pd.DataFrame, labels: Mapping[st
 
 
 def targets(
-    runs: pd.DataFrame, published: pd.DataFrame, coverage: Sequence[Settings], settings: Settings
+    runs: pd.DataFrame,
+    published: pd.DataFrame,
+    coverage: Sequence[Settings],
+    settings: Settings,
+    trials: pd.DataFrame | None = None,
 ) -> Table:
     rows = _joined(runs, published)
     checks = [*_paper_rows(rows[rows["published"].notna()]), *_further_cases(runs, rows, settings)]
     for study in coverage:
         shares = [hits.mean() for hits in study["hits"].values()]
         measured = f"{np.mean(shares):.1%}; by coefficient {min(shares):.0%} to {max(shares):.0%}"
-        checks.append(
-            ("95% intervals", "cover 90% to 99%", measured, bool(0.9 <= np.mean(shares) <= 0.99))
-        )
+        case, least = "95% intervals", 0.9
+        if "noise" in study:
+            case, least = f"95% intervals, {study['noise']} noise", 0.88
+        met = bool(least <= np.mean(shares) <= 0.99)
+        checks.append((case, f"cover {least:.0%} to 99%", measured, met))
+    if trials is not None and len(trials):
+        checks += _trust(trials)
     table = pd.DataFrame(checks, columns=["case", "target", "measured", "met"])
     return Table("The method ml against its targets. Gains are geometric means.", table)
+
+
+def read_trials(parts: Sequence[Settings]) -> pd.DataFrame:
+    rows = [row for part in parts for row in part["trials"]]
+    return pd.DataFrame(rows, columns=["kind", "inside", "fault", "quality", "error", "right"])
+
+
+def verdicts(trials: pd.DataFrame) -> Table:
+    groups = trials.groupby(["inside", "kind", "quality"])["error"]
+    rows = groups.agg(fits="count", median_error="median", largest_error="max").reset_index()
+    caption = "Random systems by verdict, with their errors on fresh runs relative to the spread."
+    return Table(caption, rows.rename(columns={"inside": "in_family"}))
+
+
+def _trust(trials: pd.DataFrame) -> Iterator[Check]:
+    case, errors = f"{len(trials)} random systems", trials.query("quality == 'exact'")["error"]
+    measured = f"{(errors > FAR_OFF).sum()} of {len(errors)}; at most {errors.max():.1%}"
+    yield case, f"no exact model over {FAR_OFF:.0%} off", measured, not (errors > FAR_OFF).any()
+    right = trials.query("inside")["right"]
+    measured = f"{right.sum()} of {len(right)}"
+    yield case, "90% of those in the family right", measured, bool(right.mean() >= 0.9)
 
 
 def _joined(runs: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from pwcore.solvers.solution import SimulationError
 from pwcore.types import Array
 
 FAULTS = "none", "spikes", "sentinel", "dropout", "counts", "slow", "delay", "drift", "joined"
-RIGHT, FAR_OFF = 0.05, 0.1  # errors on fresh runs, relative to the states' spread
+_RIGHT = 0.05  # an error on fresh runs, relative to the states' spread
 _FRESH_RUNS = 2
 
 
@@ -33,7 +33,7 @@ def trial(index: int, rng: np.random.Generator) -> dict[str, Any]:
     model = fit(y, t, inputs=u, second_order=system.second_order, holdout=0.2)
 
     error = max(_fresh_error(model, t, *record()) for _ in range(_FRESH_RUNS))
-    right = error < RIGHT and len(model.switches) == system.switches and model.quality != "poor"
+    right = error < _RIGHT and len(model.switches) == system.switches and model.quality != "poor"
     row = {"kind": system.kind, "inside": system.switches is not None, "fault": fault}
     return row | {"noise": noise, "quality": model.quality, "error": error, "right": right}
 

@@ -51,7 +51,7 @@ class Model(ABC):
     warnings: list[str] = dataclasses.field(default_factory=list)
     sensors: Sensors = dataclasses.field(default_factory=Sensors)
     residuals_are_noise: bool = False  # in the fit, whose starts were free
-    rests_on_few_events: bool = False
+    doubt: str = ""  # why it may be wrong even so
     quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
@@ -129,7 +129,7 @@ class Model(ABC):
             for name, series in zip(self.names.measured, record.y[: self.opening].T, strict=True):
                 if np.isnan(series).all():
                     raise PwcoreError(
-                        f"'{name}' needs a value in the first {self.opening} samples, to start from."
+                        f"'{name}' needs a value in the first {self.opening} samples to start from."
                     )
             guess = guess_start(
                 record.part(slice(self.opening)),

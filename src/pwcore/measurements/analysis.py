@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pwcore.errors import PwcoreError
+from pwcore.files import FIT_FORMAT
 from pwcore.fitting import fit
 from pwcore.fitting.model import Model
 from pwcore.reading.dataset import Dataset
@@ -38,9 +39,12 @@ def analyse(
     smooth = model
     if model.switches and model.holdout_nrmse is not None:
         progress("fitting a smooth model for comparison")
-        arguments["switches"] = 0
+        arguments |= {"switches": 0} | model.sensors.as_options()
         smooth = fit(x, t, **arguments)
     summary = {
+        "format_version": FIT_FORMAT,
+        "quality": model.quality,
+        "verdict": model.verdict,
         "method": model.method,
         "states": model.names.states,
         "inputs": model.names.inputs,
@@ -62,10 +66,23 @@ def _finite(error: float | None) -> float | None:
     return error if error is not None and math.isfinite(error) else None
 
 
+def quality_line(summary: Settings) -> list[str]:
+    """None for a summary from before there were verdicts."""
+    judged = summary.get("quality")
+    return [f"Quality: {judged}. {summary['verdict']}"] if judged else []
+
+
+def other_warnings(summary: Settings) -> list[str]:
+    """Without the one that repeats a poor verdict for those who read only warnings."""
+    return [
+        text for text in summary["warnings"] if not text.endswith(summary.get("verdict") or "\0")
+    ]
+
+
 def verdict(summary: Settings) -> list[str]:
     """The held-out errors in words."""
     if not summary["held_out"]:
-        return ["No data were held out, so the model is unchecked."]
+        return ["No data were held out, so the model was checked on the fitted data alone."]
 
     def show(error: float | None) -> str:
         return "it blows up" if error is None else f"{100 * error:.3g}% of the standard deviation"

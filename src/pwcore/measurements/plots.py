@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.sensors import Fault, Repair
 from pwcore.hyperplanes import Hyperplane
 from pwcore.plots import style
 from pwcore.reading.record import Record
@@ -79,6 +80,38 @@ def _shade(panel: Axes, run: Solution, regimes: dict[tuple[int, ...], str]) -> N
             ranges, (0, 1), transform=panel.get_xaxis_transform(), label=label, **look
         )
         panel.set_ylim(limits, auto=True)
+
+
+def faults(model: Model, records: list[Record], found: list[Fault]) -> Figure:
+    """Each column that had one, as it was logged, with the trajectories one after another."""
+    names, table = (
+        [*model.names.measured, *model.names.inputs],
+        np.vstack([np.c_[r.y, r.u] for r in records]),
+    )
+    firsts = np.cumsum([0, *(len(record.t) for record in records)])
+    along = records[0].t if len(records) == 1 else np.arange(len(table))
+    columns = sorted({max(fault.column, 0) for fault in found})
+    figure, axes = style.panels(len(columns), 1, (_WIDTH, 1.5 * len(columns) + 1.1), sharex="col")
+    for column, panel in zip(columns, axes[:, 0], strict=True):
+        own = [fault for fault in found if max(fault.column, 0) == column]
+        places = [np.array([firsts[k] + row for k, row in fault.places]) for fault in own]
+        sound = np.delete(table[:, column], np.concatenate(places))
+        shown = np.clip(
+            table[:, column], np.nanmin(sound), np.nanmax(sound)
+        )  # a sentinel is far off
+        few = slice(None, None, 1 + len(table) // _MAX_POINTS)
+        panel.plot(along[few], shown[few], label="As logged", zorder=3, **_DATA)
+        for fault, rows in zip(own, places, strict=True):
+            rows, colour = (
+                rows[:: 1 + len(rows) // _MAX_SHADED],
+                _SHADES[list(Repair).index(fault.kind)],
+            )
+            label = fault.kind.capitalize()
+            panel.plot(along[rows], shown[rows], "o", color=colour, markersize=5, label=label)
+        panel.set_ylabel(style.plain(names[column]))
+    axes[-1, 0].set_xlabel(style.plain(model.names.time) if len(records) == 1 else "Row")
+    style.shared_legend(figure, ncols=6)
+    return figure
 
 
 def phase_portrait(model: Model, shown: list[Shown], labels: list[str]) -> Figure:

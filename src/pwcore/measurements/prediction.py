@@ -53,4 +53,5 @@ def write_prediction(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(csv_text(sheet.headings.get(name, name)) for name in sheet.cells)
         writer.writerows(zip(*cells, strict=True))
-    return data.remarks
+    poor = ["The fit judged this model poor; see its report."] * (model.quality == "poor")
+    return [*poor, *data.remarks]

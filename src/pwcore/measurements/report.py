@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.check.free_runs import checkable, free_run
 from pwcore.fitting.model import Model
-from pwcore.fitting.prepare.records import split
+from pwcore.fitting.prepare.parts import Parts
 from pwcore.measurements import plots
-from pwcore.measurements.analysis import verdict
+from pwcore.measurements.analysis import other_warnings, quality_line, verdict
 from pwcore.plots.style import STYLE
 from pwcore.reading.dataset import Dataset
 from pwcore.types import Settings
@@ -34,6 +34,9 @@ img {{ max-width: 100% }}
 .equations {{ background: #f4f4f4; padding: 0.6rem 1rem; font: 0.9rem/1.6 ui-monospace, monospace }}
 .equations p {{ margin: 0.3rem 0; padding-left: 2rem; text-indent: -2rem }}
 .warning {{ border-left: 4px solid #E69F00; background: #fdf5e3; padding: 0.4rem 0.8rem }}
+.quality {{ border-left: 4px solid #0072B2; background: #eaf3f9; padding: 0.6rem 0.8rem }}
+.exact {{ border-color: #009E73; background: #e8f6f1 }}
+.poor {{ border-color: #D55E00; background: #fcefe6 }}
 </style>
 </head>
 <body>
@@ -45,7 +48,8 @@ img {{ max-width: 100% }}
 
 
 def report_page(model: Model, summary: Settings, data: Dataset) -> str:
-    fitted, held_out = split(data.records, model.settings["holdout"])
+    mended = Parts.of(data.records, model.settings["holdout"], model.sensors)
+    fitted, held_out = mended.fitted, mended.held_out
     shown = [
         plots.Shown(title, record, free_run(model, record))
         for title, records in (("Fitted data", fitted), ("Held-out data", held_out))
@@ -63,8 +67,9 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         f"trajector{'y' if len(data.records) == 1 else 'ies'}."
     )
     parts = [
+        _paragraphs(quality_line(summary), f' class="quality {model.quality}"'),
         _paragraphs([overview, *verdict(summary)]),
-        _paragraphs([f"Warning. {text}" for text in summary["warnings"]], ' class="warning"'),
+        _paragraphs([f"Warning. {text}" for text in other_warnings(summary)], ' class="warning"'),
         "<h2>Equations</h2>",
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
@@ -74,6 +79,8 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         "Phase portrait": lambda: plots.phase_portrait(model, shown, labels),
         "Residuals": lambda: plots.free_runs(model, shown, labels, residuals=True),
     }
+    if mended.faults:
+        pictures["Sensor faults"] = lambda: plots.faults(model, data.records, mended.faults)
     parts += [
         f"<h2>{name}</h2>\n{_picture(name, draw)}" for name, draw in pictures.items() if shown
     ]

@@ -16,6 +16,7 @@ def compare_methods(fits: Sequence[Settings], summaries: Sequence[Settings]) -> 
     for fit, summary in zip(fits, summaries, strict=True):
         row = {**fit, "note": summary.get("failure") or " ".join(summary["warnings"])}
         if "failure" not in summary:
+            row["quality"] = summary.get("quality")
             row |= {"switches": len(summary["switches"]), "parameters": summary["parameters"]}
             if summary["held_out"]:  # then an error is missing only after a blow-up
                 row |= {
@@ -23,9 +24,9 @@ def compare_methods(fits: Sequence[Settings], summaries: Sequence[Settings]) -> 
                 }
         rows.append(row)
     table = pd.DataFrame(
-        rows, columns=["dataset", "method", "switches", "parameters", *_ERRORS, "note"]
+        rows, columns=["dataset", "method", "switches", "parameters", *_ERRORS, "note", "quality"]
     )
     caption = "Free-run error on held-out data, relative to the standard deviation."
     if not rows:
         caption = "The config lists nothing under datasets."
-    return Table(caption, table.astype({"switches": "Int64", "parameters": "Int64"}))
+    return Table(caption, table.astype({"switches": "Int64", "parameters": "Int64"}), version=2)

@@ -157,6 +157,22 @@ def coverage(config: Settings, seed: str) -> JobSettings:
     return settings | {"box": entry["box"], "modules": [*settings["modules"], _fit_method("ml")]}
 
 
+def noisy_coverage(config: Settings, seed: str, kind: str) -> JobSettings:
+    own = {"noise": kind, "repeats": config["extended"]["coverage"]["repeats"]}
+    return _random(seed, "coverage", kind) | own | {"modules": [_fit_method("ml")]}
+
+
+def trust_parts(config: Settings) -> list[range]:
+    """The random systems, in parts of a minute or so."""
+    count = config["extended"].get("random_systems", 0)
+    return [range(first, min(first + 25, count)) for first in range(0, count, 25)]
+
+
+def trust(config: Settings, seed: str, part: str) -> JobSettings:
+    own = {"systems": list(trust_parts(config)[int(part)]), "modules": [_fit_method("ml")]}
+    return _random(seed, "trust") | own
+
+
 def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
     entries = {run.system: entry_of(config, run.system) for run in runs}
     switches = {name: len(systems.build(entry).switches) for name, entry in entries.items()}
@@ -172,7 +188,9 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
             raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
     columns: JobSettings = {"time": None, "states": [], "inputs": [], "trajectory": None}
     columns["dt"] = None
-    options = {"second_order": False, "forcing_frequency": None, "switches": "auto", "holdout": 0.2}
+    options: JobSettings = {"second_order": False, "forcing_frequency": None, "switches": "auto"}
+    options["holdout"] = 0.2
+    options |= {"input_delay": "auto", "input_shape": "auto", "skip_repairs": []}
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)
     )

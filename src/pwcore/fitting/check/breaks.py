@@ -22,7 +22,8 @@ def breaks(fit: Fit) -> list[int]:
     joined = np.flatnonzero(records.owner[pieces[1:, 0]] == records.owner[pieces[:-1, 0]])
     pieces[joined, 1] = pieces[joined + 1].sum(axis=1) // 2
     errors = _errors(fit, pieces)
-    limit, found = OUTLIER * np.median(errors), []
+    limit = OUTLIER * np.median(errors)
+    found: list[int] = []
     if np.median(errors) > _AT_NOISE or (errors > limit).sum() > 2 * _MOST:
         return []
     for place in np.argsort(-errors)[: (errors > limit).sum()]:

@@ -1,6 +1,7 @@
 """A fit's covariance, and what the data leave open."""
 
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
+_BEYOND = 1.3  # times as far from the centre, as other runs may well go
 _BLOCKS = 20  # of the jackknife
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
@@ -74,6 +76,23 @@ def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[f
     error = step * (2 * widening(fit) / max(rises.sum(), 1e-6)) ** 0.5
     shift = (above.field.vector - below.field.vector) * error / (2 * step)
     return float(error), np.outer(shift, shift)
+
+
+def error_beyond_data(fit: Fit, covariance: Array) -> float:
+    """The field's largest standard error a little outside the data, relative to its size within."""
+    field, problem = fit.field, fit.segments.problem
+    some = slice(None, None, 1 + len(problem.guess) // 2000)
+    t, x, u = problem.records.t[some], problem.guess[some], problem.records.u[some]
+    sizes = np.sqrt(np.mean(field.evaluate(field.variables(t, x, u)) ** 2, axis=0))
+    variables, slopes = (
+        field.variables(t, _BEYOND * x, _BEYOND * u),
+        np.zeros((*x.shape, len(field.free))),
+    )
+    for place, key in enumerate(field.free):
+        if isinstance(key, Coefficient):
+            slopes[:, key.row, place] = prod(variables[name] for name in key.term)
+    errors = np.sqrt(np.abs(((slopes @ covariance) * slopes).sum(axis=-1)))
+    return float((errors.max(axis=0) / (sizes + 1e-300)).max())
 
 
 def crossings(fit: Fit) -> Array:

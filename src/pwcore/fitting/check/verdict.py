@@ -116,16 +116,16 @@ def judge(model: Model, problem: Problem, parts: Parts) -> tuple[str, str]:
 
     notes = []
     worst = max(fitted.error, held_out.error if held_out else 0)
-    if worst > _PARTED**2 / 4 and (horizon := judge.horizon(pieces[0])):
-        # Half way to where twins part, a sound forecast has not yet lost the data.
-        if horizon / 2 > 2 * problem.timescale + model.opening:
-            pieces = [judge.pieces(part, horizon // 2) for part in (parts.fitted, parts.held_out)]
-            fitted, held_out = judge.trial(pieces[0]) or fitted, judge.trial(pieces[1])
-            time = horizon * float(problem.units.time.spread)
-            notes.append(
-                f"The model is chaotic or otherwise sensitive: nearby runs part after a time of "
-                f"about {time:.3g}, so the runs here last half as long."
-            )
+    horizon = judge.horizon(pieces[0]) if worst > _PARTED**2 / 4 else None
+    # Half way to where twins part, a sound forecast has not yet lost the data.
+    if horizon and horizon / 2 > 2 * problem.timescale + model.opening:
+        pieces = [judge.pieces(part, horizon // 2) for part in (parts.fitted, parts.held_out)]
+        fitted, held_out = judge.trial(pieces[0]) or fitted, judge.trial(pieces[1])
+        time = horizon * float(problem.units.time.spread)
+        notes.append(
+            f"The model is chaotic or otherwise sensitive: nearby runs part after a time of "
+            f"about {time:.3g}, so the runs here last half as long."
+        )
     notes.append(f"Free runs through the fitted data {fitted.text()}.")
     useful = fitted.is_useful
     if held_out:
@@ -146,8 +146,8 @@ def judge(model: Model, problem: Problem, parts: Parts) -> tuple[str, str]:
         return "poor", " ".join(["Do not use this model.", *notes])
     if not (model.residuals_are_noise and all(map(is_noise, (fitted, held_out), pieces))):
         reason = "its residuals are more than sensor noise"
-    elif model.rests_on_few_events:
-        reason = "a switch rests on one or two events, which may have had another cause"
+    elif model.doubt:
+        reason = model.doubt
     else:
         return "exact", " ".join(["The residuals are noise.", *notes])
     opening = f"It forecasts usefully, but {reason}. Take the coefficients as effective values."

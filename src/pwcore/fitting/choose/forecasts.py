@@ -51,12 +51,13 @@ class Forecasts:
         """Whether a fit that is at the noise on its own segments stays near it in long runs."""
         return not fit.imperfection and self.error(fit) < OUTLIER * float(np.mean(fit.noise**2))
 
-    def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
-        """The simplest fit within a standard error of the best.
+    def score(self, fit: Fit, size: float) -> float:
+        """Each fit has seen these blocks, so a parameter is charged as Akaike does for so many."""
+        return float(np.log(self.error(fit) + 1e-300)) + 2 / _BLOCKS * size
 
-        Each was fitted to these blocks, so a parameter is charged as Akaike does for so many.
-        """
-        scores = {fit: np.log(self.error(fit) + 1e-300) + 2 / _BLOCKS * size(fit) for fit in fits}
+    def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
+        """The simplest fit whose score is within a standard error of the best."""
+        scores = {fit: self.score(fit, size(fit)) for fit in fits}
         best = min(fits, key=scores.__getitem__)
 
         def is_close(fit: Fit) -> bool:
@@ -64,6 +65,11 @@ class Forecasts:
             return bool(scores[fit] - scores[best] <= (ours - theirs).std(ddof=1) / _BLOCKS**0.5)
 
         return min(filter(is_close, fits), key=size)
+
+    def choose(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
+        """Of those that are useful, or else the first: in chaos, one that settles would win."""
+        useful = [fit for fit in fits if self.error(fit) < USEFUL]
+        return self.simplest(useful, size) if useful else fits[0]
 
     def prefers(self, fit: Fit, other: Fit) -> bool:
         """Whether a fit is better beyond doubt than one that is as simple."""

@@ -37,7 +37,8 @@ class Outlook:
     @cached_property
     def probes(self) -> list[tuple[float, int]]:
         """For each equation, the joint gain of the simplest terms that it lacks, and their rank."""
-        own, rows = slice(self.present), {}
+        own = slice(self.present)
+        rows: dict[int, list[tuple[int, int]]] = {}
         for place, key in enumerate(self.wide.free):
             if place >= self.present and isinstance(key, Coefficient):
                 rows.setdefault(key.row, []).append((len(key.term), place))

@@ -2,7 +2,7 @@
 
 Where no model is exact, every term is significant against the sensor noise, and few are true. So a
 term is tested against the *lack of fit*: what the terms that are absent would gain on average. That
-is the noise's own variance for a right model, whatever the noise's colour, and more for a wrong one.
+is the noise's own variance for a right model, whatever the noise's colour, and more otherwise.
 """
 
 from collections.abc import Iterable
@@ -12,9 +12,8 @@ from scipy.special import chdtri, fdtri
 
 from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable
+from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable, Weight
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.likelihood import Fit
 
 # How often a needless term may pass: seldom enough for the few dozen that are tried.
@@ -44,12 +43,11 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
 
 
 def size(fit: Fit) -> float:
-    problem, planes = fit.segments.problem, fit.field.planes.values()
-    x = problem.guess[:: 1 + len(problem.guess) // 500]
+    problem, free = fit.segments.problem, fit.field.free
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
-    # A plane other than a velocity's zero was sought among all planes, and pays for that freedom.
-    sought = sum(not any(alike(x, p, rest) for rest in problem.rests) for p in planes)
-    return float(complexity(fit.field.free, fit.field, problem) + problem.dim * sought + readings)
+    # A plane that is not simply a velocity's zero was sought among all planes, and pays for that.
+    sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.kind == Kind.SIGN}
+    return float(complexity(free, fit.field, problem) + problem.dim * len(sought) + readings)
 
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:

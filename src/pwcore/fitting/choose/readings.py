@@ -92,7 +92,7 @@ def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
             best = None
         for whole in dict.fromkeys([0.0, float(round(guess))]):
             if (other, whole) != (shape, delay) and (best or abs(whole - guess) < 1):
-                yield reread(fit, read(whole), best and best.field)
+                yield reread(fit, read(whole), best.field if best else None)
         if best:
             yield best
 

@@ -5,21 +5,24 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from pwcore.fitting.choose.curves import try_gates, try_waves
-from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
-from pwcore.fitting.choose.lengthening import first_segments, lengthen, worth_using
-from pwcore.fitting.choose.prices import beats, price, size
-from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, growth, select
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, monomials, sign, times
+from pwcore.fitting.choose.finals import Finals
+from pwcore.fitting.choose.forecasts import Forecasts
+from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.choose.prices import beats, size
+from pwcore.fitting.choose.selection import (
+    ROUNDS,
+    TRIAL_ITERATIONS,
+    select,
+)
+from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.planes import alike, propose
-from pwcore.fitting.propose.start import affine_start
+from pwcore.fitting.propose.planes import propose
+from pwcore.fitting.propose.start import affine_start, jumping
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     Linearised,
     converged_in_step,
     inverse,
-    on_segments,
     refine,
     settle_starts,
 )
@@ -31,10 +34,7 @@ MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
 _HEATS, _LAPS = 2, 2  # rounds in which proposed planes race, and the iterations in each
-_RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
 _REGROWTHS = 2  # times that the search may start again on longer segments
-_GROWTH = 4  # larger models that are offered at the end
-_ROUNDS = 3  # of adding and dropping terms; twice as many at the end
 
 
 class Search:
@@ -70,7 +70,7 @@ class Search:
                 or again.field.free.keys() == fit.field.free.keys()
             ):
                 break
-            fit = self.by_forecasts([fit, again])
+            fit = self.forecasts.choose([fit, again], size)
         return fit
 
     def is_final(self, fit: Fit) -> bool:
@@ -80,11 +80,12 @@ class Search:
         affine = refine(self.begin(known or [], known=True))
         fit = self.develop(try_waves(affine, self.windows, unprompted=True))
         self.report(_describe(fit))
+        finals = Finals(self.everything, self.windows, self.forecasts, self.report)
         if known is not None:
-            return self.finish([fit])
+            return finals.decide([fit])
         if count is not None:
-            return self.finish([self.place_planes(fit, count)], keep_planes=True)
-        return self.finish(self.find_planes(fit, affine), seeking=True)
+            return finals.decide([self.place_planes(fit, count)], keep_planes=True)
+        return finals.decide(self.find_planes(fit, affine), seeking=True)
 
     def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
         """The candidates, the most likely first. Some planes pay only beside others.
@@ -94,7 +95,8 @@ class Search:
         alive, parent, setbacks = [best], best, 0
         deviances = {0: affine.deviance}  # of affine fits, by the number of planes
         for _ in range(2 * MAX_FOUND):
-            count, children = len(parent.field.planes) + 1, []
+            count = len(parent.field.planes) + 1
+            children: list[tuple[Fit, Fit]] = []  # developed, and plain
             for plain in self.add_plane(parent, insist=False) if count <= MAX_FOUND else ():
                 if not children and plain.deviance >= deviances.get(count - 1, np.inf):
                     continue  # like for like, the plane helps not at all
@@ -106,7 +108,7 @@ class Search:
                 break
             child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
             self.report(_describe(child))
-            alive += [each for each, _ in children]
+            alive += [each for pair in children for each in pair]
             if beats(child, best, margin=len(child.field.planes) == len(best.field.planes)):
                 best, parent, setbacks = child, child, 0
                 continue
@@ -120,7 +122,8 @@ class Search:
         """A plane that was found early may have been made needless by later ones."""
         for label in list(fit.field.planes)[:-1]:
             if label in fit.field.planes:
-                trial = refine(self.refit(fit, fit.field.without_plane(label)), TRIAL_ITERATIONS)
+                field = self.windows.fitted(fit.field.without_plane(label), self.problem.rows)
+                trial = refine(fit.with_field(field), TRIAL_ITERATIONS)
                 fit = trial if beats(trial, fit) else fit
         return fit
 
@@ -138,7 +141,7 @@ class Search:
         return settle_starts(Fit.of(self.sample, field, self.sample.guess), 2)
 
     def develop(self, fit: Fit) -> Fit:
-        return try_waves(select(converged_in_step(fit), _ROUNDS), self.windows)
+        return try_waves(select(converged_in_step(fit), ROUNDS), self.windows)
 
     def add_plane(self, fit: Fit, insist: bool) -> Iterator[Fit]:
         """The best with one more plane: on an affine background, and then on the fit's own.
@@ -147,10 +150,10 @@ class Search:
         beside a large curve.
         """
         planes = list(fit.field.planes.values())
-        rests = self.problem.rests
+        rows, rests = self.problem.rows, self.problem.rests
         proposals = [
             proposal
-            for proposal in propose(self.windows, fit.field, self.problem.rows, rests, self.rng)
+            for proposal in propose(self.windows, fit.field, rows, rests, self.rng)
             if insist or self.is_promising(fit, proposal)
         ]
         starts = [(plane, varying) for plane in proposals for varying in (False, True)]
@@ -159,78 +162,16 @@ class Search:
             TIME
         }:
             yield from _race(
-                [fit.with_field(self.jumping(fit, p, 0, False)) for p in proposals], fit
+                [fit.with_field(jumping(fit.field, p, rows, degree=0)) for p in proposals], fit
             )
-
-    def jumping(self, fit: Fit, plane: Array, degree: int, known: bool) -> PolynomialField:
-        """The fit's field with one more plane, whose jump is still zero."""
-        label = max(fit.field.planes, default=-1) + 1
-        terms = monomials(self.problem.dim, *range(degree + 1))
-        jumps = [
-            Coefficient(row, times(t, sign(label))) for row in self.problem.rows for t in terms
-        ]
-        return fit.field.with_plane(plane, label, known).freeing(jumps)
 
     def is_promising(self, fit: Fit, plane: Array) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
-        wide = self.jumping(fit, plane, 1, known=True)
+        wide = jumping(fit.field, plane, self.problem.rows, degree=1, known=True)
         information, score = Linearised.of(fit, wide).reduced()
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
         nonlinear = sum(len(key.term) > 1 for key in fit.field.coefficients)
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
-
-    def finish(self, alive: list[Fit], keep_planes: bool = False, seeking: bool = False) -> Fit:
-        """Use all the data that help, in segments as long as the model can follow."""
-        chosen = self.extend(alive[0])
-        if chosen.imperfection:
-            rivals = sorted(alive[1:], key=self.forecasts.error)[:_RIVALS]
-            finalists = [chosen, *map(self.extend, rivals)]
-            if min(map(self.forecasts.error, finalists)) >= USEFUL:
-                # High powers can fit short segments well, and still blow up in a free run.
-                plain = self.refit(alive[0], alive[0].field.affine_part())
-                finalists.append(self.extend(refine(settle_starts(plain))))
-            chosen = self.by_forecasts(finalists)
-            if seeking and len(chosen.segments) < len(self.sample):
-                chosen = self.by_forecasts([chosen, *self.with_friction(chosen)])
-        self.report("choosing the terms")
-        final = try_waves(select(converged_in_step(chosen), 2 * _ROUNDS), self.windows)
-        if final.imperfection:
-            final = self.by_forecasts([final, chosen])
-            final = self.by_forecasts([final, *growth(final, _GROWTH)])
-            if final.field.free.keys() != alive[0].field.free.keys():
-                final = lengthen(final, self.forecasts, self.report)
-        elif final.segments.sizes.sum() < self.everything.sizes.sum():
-            final = refine(on_segments(final, self.everything))
-        lost_one = len(final.field.planes) < len(chosen.field.planes)
-        return chosen if keep_planes and lost_one else final
-
-    def with_friction(self, fit: Fit) -> Iterator[Fit]:
-        """Slight friction shows only on long segments, where no other plane can be sought."""
-        for rest in self.problem.rests:
-            if not any(alike(self.windows.x, rest, plane) for plane in fit.field.planes.values()):
-                trial = refine(fit.with_field(self.jumping(fit, rest, 0, False)), TRIAL_ITERATIONS)
-                yield select(trial, _ROUNDS)
-
-    def by_forecasts(self, fits: list[Fit]) -> Fit:
-        """The first, unless some forecast usefully: in chaos, one that settles down would win."""
-        forecasts = self.forecasts
-        for each in fits:
-            self.report(
-                f"DEBUG {_describe(each)} size {size(each):.1f} seg {len(each.segments)} fc {forecasts.error(each) ** 0.5:.4f} se {forecasts.errors(each).std() / 3 / forecasts.error(each):.2f} price {price(each) / each.segments.counts.sum():.3f}"
-            )
-        useful = [fit for fit in fits if self.forecasts.error(fit) < USEFUL]
-        return self.forecasts.simplest(useful, size) if useful else fits[0]
-
-    def extend(self, fit: Fit) -> Fit:
-        segments = worth_using(self.everything, fit)
-        if len(segments) > len(fit.segments):
-            self.report("fitting all the data")
-            fit = refine(on_segments(fit, segments))
-        return lengthen(fit, self.forecasts, self.report)
-
-    def refit(self, fit: Fit, field: PolynomialField) -> Fit:
-        """Another field on a fit's segments, with coefficients from the weak form."""
-        return fit.with_field(self.windows.off_planes(field).regress(field, self.problem.rows)[0])
 
 
 def _race(trials: list[Fit], parent: Fit) -> list[Fit]:

@@ -9,12 +9,14 @@ import numpy as np
 from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.choose.prices import beats, complexity, price
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order
+from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order, sign
+from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.least_squares import inverse, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
+ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
 _WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be trusted for less
 
@@ -45,6 +47,28 @@ def select(fit: Fit, rounds: int) -> Fit:
     return fit
 
 
+def straightened(fit: Fit) -> Fit:
+    """With each plane that is nearly a velocity's zero put exactly there."""
+    problem, field = fit.segments.problem, fit.field
+    x = problem.guess[:: 1 + len(problem.guess) // 2000]
+    for label, plane in fit.field.planes.items():
+        if any(alike(x, plane, rest, loosely=4) for rest in problem.rests):
+            own = sign(label)
+            free = {
+                k: c for k, c in field.free.items() if isinstance(k, Coefficient) or k.owner != own
+            }
+            field = replace(field, free=free)
+    return fit if len(field.free) == len(fit.field.free) else _refitted(fit, field)
+
+
+def shrinkage(fit: Fit, steps: int) -> Iterator[Fit]:
+    """Ever smaller models, each without the term that was worth least."""
+    for _ in range(steps):
+        if len((field := _Stepwise(fit).without_weakest()).free) >= len(fit.field.free):
+            return
+        yield (fit := _refitted(fit, field))
+
+
 def growth(fit: Fit, steps: int) -> Iterator[Fit]:
     """Ever larger models, each with the addition that is worth most at the plain price."""
     for _ in range(steps):
@@ -60,13 +84,17 @@ def _improved(fit: Fit, moves: Sequence[_Move] = _MOVES, thrifty: bool = True) -
         if frozenset(field.free) in tried:
             continue
         tried.add(frozenset(field.free))
-        # The predicted values can overshoot; then the old values are the safer start.
-        old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
-        options = [fit.with_field(f) for f in (field, field.with_vector(old))]
-        trial = refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
+        trial = _refitted(fit, field)
         if not has_slow_wave(trial.field, search.problem) and beats(trial, fit, thrifty=thrifty):
             return trial
     return None
+
+
+def _refitted(fit: Fit, field: PolynomialField) -> Fit:
+    """The predicted values can overshoot; then the old values are the safer start."""
+    old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
+    options = [fit.with_field(f) for f in (field, field.with_vector(old))]
+    return refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
 
 
 class _Stepwise:
@@ -99,6 +127,9 @@ class _Stepwise:
             floor = max(floor, _WITHIN_ERROR * worth)
         while group := self._best_drop(active, move, each):
             active -= group
+        return self._field(active)
+
+    def _field(self, active: set[Parameter]) -> PolynomialField:
         values = self.wide.vector + self._solve(active)[2]
         free = {key: float(values[i]) for key, i in self.index.items() if key in active}
         return replace(self.wide, free=free).tidied()
@@ -118,6 +149,20 @@ class _Stepwise:
         return max(zip(worths, groups, strict=True), key=lambda pair: pair[0], default=(0, set()))
 
     def _best_drop(self, active: set[Parameter], move: _Move, each: float) -> set[Parameter]:
+        savings = [
+            ((each * complexity(group, self.wide, self.problem) - loss) / len(group), group)
+            for loss, group in self._losses(active, move)
+        ]
+        saving, group = max(savings, key=lambda pair: pair[0], default=(0, set()))
+        return group if saving > 0 else set()
+
+    def without_weakest(self) -> PolynomialField:
+        losses = self._losses(self.present, _Move(False, 0, True, False))
+        costs = [(loss / complexity(g, self.wide, self.problem), g) for loss, g in losses]
+        return self._field(self.present - min(costs, key=lambda c: c[0], default=(0, set()))[1])
+
+    def _losses(self, active: set[Parameter], move: _Move) -> list[tuple[float, set[Parameter]]]:
+        """The rise in deviance without each parameter, and without all that needs it."""
         inside, covariance, change = self._solve(active)
         groups = [
             {other for other in active if key in self.families[other]}
@@ -128,11 +173,7 @@ class _Stepwise:
         places = [[position[place] for place in self._places(group)] for group in groups]
         covariance += np.diag(1e-13 * covariance.diagonal())
         losses = _quadratic_forms(covariance, (self.wide.vector + change)[inside], places)
-        savings = [
-            (each * complexity(group, self.wide, self.problem) - loss) / len(group)
-            for loss, group in zip(losses, groups, strict=True)
-        ]
-        return groups[int(np.argmax(savings))] if max(savings, default=0) > 0 else set()
+        return list(zip(losses, groups, strict=True))
 
     def _places(self, keys: Iterable[Parameter]) -> list[int]:
         return sorted(self.index[key] for key in keys)

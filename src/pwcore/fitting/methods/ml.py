@@ -8,7 +8,12 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
-from pwcore.fitting.check.uncertainty import covariance_and_entangled, crossings, reading_error
+from pwcore.fitting.check.uncertainty import (
+    covariance_and_entangled,
+    crossings,
+    error_beyond_data,
+    reading_error,
+)
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting
 from pwcore.fitting.choose.rereading import search_and_reread
 from pwcore.fitting.choose.search import Search
@@ -28,6 +33,7 @@ MODEL = PolynomialModel
 # In timescales. A free run is longer than a segment, so its steps are finer.
 _FREE_RUN_STEP = 1 / 40
 _FEW_CROSSINGS = 10
+_LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
 
@@ -82,7 +88,7 @@ def identify(
         max_step=min(fit.segments.max_step / 2, _FREE_RUN_STEP * problem.timescale),
         extent=Extent.of(fit.field, fit.segments.problem),
         residuals_are_noise=fit.is_exact,
-        rests_on_few_events=bool(((counts > 0) & (counts < _REPEATED)).any()),
+        doubt=_doubt(fit, covariance, counts),
     )
 
 
@@ -127,12 +133,20 @@ def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, n
         yield text, added
 
 
+def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
+    if ((counts > 0) & (counts < _REPEATED)).any():
+        return "a switch rests on one or two events, which may have had another cause"
+    if error_beyond_data(fit, covariance) > _LOOSE:
+        return "the data leave its field open just beyond their own range"
+    return ""
+
+
 def _few_crossings(counts: np.ndarray) -> Iterator[str]:
     for number, count in enumerate(counts, 1):
         if count < _FEW_CROSSINGS:
             yield (
                 f"Too few crossings: the data reach switch s{number} only {count} "
-                f"time{'s' * int(count != 1)}, so its position and its jump rest on little evidence."
+                f"time{'s' * int(count != 1)}, so its place and its jump rest on little evidence."
             )
 
 

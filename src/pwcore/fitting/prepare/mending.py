@@ -109,7 +109,7 @@ class _Table:
             self.unwrap(series, column, period)
         self.blank(Repair.DROPOUTS, column, glitches.dropouts)
         self.blank(Repair.SPIKES, column, glitches.spikes)
-        return period
+        return period or 0.0
 
     def unwrap(self, series: Series, column: int, period: float) -> None:
         wraps = np.append(0, np.round(series.steps / period))

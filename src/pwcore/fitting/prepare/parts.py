@@ -1,4 +1,4 @@
-"""The fitted and the held-out part of the data. Each is mended alone, so neither sways the other."""
+"""The fitted and the held-out part of the data. Each is mended without a look at the other."""
 
 from dataclasses import replace
 from typing import NamedTuple, Self
@@ -42,7 +42,7 @@ class Parts(NamedTuple):
 
     @property
     def spread(self) -> Array:
-        """Each measured state's standard deviation. Whole turns of an angle would flatter a model."""
+        """Each measured state's standard deviation. Whole turns of an angle do not count."""
         spread = np.nanstd(np.concatenate([r.y for r in self.fitted + self.held_out]), axis=0)
         periods = np.array(self.sensors.periods)
         return np.where(periods > 0, np.minimum(spread, periods / 12**0.5), spread)

@@ -142,6 +142,8 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         timings=timings,
         drifts=np.zeros(len(noise)),
     )
+    if lead_in(timings) > np.diff(t[records.bounds - [0, 1]]).max() / 2:
+        raise PwcoreError("input_delay is longer than half of the longest trajectory.")
     return problem.without_lead_in() if lead_in(timings) else problem
 
 

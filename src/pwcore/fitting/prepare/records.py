@@ -38,7 +38,7 @@ class Records:
     @property
     def sparsity(self) -> int:
         """Samples to each measurement, where the inputs are logged faster than the states."""
-        return int(round(len(self.t) / self.seen_before[-1].max()))
+        return round(len(self.t) / int(self.seen_before[-1].max()))
 
     @property
     def usual_step(self) -> float:

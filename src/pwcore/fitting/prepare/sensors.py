@@ -69,6 +69,14 @@ class Sensors:
         to_find = find_delays, Shape.UNKNOWN in shapes
         return cls(skipped=Repair.named(skipped), timings=timings, to_find=to_find)
 
+    def as_options(self) -> dict[str, Any]:
+        """The keywords with which another fit reads the inputs alike, and seeks no new drift."""
+        return {
+            "input_delay": [timing.delay for timing in self.timings] or 0,
+            "input_shape": [str(timing.shape) for timing in self.timings] or "auto",
+            "skip_repairs": [*self.skipped, *[str(Repair.DRIFT)] * (not self.drifts)],
+        }
+
     def to_record(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -39,7 +39,7 @@ def _differences(
 class Noise(NamedTuple):
     level: float
     memory: int  # samples over which it stays correlated
-    count: float = 0.0  # the step to which the values are rounded, if that is much of the noise
+    step: float = 0.0  # to which the values are rounded, if that is much of the noise
 
 
 def noise_of(t: Array, owner: Array, y: Array) -> Noise:

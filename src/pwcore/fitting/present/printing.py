@@ -182,7 +182,7 @@ def _twin(term: Term) -> Term:
 
 
 def _joined(estimates: Estimates, row: int, rest: Term, argument: int) -> Wave:
-    """``a cos(angle + phase)`` for a forcing, with a > 0. For a state it is a sine, of either sign."""
+    """``a cos(angle + phase)`` for a forcing, with a > 0. For a state, a sine of either sign."""
     keys = [Coefficient(row, times(rest, part(argument))) for part in (cos, sin)]
     (a, b), covariance = estimates.jointly(keys)
     along, across = (a, -b) if argument == TIME else (b, a)

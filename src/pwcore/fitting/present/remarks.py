@@ -26,7 +26,8 @@ _SHAPES = {
 
 
 def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterator[str]:
-    names, merged = [*model.names.measured, *model.names.inputs], {}
+    names = [*model.names.measured, *model.names.inputs]
+    merged: dict[tuple[Repair, int], list[tuple[int, int]]] = {}
     for kind, column, places in faults:
         merged.setdefault((kind, column), []).extend(places)
     for (kind, column), places in merged.items():

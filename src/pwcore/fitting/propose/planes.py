@@ -70,12 +70,13 @@ def _slid_on(windows: Windows, plane: Array) -> list[Array]:
     return [plane]
 
 
-def alike(x: Array, plane: Array, other: Array) -> bool:
+def alike(x: Array, plane: Array, other: Array, loosely: float = 1) -> bool:
     """Whether two planes (d + 1,) are close, or split the states (..., d) nearly alike."""
     a, b = ((x @ row[:-1] + row[-1]) / np.linalg.norm(row[:-1]) for row in (plane, other))
     b = b if np.vdot(a, b) > 0 else -b
     return bool(
-        np.std(a - b) + abs(np.mean(a - b)) < _SAME_PLANE or np.mean(a * b < 0) < _LEAST_SHARE
+        np.std(a - b) + abs(np.mean(a - b)) < loosely * _SAME_PLANE
+        or np.mean(a * b < 0) < _LEAST_SHARE
     )
 
 

@@ -1,4 +1,4 @@
-"""The affine field from which each search begins."""
+"""The fields from which a search begins."""
 
 import math
 from collections.abc import Sequence
@@ -58,3 +58,14 @@ def affine_start(
         grid = windows.forcing_grid(field.with_wave(TIME, 1.0), problem.rows)
         field = windows.tune_wave(field, problem.rows, TIME, grid)
     return windows.regress(field, range(problem.dim))[0]
+
+
+def jumping(
+    field: PolynomialField, plane: Array, rows: list[int], degree: int, known: bool = False
+) -> PolynomialField:
+    """With one more plane (d + 1,), whose jump of this degree is free but still zero."""
+    label = max(field.planes, default=-1) + 1
+    terms = [times(term, sign(label)) for term in monomials(field.dim, *range(degree + 1))]
+    return field.with_plane(plane, label, known).freeing(
+        Coefficient(r, t) for r in rows for t in terms
+    )

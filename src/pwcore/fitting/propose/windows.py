@@ -103,6 +103,9 @@ class Windows:
             residuals.append(target - design @ solution)
         return replace(field, free=free), np.transpose(residuals)
 
+    def fitted(self, field: PolynomialField, rows: list[int]) -> PolynomialField:
+        return self.off_planes(field).regress(field, rows)[0]
+
     def tune_wave(
         self, field: PolynomialField, rows: list[int], argument: int, grid: Array
     ) -> PolynomialField:

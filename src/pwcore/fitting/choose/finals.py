@@ -1,0 +1,89 @@
+"""From the candidates that a search kept alive to one model, on all the data that help."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from pwcore.fitting.choose.curves import try_waves
+from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import lengthen, worth_using
+from pwcore.fitting.choose.prices import size
+from pwcore.fitting.choose.selection import (
+    ROUNDS,
+    TRIAL_ITERATIONS,
+    growth,
+    select,
+    shrinkage,
+    straightened,
+)
+from pwcore.fitting.propose.planes import alike
+from pwcore.fitting.propose.start import jumping
+from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.refine.least_squares import (
+    converged_in_step,
+    on_segments,
+    refine,
+    settle_starts,
+)
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
+
+_RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
+_STEPS = 4  # smaller and larger models that are offered to the forecasts
+
+
+@dataclass(frozen=True)
+class Finals:
+    everything: Segments  # as short as those of the search
+    windows: Windows
+    forecasts: Forecasts
+    report: Callable[[str], None]
+
+    def decide(self, alive: list[Fit], keep_planes: bool = False, seeking: bool = False) -> Fit:
+        """The first candidate is the most likely. If it is exact, it has no rival."""
+        chosen = self.extend(alive[0])
+        if chosen.imperfection:
+            chosen = self.among_rivals(chosen, alive, keep_planes)
+            if seeking and chosen.segments.sizes.max() > self.everything.sizes.max():
+                chosen = self.forecasts.choose([chosen, *self.with_friction(chosen)], size)
+        self.report("choosing the terms")
+        final = try_waves(select(converged_in_step(chosen), 2 * ROUNDS), self.windows)
+        if final.imperfection:
+            final = self.forecasts.choose([final, chosen, straightened(final)], size)
+            path = [final, *shrinkage(final, _STEPS), *growth(final, _STEPS)]
+            final = self.forecasts.choose(path, size)
+            if final.field.free.keys() != alive[0].field.free.keys():
+                final = lengthen(final, self.forecasts, self.report)
+        elif final.segments.sizes.sum() < self.everything.sizes.sum():
+            final = refine(on_segments(final, self.everything))
+        lost_one = len(final.field.planes) < len(chosen.field.planes)
+        return chosen if keep_planes and lost_one else final
+
+    def extend(self, fit: Fit) -> Fit:
+        segments = worth_using(self.everything, fit)
+        if len(segments) > len(fit.segments):
+            self.report("fitting all the data")
+            fit = refine(on_segments(fit, segments))
+        return lengthen(fit, self.forecasts, self.report)
+
+    def among_rivals(self, favourite: Fit, alive: list[Fit], keep_planes: bool) -> Fit:
+        """The rivals are the few that forecast best for their size, no two with the same terms."""
+        first, forecasts = alive[0], self.forecasts
+        fits = [*alive[1:], *map(straightened, alive), *shrinkage(straightened(first), _STEPS)]
+        rivals = {frozenset(first.field.free): first}
+        for fit in sorted(fits, key=lambda fit: forecasts.score(fit, size(fit))):
+            if not keep_planes or len(fit.field.planes) == len(first.field.planes):
+                rivals.setdefault(frozenset(fit.field.free), fit)
+        finalists = [favourite, *map(self.extend, list(rivals.values())[1 : 1 + _RIVALS])]
+        if min(map(forecasts.error, finalists)) >= USEFUL:
+            # High powers can fit short segments well, and still blow up in a free run.
+            field = self.windows.fitted(first.field.affine_part(), first.segments.problem.rows)
+            finalists.append(self.extend(refine(settle_starts(first.with_field(field)))))
+        return forecasts.choose(finalists, size)
+
+    def with_friction(self, fit: Fit) -> Iterator[Fit]:
+        """Slight friction shows only on long segments, where no other plane can be sought."""
+        problem = fit.segments.problem
+        for rest in problem.rests:
+            if not any(alike(self.windows.x, rest, plane) for plane in fit.field.planes.values()):
+                field = jumping(fit.field, rest, problem.rows, degree=0)
+                yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)
