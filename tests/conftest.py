@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -5,6 +7,9 @@ from project import ROOT, Project
 
 from pwcore import systems
 from pwcore.pipeline.config import load_config
+
+# For the workers: two of them, each with a pool of BLAS threads, would get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")

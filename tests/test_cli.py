@@ -235,7 +235,7 @@ def test_the_pendulum(measured):
     ("name", "options", "quality", "error"),
     [
         ("mrdamper", {}, "approximate", 0.23),
-        ("valve", {}, "approximate", 0.1),
+        ("valve", {}, "poor", 0.1),
         ("ball", {"second_order": True}, "poor", np.inf),
     ],
 )

@@ -99,7 +99,7 @@ def test_the_equations_as_printed_are_the_model(offset, rng):
 
     t = np.arange(1500) / 25
     x = pwcore.simulate(field, [pwcore.Hyperplane([0.3, 1], 0.2)], [2, 0], t, rtol=1e-8).x
-    x, t = x + [offset, 0] + rng.normal(0, 0.01, x.shape), t + 1700 * offset**2 / 1e6
+    x, t = x + np.array([offset, 0]) + rng.normal(0, 0.01, x.shape), t + 1700 * offset**2 / 1e6
     model = pwcore.fit(x, t, forcing_frequency="auto")
     own = model.velocity(t, x)
     clear = np.abs(model.switches[0](x)) > 0.002

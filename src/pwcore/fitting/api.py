@@ -29,6 +29,11 @@ from pwcore.hyperplanes import Hyperplane
 from pwcore.reading.record import MAX_STATES, Record
 
 MAX_SWITCHES = 8
+_NO_SWITCH = {
+    "exact": "No switch found: a smooth field explains the data as well as any.",
+    "approximate": "No switch found: none that was tried made the forecasts clearly better.",
+    "poor": "No switch found, which says little, since the model is poor.",
+}
 
 
 def fit(
@@ -210,12 +215,8 @@ def _judge(
         jumps = "The residuals point to jumps of the state, as in impacts or resets."
         model.verdict += " " + (jumps if parts.resets else advice(model, problem))
         model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
-    elif model.settings["switches"] == "auto" and not model.switches:
-        model.warnings.append(
-            "No switch found: a smooth field explains the data as well as any."
-            if model.quality == "exact"
-            else "No switch found: none that was tried made the forecasts clearly better."
-        )
+    if model.settings["switches"] == "auto" and not model.switches:
+        model.warnings.append(_NO_SWITCH[model.quality])
 
 
 def _frequency(value: float | str | None) -> float | None:

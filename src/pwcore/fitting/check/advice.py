@@ -51,6 +51,9 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
             return
         yield "The same state is passed at different rates. If it is a position, try second_order."
     if settings["forcing_frequency"] is None and len(misfit) > 100:
+        # A wrong model rings at its own frequency, which the states account for.
+        known = np.c_[x, u, np.ones(len(t))]
+        misfit -= known @ np.linalg.lstsq(known, misfit)[0]
         power = np.abs(np.fft.rfft(misfit * np.hanning(len(misfit)))) ** 2
         lines = np.convolve(power, np.ones(5), "same")
         if lines.max() > _MOSTLY * power.sum() and (peak := power.argmax()) > 2:

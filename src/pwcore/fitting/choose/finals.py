@@ -31,7 +31,7 @@ _RIVALS = 2  # candidates beside the most likely one that are fitted on longer s
 _STEPS = 4  # smaller and larger models that are offered to the forecasts
 
 
-@dataclass(frozen=True)
+@dataclass
 class Finals:
     everything: Segments  # as short as those of the search
     windows: Windows
@@ -42,6 +42,7 @@ class Finals:
         """The first candidate is the most likely. If it is exact, it has no rival."""
         chosen = self.extend(alive[0])
         if chosen.imperfection:
+            self.forecasts = self.forecasts.within_reach(chosen)
             chosen = self.among_rivals(chosen, alive, keep_planes)
             if seeking and chosen.segments.sizes.max() > self.everything.sizes.max():
                 chosen = self.forecasts.choose([chosen, *self.with_friction(chosen)], size)

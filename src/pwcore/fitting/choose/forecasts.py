@@ -13,21 +13,23 @@ RUNS, HORIZON = 16, 60  # how many, and for how many timescales
 _BLOCKS = 10
 # A forecast is of use if its mean squared error is below this share of a trivial forecast's.
 USEFUL = 0.25
+_ASTRAY = 3  # two unrelated runs over the same states differ by 2
 
 
 class Forecasts:
     """Each run has its best start, so that what is compared is the models and not their luck."""
 
-    def __init__(self, short: Segments) -> None:
+    def __init__(self, short: Segments, horizon: float = HORIZON) -> None:
         problem, (first, stop) = short.problem, short.bounds.T
         borders = problem.records.bounds[:, 1]
         ends = borders[np.searchsorted(borders, stop)]
-        stops = np.minimum(ends, stop + int(HORIZON * problem.timescale))
+        stops = np.minimum(ends, stop + int(horizon * problem.timescale))
         roomy = np.flatnonzero(stops - first >= (stops - first).max() / 3)
         # Short trajectories each show little, so there are more runs.
         count = max(RUNS, int(RUNS * HORIZON * problem.timescale / 4 / (stops - first).max()))
         chosen = np.unique(roomy[np.linspace(0, len(roomy) - 1, count).astype(int)])
         self.openings, self.runs = short.bounds[chosen], np.c_[first[chosen], stops[chosen]]
+        self.short, self.horizon = short, horizon
         self.known: dict[Fit, Array] = {}
 
     def errors(self, fit: Fit) -> Array:
@@ -46,6 +48,13 @@ class Forecasts:
 
     def error(self, fit: Fit) -> float:
         return float(self.errors(fit).mean())
+
+    def within_reach(self, fit: Fit) -> "Forecasts":
+        """In chaos, shorter runs: where a fit stays among the data, but loses track of them."""
+        forecasts = self
+        while USEFUL <= forecasts.error(fit) < _ASTRAY and forecasts.horizon > HORIZON / 5:
+            forecasts = Forecasts(self.short, forecasts.horizon / 3)
+        return forecasts if forecasts.error(fit) < USEFUL else self
 
     def confirms(self, fit: Fit) -> bool:
         """Whether a fit that is at the noise on its own segments stays near it in long runs."""

@@ -9,9 +9,8 @@ from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, worth_using
 from pwcore.fitting.choose.readings import Freedom, delay_grid, delayed, retime, undrift
 from pwcore.fitting.choose.selection import select
-from pwcore.fitting.field.terms import Coefficient, monomials
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.start import affine_start
+from pwcore.fitting.propose.start import affine_start, with_curves
 from pwcore.fitting.propose.windows import Windows, log_misfit
 from pwcore.fitting.refine.least_squares import on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
@@ -81,9 +80,8 @@ def _with_long_delays(problem: Problem, frequency: float) -> Problem:
         for delay in delay_grid(problem):
             windows = Windows.of(read(delay), np.random.default_rng(0), most=500)
             if field is None:
-                curves = monomials(problem.dim, 2, 3)[: len(windows.t) // 10]
                 field = affine_start(problem, windows, frequency, problem.rests)
-                field = field.freeing(Coefficient(r, term) for r in problem.rows for term in curves)
+                field = with_curves(field, problem.rows, windows)
             misfits[delay] = log_misfit(windows.off_planes(field).regress(field, problem.rows)[1])
         best = min(misfits, key=misfits.__getitem__)
         problem = read(best) if misfits[best] - misfits[0] < np.log(_CLEAR) else problem

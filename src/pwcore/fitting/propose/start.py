@@ -55,9 +55,17 @@ def affine_start(
 
     windows = windows.off_planes(field)
     if frequency is None:
-        grid = windows.forcing_grid(field.with_wave(TIME, 1.0), problem.rows)
-        field = windows.tune_wave(field, problem.rows, TIME, grid)
+        # Beside an affine field alone, a curved one's harmonics would pass for the forcing.
+        rich = with_curves(field, problem.rows, windows)
+        grid = windows.forcing_grid(rich.with_wave(TIME, 1.0), problem.rows)
+        field = field.with_wave(TIME, windows.tune_wave(rich, problem.rows, TIME, grid).waves[TIME])
     return windows.regress(field, range(problem.dim))[0]
+
+
+def with_curves(field: PolynomialField, rows: list[int], windows: Windows) -> PolynomialField:
+    """With as many quadratic and cubic terms as the windows can bear."""
+    curves = monomials(field.dim, 2, 3)[: min(len(windows.t) // 10, 30)]
+    return field.freeing(Coefficient(row, term) for row in rows for term in curves)
 
 
 def jumping(
