@@ -46,9 +46,7 @@ def test_a_poor_fit_names_the_option_to_try(rng):
         return [x[1], -9 * x[0] - 0.2 * x[1] + 4 * np.cos(1.3 * t)]
 
     x = pwcore.simulate(forced, None, [1, 0], t).x + rng.normal(0, 0.003, (1000, 2))
-    verdict = pwcore.fit(x, t).verdict
-    assert "forcing_frequency" in verdict
-    assert float(re.search(r"near ([\d.]+\d)", verdict)[1]) == pytest.approx(1.3, abs=0.1)
+    assert "forcing_frequency" in pwcore.fit(x, t).verdict
 
 
 def test_a_held_out_part_at_rest_is_said_to_test_little(rng):

@@ -51,14 +51,7 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
             return
         yield "The same state is passed at different rates. If it is a position, try second_order."
     if settings["forcing_frequency"] is None and len(misfit) > 100:
-        # A wrong model rings at its own frequency, which the states account for.
-        known = np.c_[x, u, np.ones(len(t))]
-        misfit -= known @ np.linalg.lstsq(known, misfit)[0]
         power = np.abs(np.fft.rfft(misfit * np.hanning(len(misfit)))) ** 2
         lines = np.convolve(power, np.ones(5), "same")
-        if lines.max() > _MOSTLY * power.sum() and (peak := power.argmax()) > 2:
-            frequency = 2 * np.pi * peak / (len(misfit) * float(units.time.spread))
-            yield (
-                f"The residuals oscillate at an angular frequency near {frequency:.3g}. If a "
-                "periodic force acts, try forcing_frequency='auto'."
-            )
+        if lines.max() > _MOSTLY * power.sum() and power.argmax() > 2:
+            yield "The residuals oscillate. If a periodic force acts, try forcing_frequency='auto'."

@@ -15,6 +15,7 @@ from pwcore.fitting.refine.likelihood import Fit
 # A step that is sharper than the first looks like a switch through the windows. One that ends up
 # sharper than the second is taken for a switch.
 _SHARP, _GENTLE = 0.04, 0.08
+_NEARLY = 2  # parameters by which a trial may fall short before its terms are chosen
 _WIDTHS = _SHARP, _GENTLE, 0.15, 0.3, 0.6, 1.2
 
 
@@ -44,7 +45,9 @@ def try_waves(fit: Fit, windows: Windows, unprompted: bool = False) -> Fit:
         if natural := natural_frequency(problem, number, fields[0].waves[number]):
             angular = replace(field, fixed={**field.fixed, frequency_of(number): natural})
             fields.append(off.regress(angular, problem.rows)[0])
-        trials = [select(refine(fit.with_field(each), TRIAL_ITERATIONS), 1) for each in fields]
+        trials = [refine(fit.with_field(each), TRIAL_ITERATIONS) for each in fields]
+        if not (trials := [select(each, 1) for each in trials if beats(each, fit, -_NEARLY)]):
+            continue
         trial = trials[0] if beats(trials[0], trials[-1]) else trials[-1]
         if beats(trial, fit) and not has_slow_wave(trial.field, problem):
             fit = select(trial, rounds=2)
@@ -61,7 +64,7 @@ def try_gates(fit: Fit, windows: Windows) -> Fit:
     if width == _SHARP:
         return fit
     trial = refine(fit.with_field(options[width][0]), TRIAL_ITERATIONS)
-    if not _is_gentle(trial):
+    if not (_is_gentle(trial) and beats(trial, fit, -_NEARLY)):
         return fit
     trial = select(trial, rounds=3)
     return trial if _is_gentle(trial) and beats(trial, fit) else fit

@@ -41,17 +41,21 @@ class Finals:
     def decide(self, alive: list[Fit], keep_planes: bool = False, seeking: bool = False) -> Fit:
         """The first candidate is the most likely. If it is exact, it has no rival."""
         chosen = self.extend(alive[0])
+        pool = [chosen]  # each choice is among all so far, lest small losses add up
         if chosen.imperfection:
             self.forecasts = self.forecasts.within_reach(chosen)
-            chosen = self.among_rivals(chosen, alive, keep_planes)
+            pool += self.rivals(chosen, alive, keep_planes)
+            chosen = self.forecasts.choose(pool, size)
             if seeking and chosen.segments.sizes.max() > self.everything.sizes.max():
-                chosen = self.forecasts.choose([chosen, *self.with_friction(chosen)], size)
+                pool += self.with_friction(chosen)
+                chosen = self.forecasts.choose(pool, size)
         self.report("choosing the terms")
         final = try_waves(select(converged_in_step(chosen), 2 * ROUNDS), self.windows)
         if final.imperfection:
-            final = self.forecasts.choose([final, chosen, straightened(final)], size)
-            path = [final, *shrinkage(final, _STEPS), *growth(final, _STEPS)]
-            final = self.forecasts.choose(path, size)
+            pool = [final, straightened(final), *pool]
+            final = self.forecasts.choose(pool, size)
+            pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
+            final = self.forecasts.choose(pool, size)
             if final.field.free.keys() != alive[0].field.free.keys():
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():
@@ -66,10 +70,12 @@ class Finals:
             fit = refine(on_segments(fit, segments))
         return lengthen(fit, self.forecasts, self.report)
 
-    def among_rivals(self, favourite: Fit, alive: list[Fit], keep_planes: bool) -> Fit:
-        """The rivals are the few that forecast best for their size, no two with the same terms."""
+    def rivals(self, favourite: Fit, alive: list[Fit], keep_planes: bool) -> list[Fit]:
+        """The few others that forecast best for their size, no two with the same terms."""
         first, forecasts = alive[0], self.forecasts
-        fits = [*alive[1:], *map(straightened, alive), *shrinkage(straightened(first), _STEPS)]
+        distinct = {frozenset(fit.field.free): fit for fit in alive[::-1]}.values()
+        fits = [*distinct, *map(straightened, distinct)]
+        fits += shrinkage(fits[-1], _STEPS)
         rivals = {frozenset(first.field.free): first}
         for fit in sorted(fits, key=lambda fit: forecasts.score(fit, size(fit))):
             if not keep_planes or len(fit.field.planes) == len(first.field.planes):
@@ -79,7 +85,7 @@ class Finals:
             # High powers can fit short segments well, and still blow up in a free run.
             field = self.windows.fitted(first.field.affine_part(), first.segments.problem.rows)
             finalists.append(self.extend(refine(settle_starts(first.with_field(field)))))
-        return forecasts.choose(finalists, size)
+        return finalists[1:]
 
     def with_friction(self, fit: Fit) -> Iterator[Fit]:
         """Slight friction shows only on long segments, where no other plane can be sought."""

@@ -9,7 +9,8 @@ from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
-RUNS, HORIZON = 16, 60  # how many, and for how many timescales
+HORIZON = 60  # timescales
+_RUNS, _MOST_RUNS = 8, 200  # of that length; and of short trajectories
 _BLOCKS = 10
 # A forecast is of use if its mean squared error is below this share of a trivial forecast's.
 USEFUL = 0.25
@@ -17,7 +18,7 @@ _ASTRAY = 3  # two unrelated runs over the same states differ by 2
 
 
 class Forecasts:
-    """Each run has its best start, so that what is compared is the models and not their luck."""
+    """Each start is fitted to its run's first quarter: less is luck, and more hides a drift."""
 
     def __init__(self, short: Segments, horizon: float = HORIZON) -> None:
         problem, (first, stop) = short.problem, short.bounds.T
@@ -25,10 +26,13 @@ class Forecasts:
         ends = borders[np.searchsorted(borders, stop)]
         stops = np.minimum(ends, stop + int(horizon * problem.timescale))
         roomy = np.flatnonzero(stops - first >= (stops - first).max() / 3)
-        # Short trajectories each show little, so there are more runs.
-        count = max(RUNS, int(RUNS * HORIZON * problem.timescale / 4 / (stops - first).max()))
+        # As many as cover the data a few times, or a fair sample of them.
+        covered = min(3 * (stop - first).sum(), _RUNS * HORIZON * problem.timescale)
+        count = int(np.clip(covered / (stops - first).max(), 3, _MOST_RUNS))
         chosen = np.unique(roomy[np.linspace(0, len(roomy) - 1, count).astype(int)])
-        self.openings, self.runs = short.bounds[chosen], np.c_[first[chosen], stops[chosen]]
+        first, stop, stops = first[chosen], stop[chosen], stops[chosen]
+        ends = stop, np.maximum(stop, first + (stops - first) // 4), stops
+        self.stages = [np.c_[first, end] for end in ends]
         self.short, self.horizon = short, horizon
         self.known: dict[Fit, Array] = {}
 
@@ -36,9 +40,10 @@ class Forecasts:
         """Mean squared errors (blocks,), relative to the states' variance."""
         if fit not in self.known:
             problem, step = fit.segments.problem, fit.segments.max_step
-            openings, runs = (Segments.of(problem, b, step) for b in (self.openings, self.runs))
-            starts = settle_starts(Fit.of(openings, fit.field, openings.guess)).starts
-            starts = settle_starts(Fit.of(runs, fit.field, starts), 2).starts
+            stages = [Segments.of(problem, bounds, step) for bounds in self.stages]
+            runs, starts = stages.pop(), stages[0].guess
+            for opening in stages:
+                starts = settle_starts(Fit.of(opening, fit.field, starts), 2).starts
             squares = (runs.residuals(fit.field, starts) ** 2).sum(axis=1)
             seen = np.isfinite(problem.records.y[runs.samples]).sum(axis=1)
             rank = np.unique(runs.samples, return_inverse=True)[1]
@@ -65,13 +70,13 @@ class Forecasts:
         return float(np.log(self.error(fit) + 1e-300)) + 2 / _BLOCKS * size
 
     def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
-        """The simplest fit whose score is within a standard error of the best."""
-        scores = {fit: self.score(fit, size(fit)) for fit in fits}
-        best = min(fits, key=scores.__getitem__)
+        """The simplest fit whose error is within a standard error of the best-scoring one's."""
+        best = min(fits, key=lambda fit: self.score(fit, size(fit)))
 
         def is_close(fit: Fit) -> bool:
             ours, theirs = (self.errors(f) / (self.error(f) + 1e-300) for f in (fit, best))
-            return bool(scores[fit] - scores[best] <= (ours - theirs).std(ddof=1) / _BLOCKS**0.5)
+            error = (ours - theirs).std(ddof=1) / _BLOCKS**0.5
+            return bool(self.score(fit, 0) - self.score(best, 0) <= error)
 
         return min(filter(is_close, fits), key=size)
 

@@ -8,13 +8,12 @@ from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.prices import beats, size
+from pwcore.fitting.choose.prices import beats, price, size
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
     select,
 )
-from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import propose
 from pwcore.fitting.propose.start import affine_start, jumping
@@ -98,11 +97,21 @@ class Search:
             count = len(parent.field.planes) + 1
             children: list[tuple[Fit, Fit]] = []  # developed, and plain
             for plain in self.add_plane(parent, insist=False) if count <= MAX_FOUND else ():
-                if not children and plain.deviance >= deviances.get(count - 1, np.inf):
-                    continue  # like for like, the plane helps not at all
-                deviances.setdefault(count, plain.deviance)
+                # Like for like, the plane must be worth something.
+                own = not plain.field.is_affine
+                before = parent.deviance if own else deviances.get(count - 1, np.inf)
+                # Beside an exact parent's own terms it can gain nothing, but it may replace them.
+                needless = before - plain.deviance < price(parent, thrifty=False) / 2
+                if needless and (parent.imperfection or not own):
+                    continue
+                deviances |= {} if own else {count: plain.deviance}
                 children.append((try_gates(self.develop(plain), self.windows), plain))
-                if not children[-1][0].imperfection:
+                child = children[-1][0]
+                if (
+                    not child.imperfection
+                    and len(child.field.planes) == count
+                    and beats(child, parent)
+                ):
                     break
             if not children:
                 break
@@ -158,12 +167,11 @@ class Search:
         ]
         starts = [(plane, varying) for plane in proposals for varying in (False, True)]
         yield from _race([self.begin([*planes, p], varying=varying) for p, varying in starts], fit)
-        if any(len(key.term) > 1 for key in fit.field.coefficients) or fit.field.waves.keys() - {
-            TIME
-        }:
-            yield from _race(
-                [fit.with_field(jumping(fit.field, p, rows, degree=0)) for p in proposals], fit
-            )
+        if not fit.field.is_affine:
+            # A curve that is no angle's may be imitating the switch.
+            own = [fit.field, *[self.windows.fitted(bare, rows) for bare in fit.field.uncurved()]]
+            fields = [jumping(field, plane, rows, degree=0) for field in own for plane in proposals]
+            yield from _race([fit.with_field(field) for field in fields], fit)
 
     def is_promising(self, fit: Fit, plane: Array) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""

@@ -65,6 +65,13 @@ class PolynomialField:
         return {key.axis: value for key, value in self.weights.items() if key.owner.is_wave}
 
     @cached_property
+    def is_affine(self) -> bool:
+        """In the states and inputs, on each side of its planes."""
+        smooth = [[v for v in key.term if v.kind != Kind.SIGN] for key in self.coefficients]
+        curved = self.gates or self.waves.keys() - {TIME}
+        return not curved and all(len(term) < 2 for term in smooth)
+
+    @cached_property
     def vector(self) -> Array:
         """The free parts (parameters,)."""
         return np.array(list(self.free.values()), dtype=float)
@@ -115,6 +122,13 @@ class PolynomialField:
         linear = [*map(state, range(self.dim)), *map(driver, range(self.inputs))]
         rows = sorted(set(range(self.dim)) - kinematic)
         return simple.freeing(Coefficient(row, (v,)) for row in rows for v in linear).tidied()
+
+    def uncurved(self) -> list[Self]:
+        """Without its gates and the waves of states that are no angles; nothing if it has none."""
+        tuned = {k for k in self.waves if k != TIME and frequency_of(k) not in self.fixed}
+        curves = {*map(gate, self.gates), *map(cos, tuned), *map(sin, tuned)}
+        bare = self.keeping(lambda key: isinstance(key, Weight) or not curves & {*key.term})
+        return [bare.tidied()] if curves else []
 
     def softened(self, label: int, width: float) -> Self:
         """With a gate in place of a plane, whose jump is cut down to its constant part."""

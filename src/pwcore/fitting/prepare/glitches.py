@@ -67,7 +67,8 @@ class Series:
         owner, durations = self.owner[1:][self.inside], np.diff(self.t)[self.inside]
         slopes = self.steps[self.inside] / durations
         bends = np.abs(np.diff(slopes, append=slopes[-1])) * (np.diff(owner, append=-1) == 0)
-        usual = _running_median(durations, owner, _SLOPES)
+        even = np.ptp(durations) < durations.min() / 2
+        usual = durations if even else _running_median(durations, owner, _SLOPES)
         rough = np.maximum(
             _running_median(bends, owner, _BENDS) * usual, np.median(bends * durations)
         )
@@ -187,7 +188,7 @@ def lone_levels(series: Series) -> Array:
 def jumps(series: Series) -> Array:
     """The steps (jumps,) at which the path breaks off. A quick transient takes several."""
     sizes, steps = np.pad(np.abs(series.surprise[0]), 2), np.flatnonzero(series.leaps)
-    beside = sizes[steps[:, None] + [0, 1, 3, 4]].max(axis=1, initial=0)
+    beside = sizes[steps[:, None] + np.array([0, 1, 3, 4])].max(axis=1, initial=0)
     return steps[beside < np.maximum(sizes[steps + 2] / 4, series.surprise[1][steps] / 3)]
 
 

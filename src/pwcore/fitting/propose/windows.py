@@ -125,15 +125,20 @@ class Windows:
         forcing = {cos(TIME), sin(TIME)}
         unforced = field.keeping(lambda key: isinstance(key, Weight) or not forcing & {*key.term})
         residuals = self.regress(unforced, rows)[1]
-        residuals /= residuals.std(axis=0) + 1e-30
         t, width = self.t @ _WEIGHTS, np.median(self.t[:, -1] - self.t[:, 0])
         slot = max(width / 4, np.ptp(t) / 2**18)
         slots = ((t - t.min()) / slot).astype(int)
         size = 8 * (slots.max() + 8)
-        power = sum(np.abs(np.fft.rfft(np.bincount(slots, r), size)) ** 2 for r in residuals.T)
-        power = np.asarray(power)[: size // 5]
-        peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
-        around = peaks[np.argsort(-power[peaks])[:5], None] + np.arange(-6, 7, 2)
+
+        def peaks(series: Array, count: int) -> Array:
+            scaled = series / (series.std(axis=0) + 1e-30)
+            spectra = [np.abs(np.fft.rfft(np.bincount(slots, r), size)) ** 2 for r in scaled.T]
+            power = np.sum(spectra, axis=0)[: size // 5]
+            tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+            return tops[np.argsort(-power[tops])[:count]]
+
+        # A motion that has locked on to its forcing hides it from the residuals, but shares it.
+        around = np.append(peaks(residuals, 4), peaks(self.slope, 1))[:, None] + np.arange(-6, 7, 2)
         bins = np.union1d(around[around > 0], np.arange(1, 17, 2))
         return 2 * np.pi * bins[bins > 2] / (size * slot)  # more than a quarter of a period
 
