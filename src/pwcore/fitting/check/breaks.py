@@ -3,13 +3,14 @@
 import numpy as np
 
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.refine.least_squares import settle_starts
+from pwcore.fitting.refine.least_squares import on_segments, refine, settle_starts
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
 _MOST = 12  # more are no accident of the recording
 _AT_NOISE = 1.3  # the other segments must be, or a break cannot be told from misfit
+_MOST_SAMPLES = 200_000  # beyond that, a few breaks do the fit no harm
 _PLACES = 48  # tried within one segment
 _SHORTEST = 6  # samples on either side
 
@@ -17,7 +18,11 @@ _SHORTEST = 6  # samples on either side
 def breaks(fit: Fit) -> list[int]:
     """The first sample after each place that no rollout passes, though it follows both sides."""
     records = fit.segments.problem.records
-    pieces = first_segments(fit.segments.problem).bounds
+    short = first_segments(fit.segments.problem)
+    if short.sizes.sum() > _MOST_SAMPLES:
+        return []
+    # A break misleads a fit on long segments, but on short ones it is a mere outlier.
+    fit, pieces = refine(on_segments(fit, short)), short.bounds.copy()
     # Each segment reaches half way into the next, so that no break hides at a border.
     joined = np.flatnonzero(records.owner[pieces[1:, 0]] == records.owner[pieces[:-1, 0]])
     pieces[joined, 1] = pieces[joined + 1].sum(axis=1) // 2

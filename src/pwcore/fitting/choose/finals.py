@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import lengthen, worth_using
-from pwcore.fitting.choose.prices import size
+from pwcore.fitting.choose.prices import lack_of_fit, size
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
@@ -51,7 +51,7 @@ class Finals:
                 chosen = self.forecasts.choose(pool, size)
         self.report("choosing the terms")
         final = try_waves(select(converged_in_step(chosen), 2 * ROUNDS), self.windows)
-        if final.imperfection:
+        if self.is_in_doubt(final):
             pool = [final, straightened(final), *pool]
             final = self.forecasts.choose(pool, size)
             pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
@@ -62,6 +62,12 @@ class Finals:
             final = refine(on_segments(final, self.everything))
         lost_one = len(final.field.planes) < len(chosen.field.planes)
         return chosen if keep_planes and lost_one else final
+
+    def is_in_doubt(self, fit: Fit) -> bool:
+        """Slight process noise leaves short segments at the sensor's noise, but not long runs."""
+        if fit.imperfection:
+            return True
+        return lack_of_fit(fit)[0] > 1 and not self.forecasts.confirms(fit)
 
     def extend(self, fit: Fit) -> Fit:
         segments = worth_using(self.everything, fit)

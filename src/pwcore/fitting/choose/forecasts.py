@@ -86,5 +86,5 @@ class Forecasts:
         return self.simplest(useful, size) if useful else fits[0]
 
     def prefers(self, fit: Fit, other: Fit) -> bool:
-        """Whether a fit is better beyond doubt than one that is as simple."""
-        return self.simplest([other, fit], lambda each: 1e-9 * (each is fit)) is fit
+        """Whether a fit is the better, though its leaning to the blocks counts as a parameter."""
+        return self.simplest([other, fit], lambda each: float(each is fit)) is fit

@@ -40,7 +40,7 @@ def search_and_reread(
         return _settled(search(reading.without_lead_in()), freedom)
 
     long = _in_long_runs(fit)
-    if (retimed := retime(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
+    if (retimed := _settled(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
         again = attempt(retimed.segments.problem, "with the inputs as they act")
         fit = again if is_better(again, _CLEAR) else fit
     if freedom.delays and not _in_long_runs(fit).is_exact:
@@ -68,7 +68,7 @@ def _in_long_runs(fit: Fit) -> Fit:
 
 
 def _settled(fit: Fit, freedom: Freedom) -> Fit:
-    """A timing that was found with a rough model moves a little with the right one."""
+    """With the best timing, and the terms that suit it."""
     retimed = retime(fit, freedom)
     return fit if retimed is fit else select(retimed, rounds=3)
 

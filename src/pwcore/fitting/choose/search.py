@@ -64,12 +64,9 @@ class Search:
             self.report("searching again, on longer segments")
             self.use_segments(self.growths + 1)
             again = self.attempt(known, count)
-            if (
-                not self.forecasts.prefers(again, fit)
-                or again.field.free.keys() == fit.field.free.keys()
-            ):
+            if again.imperfection:  # then it is the model that errs, or there is process noise
                 break
-            fit = self.forecasts.choose([fit, again], size)
+            fit = again
         return fit
 
     def is_final(self, fit: Fit) -> bool:

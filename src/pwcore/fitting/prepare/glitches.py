@@ -155,6 +155,8 @@ def dropouts(series: Series) -> Array:
     noisy = not series.count and np.mean(bends[1:] * bends[:-1] < 0) > 0.4
     one_sided = leaves & (abrupt | noisy) | enters & (noisy | ~inside[firsts + sizes])
     bad = enters & leaves | one_sided & (sizes > _BY_CHANCE)
+    clipped = np.isin(series.y[firsts], [series.y.min(), series.y.max()])
+    bad |= noisy & ~clipped & (sizes > 2 * _BURST)
     found = np.zeros(len(series.y), dtype=bool)
     found[ranges((firsts + ~enters)[bad], (sizes - ~enters)[bad])] = True
     return found
