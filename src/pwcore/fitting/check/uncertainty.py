@@ -1,6 +1,5 @@
 """A fit's covariance, and what the data leave open."""
 
-from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -9,12 +8,12 @@ from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.readings import Reading, reread
 from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
 _BEYOND = 1.3  # times as far from the centre, as other runs may well go
-_BLOCKS = 20  # of the jackknife
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known
 _VAGUE = 0.05  # a relative standard error
 _INEXACT = 0.5  # an imperfection at which most of the error is the model's own
@@ -37,7 +36,7 @@ def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
         scale = np.sqrt(covariance.diagonal())
         values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
         root = scale[:, None] * axes * np.sqrt(values.clip(1e-14))
-        changes = np.linalg.solve(root, _jackknife(fit, information, score).T)
+        changes = np.linalg.solve(root, jackknife(fit).T)
         ratios, axes = np.linalg.eigh(changes @ changes.T)
         covariance = (root @ axes * ratios.clip(1)) @ (root @ axes).T
     variances = covariance.diagonal()
@@ -46,26 +45,6 @@ def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
     loose = vague & (inverse(information).diagonal() * information.diagonal() > _ENTANGLED)
     keys = [key for key, bad in zip(fit.field.free, loose, strict=True) if bad]
     return covariance, [key for key in keys if isinstance(key, Coefficient) and key.term]
-
-
-def _jackknife(fit: Fit, information: Array, score: Array) -> Array:
-    """Changes (blocks, parameters) on leaving out a block, scaled so that their squares add up."""
-    segments, records = fit.segments, fit.segments.problem.records
-    whole = len(segments) >= _BLOCKS  # then a block is made of whole segments
-    rows = segments.bounds[:, 0] if whole else segments.samples
-    edges = [*rows[np.arange(_BLOCKS) * len(rows) // _BLOCKS], len(records.t)]
-    changes = []
-    for first, stop in pairwise(edges):
-        touched = np.flatnonzero((segments.bounds[:, 0] < stop) & (segments.bounds[:, 1] > first))
-        lost, pull = Linearised.of(fit, fit.field, touched).reduced()
-        if not whole:
-            y = records.y.copy()
-            y[first:stop] = np.nan
-            kept, kept_pull = Linearised.of(fit, fit.field, touched, y).reduced()
-            lost, pull = lost - kept, pull - kept_pull
-        # A little of the block stays, lest a parameter that it alone shows be set free.
-        changes.append(inverse(information - 0.9 * lost) @ (score - pull))
-    return (changes - np.mean(changes, axis=0)) * ((_BLOCKS - 1) / _BLOCKS) ** 0.5
 
 
 def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[float, Array]:

@@ -14,6 +14,7 @@ from pwcore.fitting.choose.selection import (
     select,
     shrinkage,
     straightened,
+    without_unsteady_terms,
 )
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.start import jumping
@@ -56,6 +57,8 @@ class Finals:
             final = self.forecasts.choose(pool, size)
             pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
             final = self.forecasts.choose(pool, size)
+            if self.forecasts.error(steady := without_unsteady_terms(final)) < USEFUL:
+                final = steady
             if final.field.free.keys() != alive[0].field.free.keys():
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():

@@ -16,8 +16,10 @@ from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Varia
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.likelihood import Fit
 
-# How often a needless term may pass: seldom enough for the few dozen that are tried.
-LEVEL = 0.002
+# How often a needless term may pass: of the 40 or so that are tried, one does in every 50 fits.
+LEVEL = 0.0005
+# How often noise alone may be taken for a lack of fit, which costs only some caution.
+_FALSE_ALARM = 0.01
 # Most systems have their linear terms, so each counts as only this much of a parameter.
 LINEAR_TERM = 0.3
 # While a model is far from exact, the search asks this many times the price, to keep it small.
@@ -52,7 +54,7 @@ def size(fit: Fit) -> float:
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:
     """The mean gain of an absent term, and over how many; 1 and 0 if noise accounts for it."""
-    found = [(gain / n, n) for gain, n in Outlook.of(fit).probes if gain > chdtri(n, LEVEL)]
+    found = [(gain / n, n) for gain, n in Outlook.of(fit).probes if gain > chdtri(n, _FALSE_ALARM)]
     return max(found, default=(1.0, 0))
 
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import fdtri
 
 from pwcore.fitting.choose.outlook import Outlook
-from pwcore.fitting.choose.prices import beats, complexity, price
+from pwcore.fitting.choose.prices import LEVEL, beats, complexity, price
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order, sign
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.waves import has_slow_wave
+from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
 from pwcore.fitting.refine.least_squares import inverse, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
@@ -59,6 +61,25 @@ def straightened(fit: Fit) -> Fit:
             }
             field = replace(field, free=free)
     return fit if len(field.free) == len(fit.field.free) else _refitted(fit, field)
+
+
+def without_unsteady_terms(fit: Fit) -> Fit:
+    """Without the products that some blocks of the data show and others do not."""
+    problem = fit.segments.problem
+    for _ in range(ROUNDS):
+        field, variances = fit.field, (jackknife(fit) ** 2).sum(axis=0)
+        needed = {other for key in field.free for other in problem.family(key) - {key}}
+        ratios = {
+            key: value**2 / variance
+            for (key, value), variance in zip(field.free.items(), variances, strict=True)
+            if key not in needed and isinstance(key, Coefficient) and len(key.term) > 1
+        }
+        if min(ratios.values(), default=np.inf) > fdtri(1, BLOCKS - 1, 1 - LEVEL):
+            break
+        free = {key: c for key, c in field.free.items() if ratios.get(key) != min(ratios.values())}
+        fit = _refitted(fit, replace(field, free=free).tidied())
+        fit = _improved(fit, [_Move(False, 0, True, False)]) or fit  # what only that term needed
+    return fit
 
 
 def shrinkage(fit: Fit, steps: int) -> Iterator[Fit]:

@@ -190,7 +190,9 @@ def lone_levels(series: Series) -> Array:
 def jumps(series: Series) -> Array:
     """The steps (jumps,) at which the path breaks off. A quick transient takes several."""
     sizes, steps = np.pad(np.abs(series.surprise[0]), 2), np.flatnonzero(series.leaps)
-    beside = sizes[steps[:, None] + np.array([0, 1, 3, 4])].max(axis=1, initial=0)
+    beside = np.lib.stride_tricks.sliding_window_view(sizes, 5)[steps][:, [0, 1, 3, 4]].max(
+        axis=1, initial=0
+    )
     return steps[beside < np.maximum(sizes[steps + 2] / 4, series.surprise[1][steps] / 3)]
 
 
