@@ -69,7 +69,7 @@ def without_unsteady_terms(fit: Fit) -> Fit:
     for _ in range(ROUNDS):
         field, variances = fit.field, (jackknife(fit) ** 2).sum(axis=0)
         needed = {other for key in field.free for other in problem.family(key) - {key}}
-        ratios = {
+        ratios: dict[Parameter, float] = {
             key: value**2 / variance
             for (key, value), variance in zip(field.free.items(), variances, strict=True)
             if key not in needed and isinstance(key, Coefficient) and len(key.term) > 1
