@@ -163,7 +163,7 @@ def test_a_late_clock_costs_no_more_steps():
     ("field", "switches", "options", "message"),
     [
         (friction, [lambda x: x[1] > 0], {}, r"x\[1\], and not x\[1\] > 0"),
-        (friction, [lambda t, x: x[1]], {}, "add a state with x' = 1"),
+        (friction, [lambda t, x, side: x[1]], {}, "from a state to one number"),
         (friction, 3, {}, "must be a list"),
         (lambda t, x, side: 1j * x, None, {}, "complex"),
         (lambda t, x: -x, REST, {}, r"field\(t, x, side\)"),

@@ -6,6 +6,7 @@ from faulty import CASES, mistakes, motion, put
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import pwcore
 from pwcore import PwcoreError
@@ -97,11 +98,88 @@ def test_real_jumps_are_not_cleaned_away(index, rng):
     assert (found.records[0].y == x).all()
 
 
-@pytest.mark.parametrize("turn", [2 * np.pi, 360, 4096])
+def lagging(u, rate, noise, rng):
+    keep = np.exp(-rate / 10)
+    return lfilter([0, 3 / rate * (1 - keep)], [1, -keep], u) + rng.normal(0, noise, len(u))
+
+
+@pytest.mark.parametrize(
+    ("levels", "hold", "rate", "input_noise", "noise"),
+    [
+        ([0, 1, 0, 1, 0], 100, 2, 0, 0.002),
+        ([0, 1, 0, 1, 0], 100, 10, 0, 0.002),
+        (np.random.default_rng(0).choice([-1, 1], 100), 5, 2, 0.005, 0.005),
+        (np.random.default_rng(0).choice([-1, 1], 150), 3, 2, 0, 0),
+    ],
+)
+def test_step_responses_are_no_faults(levels, hold, rate, input_noise, noise, rng):
+    u = np.repeat(levels, hold).astype(float)
+    model = pwcore.fit(
+        lagging(u, rate, noise, rng), 0.1, inputs=u + rng.normal(0, input_noise, len(u))
+    )
+    assert model.coefficients()["x1'"]["x1"].value == pytest.approx(-rate, rel=0.01)
+    assert "skip the repair" not in " ".join(model.warnings)
+
+
+def test_a_quick_decay_is_no_jump(rng):
+    assert not mended(np.exp(-1.2 * np.arange(40)) + rng.normal(0, 0.001, 40), 1).faults
+
+
+def test_a_single_bounce_is_not_cut_out(rng):
+    t = np.arange(200) / 200
+    floor = pwcore.Transition(0, 0, lambda t, x: -x[0], lambda t, x: x * [1, -0.8])
+    x = pwcore.simulate(lambda t, x: [x[1], -9.8], None, [1, 0], t, transitions=floor).x
+    found = mended(x + rng.normal(0, 0.002, x.shape), t)
+    assert (found.faults, len(found.resets.places)) == ([], 1)
+
+
+@pytest.mark.parametrize("fillers", [{0: 0.3}, {-999: 0.1, -9999: 0.02}])
+def test_frequent_sentinels_are_all_found(sound, fillers, rng):
+    run, bad = sound[0], np.zeros(1500, dtype=bool)
+    x = run.x.copy()
+    for value, share in fillers.items():
+        at = rng.random(1500) < share
+        x[at], bad = value, bad | at
+    assert (np.isnan(mended(x, run.t).records[0].y[:, 0]) == bad).all()
+
+
+def test_a_sensor_that_dies_in_the_held_out_part_is_named(sound):
+    run, model = sound
+    x = put(run.x, slice(1200, None), -999)
+    other = pwcore.fit(x, run.t, inputs=run.u, holdout=0.2, **rig.OPTIONS)
+    assert (other.equations(), other.quality) == (model.equations(), "exact")
+    assert "300 samples of 'x'" in other.warnings[0]
+
+
+def test_predict_keeps_real_inputs_and_says_what_it_drops(sound):
+    run, model = sound
+    pushed = put(run.u, slice(300, 304), 20)
+    kept = model.predict(run.x, run.t, pushed)
+    assert_allclose(kept.x, model.simulate(kept.x[0], run.t, pushed).x)
+    mended = model.predict(put(run.x, [0, 1], -999), run.t, put(run.u, 300, -999))
+    assert np.abs(mended.x[:, 0] - motion().x).max() < 0.05
+    assert "sentinels" in mended.notes[0]
+
+
+def test_swings_across_the_wrap_share_one_turn(rng):
+    runs = [motion(15, start=start) for start in [(2, 0), (-1, 1), (0.5, -2), (-2, 0)]]
+    x = [20 * (run.x + rng.normal(0, rig.NOISE, 750)) % 360 for run in runs]
+    model = pwcore.fit(x, runs[0].t, inputs=[run.u for run in runs], **rig.OPTIONS)
+    assert (model.quality, len(model.switches)) == ("exact", 1)
+    assert np.abs(model.predict(x[1], runs[1].t, runs[1].u).x[:, 0] - 20 * runs[1].x).max() < 1
+
+
+def test_one_steady_frequency_cannot_show_a_delay(rng):
+    t = np.arange(600) / 20
+    x = np.sin(1.1 * t - 0.8) + rng.normal(0, 0.005, 600)
+    assert "acts with a delay" in " ".join(pwcore.fit(x, t, inputs=np.sin(1.1 * t)).warnings)
+
+
+@pytest.mark.parametrize("turn", [2 * np.pi, 360, 4096, 2000, 3600])
 def test_a_wrap_is_told_from_a_reset(turn, rng):
     t = np.arange(1000) / 50
     angle = turn * (0.4 * t + 0.1 * np.sin(t)) + rng.normal(0, turn / 2000, 1000)
-    angle = angle.round() if turn == 4096 else angle
+    angle = angle.round() if turn > 360 else angle
     assert_allclose(np.diff(mended(angle % turn, t).records[0].y[:, 0]), np.diff(angle), atol=1e-9)
     sawtooth = turn * (1 - np.exp(-2 * (t % 1.5))) / 0.95
     assert mended(sawtooth, t).sensors.periods == [0]
@@ -124,7 +202,7 @@ def test_each_detection_can_be_turned_off(name, options, said):
 
 
 def test_a_given_delay_is_used_and_stored(tmp_path):
-    model, case = fitted("delay", input_delay=[0.06])
+    model, case = fitted("delay", input_delay=np.array(0.06))
     assert (model.quality, model.warnings) == ("exact", [])
     assert "u(t - 0.06)" in model.equations()
     model.save(tmp_path / "model.h5")

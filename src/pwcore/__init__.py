@@ -10,19 +10,21 @@ if TYPE_CHECKING:
     from pwcore.errors import PwcoreError
     from pwcore.fitting import fit, load
     from pwcore.hyperplanes import Hyperplane
-    from pwcore.solvers.filippov import simulate
+    from pwcore.solvers.simulation import simulate
     from pwcore.solvers.solution import SimulationError
+    from pwcore.solvers.transitions import Transition
 
-__all__ = ["Hyperplane", "PwcoreError", "SimulationError", "fit", "load", "simulate"]
+__all__ = ["Hyperplane", "PwcoreError", "SimulationError", "Transition", "fit", "load", "simulate"]
 
 # Loaded on first use, so that a job pays for, and depends on, only the modules that it needs.
 _HOMES = {
     "Hyperplane": "hyperplanes",
     "PwcoreError": "errors",
     "SimulationError": "solvers.solution",
+    "Transition": "solvers.transitions",
     "fit": "fitting",
     "load": "fitting",
-    "simulate": "solvers.filippov",
+    "simulate": "solvers.simulation",
 }
 
 

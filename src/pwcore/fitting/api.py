@@ -22,7 +22,7 @@ from pwcore.fitting.prepare.opening import opening_for
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem, prepare
 from pwcore.fitting.prepare.records import as_records, join, measured_samples, stretches
-from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.sensors import Repair, Sensors
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.remarks import remarks, where
 from pwcore.hyperplanes import Hyperplane
@@ -201,6 +201,10 @@ def _judge(
                 "The held-out data are too few to check the model; hold out more."
             )
     model.quality, model.verdict = judge(model, problem, parts)
+    if any(fault.kind == Repair.CUTS for fault in parts.faults):
+        model.verdict += (
+            " The record was cut at jumps. If they are the system's own, the model lacks them."
+        )
     if parts.resets and model.quality != "exact":
         model.warnings.append(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "

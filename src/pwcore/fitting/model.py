@@ -12,7 +12,6 @@ from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import FIT_FORMAT, PathLike
 from pwcore.fitting.prepare.arrays import Clock, by_name, numbers, sampled
-from pwcore.fitting.prepare.mending import mended_inputs
 from pwcore.fitting.prepare.opening import guess_start, mended_opening
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
@@ -112,10 +111,18 @@ class Model(ABC):
         ((times, y, u),) = as_records([x], [self._times(t)], driven)
         if y.shape[1] != len(self.noise):
             raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
-        record = Record(times, y, fill_inputs(times, mended_inputs(times, u, self.sensors)))
+        u, notes = u.copy(), []
+        for number, name in enumerate(self.names.inputs):
+            if 0 < (absurd := self.sensors.absurd(y.shape[1] + number, u[:, number])).mean() < 0.5:
+                u[absurd, number] = np.nan
+                notes.append(
+                    f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
+                )
+        record = Record(times, y, fill_inputs(times, u))
         opening = record.part(slice(self.unguided(times) + self.opening))
         opening = mended_opening(opening, self.noise, self.sensors)
-        return self.simulate(self.start_for(opening), times, record.u)
+        run = self.simulate(self.start_for(opening), times, record.u)
+        return dataclasses.replace(run, notes=(*run.notes, *notes))
 
     def unguided(self, t: Array) -> int:
         """How many samples pass before a delayed input is known. No run is held to them."""

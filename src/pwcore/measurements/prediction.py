@@ -37,6 +37,7 @@ def write_prediction(
             run = model.predict(record.y, record.t, record.u)
         except PwcoreError as error:
             raise FileError(source, f"from row {sheet.rows[rows[0]]}: {error}") from None
+        data.remarks.extend(run.notes)
         table[rows] = np.c_[run.x[:, : len(columns.states)], record.u]
 
     numbers = dict(zip([*columns.states, *columns.inputs], table.T.tolist(), strict=True))

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pwcore.errors import PwcoreError
 from pwcore.hyperplanes import Hyperplane
-from pwcore.solvers.switches import SwitchFunction
+from pwcore.solvers.transitions import Transition
 from pwcore.types import Array, Field
 
 _ATOL = 1e-12
@@ -19,35 +20,69 @@ _GOLDEN = (5**0.5 - 1) / 2
 _FASTEST = 300  # radians of forcing in the longest step; a quicker change is a jump, not jitter
 
 
-def checked_switches(switches: Any, x: Array) -> list[SwitchFunction]:
+def checked_switches(switches: Any, x: Array, t: float) -> tuple[list[Any], list[bool]]:
+    """The functions, and whether each takes the time too."""
     listed = [switches] if callable(switches) else [] if switches is None else switches
     if not np.iterable(listed):
         raise PwcoreError("switches must be a list of Hyperplanes or functions of the state.")
     listed = list(listed)
+    timed = [not _takes(switch, 1) for switch in listed]
     for index, switch in enumerate(listed):
         if isinstance(switch, Hyperplane) and switch.normal.shape != x.shape:
             raise PwcoreError(f"Switch {index} has {switch.normal.size} states; x0 has {x.size}.")
         wanted = f"Switch {index} must be a function from a state to one number"
-        if not _takes(switch, 1):
-            raise PwcoreError(f"{wanted}. For a switch in time, add a state with x' = 1.")
-        value = np.asarray(switch(x))
-        if value.dtype == bool:
-            raise PwcoreError(f"{wanted}, which is zero on it: x[1], and not x[1] > 0.")
-        if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value):
-            raise PwcoreError(f"{wanted}.")
+        _check_level(switch, (t, x) if timed[index] else (x,), wanted)
+    return listed, timed
+
+
+def checked_transitions(transitions: Any, memory: Any, x: Array, t: float) -> list[Transition]:
+    listed = list(transitions) if np.iterable(transitions) else [transitions]
+    if not all(isinstance(each, Transition) for each in listed):
+        raise PwcoreError("transitions must be a list of pwcore.Transition.")
+    ends = [end for each in listed for end in (each.source, each.target)]
+    if not all(isinstance(end, Integral) for end in [memory, *ends]):
+        raise PwcoreError("The memory, and each transition's source and target, are whole numbers.")
+    if memory not in (ends or [0]):
+        raise PwcoreError(f"No transition leads from or to the starting memory, {memory}.")
+    for index, each in enumerate(listed):
+        wanted = f"The guard of transition {index} must be a function from t and x to one number"
+        if not (callable(each.guard) or (np.iterable(each.guard) and each.guards)):
+            raise PwcoreError(f"{wanted}, or a list of them.")
+        for guard in each.guards:
+            _check_level(guard, (t, x), wanted)
+        if each.reset and not (
+            _takes(each.reset, 2) and np.size(each.reset(t, x.copy())) == x.size
+        ):
+            raise PwcoreError(
+                f"The reset of transition {index} must take t and x, and give a state."
+            )
+        if each.every is not None and not (isinstance(each.every, Real) and each.every > 0):
+            raise PwcoreError(f"`every` of transition {index} must be a positive time.")
     return listed
 
 
-def checked_field(field: Any, switches: int) -> Field:
-    """As a function that returns a real array of its own, shaped like the state."""
-    smooth = not switches and not _takes(field, 3) and _takes(field, 2)
-    if not (smooth or _takes(field, 3)):
+def _check_level(function: Any, at: tuple, wanted: str) -> None:
+    if not _takes(function, len(at)):
+        raise PwcoreError(f"{wanted}.")
+    value = np.asarray(function(*at))
+    if value.dtype == bool:
+        raise PwcoreError(f"{wanted}, which is zero on it: x[1], and not x[1] > 0.")
+    if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value):
+        raise PwcoreError(f"{wanted}.")
+
+
+def checked_field(field: Any, switches: int, transitions: list[Transition]) -> Callable[..., Array]:
+    """As a function of t, x, side and memory that returns a real array of its own."""
+    remembers = any(each.source != each.target for each in transitions)
+    counts = [4] if remembers else [*[4] * bool(transitions), 3, *[2] * (not switches)]
+    if (count := next((count for count in counts if _takes(field, count)), None)) is None:
         raise PwcoreError(
-            "The field must be a function field(t, x, side), with -1 or +1 in side for each switch."
+            f"The field must be a function field(t, x, side{', memory' * remembers}), with -1 or "
+            "+1 in side for each switch."
         )
 
-    def call(t: float, x: Array, side: Array) -> Array:
-        value = np.array(field(t, x) if smooth else field(t, x, side))
+    def call(t: float, x: Array, side: Array, memory: int) -> Array:
+        value = np.array(field(*(t, x, side, memory)[:count]))
         if value.dtype.kind == "c":
             raise PwcoreError("The field is complex; make its real and imaginary parts two states.")
         if value.size != x.size:

@@ -1,83 +1,35 @@
 """An adaptive, event-locating solver for any number of flat or curved switches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import integrate
 
-from pwcore.errors import PwcoreError, suggest
-from pwcore.solvers import arguments
 from pwcore.solvers.modes import Motion, next_motion
 from pwcore.solvers.roots import NOT_FINITE, first_failure
-from pwcore.solvers.solution import Event, Mode, SimulationError, Solution, checked_start
-from pwcore.solvers.switches import Switch, SwitchFunction
+from pwcore.solvers.solution import Event, Mode, SimulationError, Solution
+from pwcore.solvers.switches import Switch
 from pwcore.types import Array, Field, Settings
 
-_METHODS = "DOP853", "RK45", "Radau", "BDF", "LSODA"
-_MIN_STEPS, _OUTPUTS_PER_STEP = 8, 50
 _BLOWN_UP = 1e150
 _EVENT_WINDOW, _STEP_WINDOW = 100, 2000  # over which progress is judged
 
-_USE_SIDES = (
-    "If the field jumps, as with np.sign, list where in `switches`, and take the sign from `side`."
-)
+
+class Stop(NamedTuple):
+    """A function of the state, whose sign a run must keep to within a slack."""
+
+    function: Callable[[Array], float]
+    sign: int
+    slack: float
 
 
-def simulate(
-    field: Field,
-    switches: SwitchFunction | Sequence[SwitchFunction] | None,
-    x0: ArrayLike,
-    t: ArrayLike,
-    *,
-    rtol: float = 1e-10,
-    atol: ArrayLike | None = None,
-    method: str = "DOP853",
-    max_step: float | None = None,
-) -> Solution:
-    """Solve ``x' = field(t, x, side)`` in Filippov's sense, from x0 (d,) at the first time of t.
-
-    `side` holds -1 or +1 for each switch; each branch must be smooth a little past its switches.
-    A switch is a `Hyperplane` or any smooth function of x, whose sign gives the side. `method`
-    names one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites steps that
-    could stride over a pulse of forcing, so by default none is longer than 50 output steps.
-    `atol` is one number or one for each state; by default 1e-12, and less for a small motion.
-
-    From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
-    says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
-    """
-    x, times = checked_start(x0, t)
-    surfaces = arguments.checked_switches(switches, x)
-    field = arguments.checked_field(field, len(surfaces))
-    if method not in _METHODS:
-        raise PwcoreError(f"Unknown method '{method}'; {suggest(method, _METHODS)}")
-    if max_step is None:
-        steps = np.diff(times) if len(times) > 1 else np.ones(1)
-        max_step = float(min(steps.sum() / _MIN_STEPS, _OUTPUTS_PER_STEP * steps.mean()))
-    if not (np.ndim(rtol) == 0 and rtol > 0 and max_step > 0):
-        raise PwcoreError("rtol and max_step must be positive numbers.")
-    with np.errstate(all="ignore"):
-        sides = np.array([1.0 if each(x) >= 0 else -1.0 for each in surfaces])
-        rtol, floor, jitter = arguments.tolerances(
-            rtol, atol, lambda time: field(time, x, sides), x, times, max_step
-        )
-        options = {"rtol": rtol, "atol": floor, "max_step": max_step}
-        run = _Run(field, [Switch(each, x) for each in surfaces], x, times, method, options, jitter)
-        try:
-            return run.solve()
-        except SimulationError as error:
-            if run.chatters and arguments.ignores_sides(field, run.now, run.x, len(surfaces)):
-                error.args = (f"{error} {_USE_SIDES}",)
-            raise
-
-
-class _Run:
+class Run:
     """Its clock starts at zero, so that a late start costs no precision."""
 
     def __init__(
         self,
-        field: Field,
         switches: list[Switch],
         x0: Array,
         times: Array,
@@ -85,28 +37,52 @@ class _Run:
         options: Settings,
         jitter: Array,
     ) -> None:
-        self.jitter = jitter
+        self.jitter, self.max_step = jitter, options["max_step"]
         self.switches, self.rtol, self.atol = switches, options["rtol"], options["atol"]
         self.given_times, self.origin, self.times = times, float(times[0]), times - times[0]
         self.span = float(self.times[-1]) or 1.0
-        self.motion_in = cache(
-            partial(Motion, lambda t, x, side: field(self.origin + t, x, side), switches)
-        )
         self.integrator = partial(getattr(integrate, method), t_bound=self.times[-1], **options)
         self.t, self.x = 0.0, x0
         self.path = np.tile(x0, (len(times), 1))
         self.notes: list[str] = []
+        self.changes: list[Event] = []
         self.chatters = False
+        self.bouncing = False  # then events may accumulate, since they end in contact
+        self.first_step: float | None = None
 
     @property
     def now(self) -> float:
         return self.origin + self.t
 
-    def solve(self) -> Solution:
-        sides = tuple(1 if switch(self.x) >= 0 else -1 for switch in self.switches)
-        motion = self.choose(sides, [])
-        changes = [Event(self.now, motion.mode)]
-        while (guard := self.follow(motion)) is not None:
+    def enter(self, field: Field, label: dict[str, Any]) -> None:
+        """Go on with a field. `label` is what the events say beside the mode, from now on."""
+        self.field, self.label = field, label
+        self.motion_in = cache(
+            partial(Motion, lambda t, x, side: field(self.origin + t, x, side), self.switches)
+        )
+        self.take(self.choose(tuple(1 if s(self.x) >= 0 else -1 for s in self.switches), []))
+        self.label = label | {"transition": None}
+
+    def take(self, motion: Motion) -> None:
+        self.motion = motion
+        self.changes.append(Event(self.now, motion.mode, **self.label))
+        if not self.bouncing:
+            self.check_events(self.changes)
+
+    def jump(self, x: Array) -> None:
+        """An output at this very time keeps the state from before the jump."""
+        if not np.isfinite(x).all():
+            raise SimulationError("A reset gives a state that is not finite", self.now)
+        self.x = x
+
+    def solution(self) -> Solution:
+        return Solution.of(self.given_times, self.path, self.changes, self.notes)
+
+    def advance(self, stops: Sequence[Stop]) -> int | None:
+        """Run to the end, or to the first of the stops, whose index is returned."""
+        while (guard := self.follow(motion := self.motion, stops)) is not None:
+            if guard >= (own := len(motion.free) + 2 * len(motion.sliding)):
+                return guard - own
             guess, ended = list(motion.mode), list(motion.sliding)
             if guard < len(motion.free):  # it reached a switch, and most likely crosses it
                 ended.append(motion.free[guard])
@@ -116,10 +92,8 @@ class _Run:
             else:  # a branch stopped pushing, and takes the state away
                 which, above = divmod(guard - len(motion.free), 2)
                 guess[motion.sliding[which]] = 1 if above else -1
-            motion = self.choose(tuple(guess), ended)
-            changes.append(Event(self.now, motion.mode))
-            self.check_events(changes)
-        return Solution.of(self.given_times, self.path, changes, self.notes)
+            self.take(self.choose(tuple(guess), ended))
+        return None
 
     def choose(self, guess: Mode, ended: list[int]) -> Motion:
         near = [abs(s(self.x)) <= self.resolution(s) for s in self.switches]
@@ -137,30 +111,34 @@ class _Run:
         """The value of a switching function that the tolerances cannot tell from zero."""
         return float(np.abs(switch.gradient(self.x)) @ (self.atol + self.rtol * np.abs(self.x)))
 
-    def follow(self, motion: Motion) -> int | None:
+    def follow(self, motion: Motion, stops: Sequence[Stop]) -> int | None:
         """Advance to the end, or to the first guard that fails, whose index is returned."""
         if self.t >= self.times[-1]:
             return None
         if not np.isfinite(motion(self.t, self.x)).all():
             raise SimulationError("The field is not finite", self.now)
-        solver, steps, milestone = self.integrator(motion, self.t, self.x), 0, self.t
+        first = self.first_step and min(self.first_step, self.times[-1] - self.t, self.max_step)
+        solver = self.integrator(motion, self.t, self.x, first_step=first or None)
+        steps, milestone, self.first_step = 0, self.t, None
         while solver.status == "running":
             self.step(solver)
             curve = solver.dense_output()
 
             def guards(times: Array, curve: integrate.DenseOutput = curve) -> Array:
-                return np.array(
-                    [motion.guards(*at) for at in zip(times, curve(times).T, strict=True)]
-                )
+                states = curve(times).T
+                own = [motion.guards(*at) for at in zip(times, states, strict=True)]
+                more = [[stop.sign * stop.function(x) for stop in stops] for x in states]
+                return np.hstack([own, more])
 
             failure = None
-            if self.switches:
+            if self.switches or stops:
                 slack = [self.resolution(self.switches[k]) for k in motion.free]
                 pushes = motion.guards(self.t, self.x)[len(slack) :]
                 blurs = [
                     np.abs(self.switches[k].gradient(self.x)) @ self.jitter for k in motion.sliding
                 ]
                 slack += list(1e-10 * np.abs(pushes).max(initial=0) + 2 * np.repeat(blurs, 2))
+                slack += [stop.slack for stop in stops]
                 failure = first_failure(guards, self.t, solver.t, np.array(slack))
             end = float(failure[0] if failure else solver.t)
             for index in range(*np.searchsorted(self.times, [self.t, end], side="right")):
@@ -169,7 +147,9 @@ class _Run:
             for switch in self.switches:
                 switch.calibrate(self.x)
             if failure and failure[1] == NOT_FINITE:
-                raise SimulationError("A switch or a sliding field stops being finite", self.now)
+                raise SimulationError(
+                    "A switch, a guard or a sliding field stops being finite", self.now
+                )
             if failure:
                 return failure[1]
 
@@ -198,7 +178,7 @@ class _Run:
 
     def check_events(self, changes: list[Event]) -> None:
         """Stop when events keep speeding up, and the end is out of reach at their pace."""
-        if (len(changes) - 1) % _EVENT_WINDOW:
+        if len(changes) == 1 or (len(changes) - 1) % _EVENT_WINDOW:
             return
         windows = np.diff([change.t for change in changes[::_EVENT_WINDOW]])
         quickening = windows[-1] <= max(0.05 * windows.max(), 1e-6 * self.span)

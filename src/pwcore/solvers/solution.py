@@ -1,7 +1,7 @@
 """What a simulation returns, and how it fails."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +22,13 @@ class SimulationError(PwcoreError):
 
 @dataclass(frozen=True)
 class Event:
-    """A change of mode. `mode` holds -1, 0 (sliding) or +1 for each switch, after the change."""
+    """A change. `mode` holds -1, 0 (sliding) or +1 for each switch, after the change."""
 
     t: float
     mode: Mode
+    memory: int = field(default=0, repr=False)
+    transition: int | None = field(default=None, repr=False)  # its place in the list, if one fired
+    contact: bool = field(default=False, repr=False)  # whether the state now rests on a stop
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Solution:
     initial_mode: Mode
     events: tuple[Event, ...]
     notes: tuple[str, ...] = ()  # where the solution was not unique, and which one this is
+    initial_memory: int = 0
 
     @classmethod
     def of(
@@ -44,15 +48,23 @@ class Solution:
         merged: list[Event] = []
         for change in changes:
             if merged and change.t - merged[-1].t <= 1e-13 * (t[-1] - t[0]):
-                change = Event(merged.pop().t, change.mode)
-            if not merged or change.mode != merged[-1].mode:
+                earlier = merged.pop()
+                fired = earlier.transition if change.transition is None else change.transition
+                change = replace(change, t=earlier.t, transition=fired)
+            if not merged or change != replace(merged[-1], t=change.t, transition=None):
                 merged.append(change)
-        return cls(t, x, merged[0].mode, tuple(merged[1:]), tuple(notes))
+        return cls(t, x, merged[0].mode, tuple(merged[1:]), tuple(notes), merged[0].memory)
 
     @property
     def modes(self) -> Array:
         """The mode (times, switches) at each time."""
         table = np.array([self.initial_mode, *(event.mode for event in self.events)], dtype=int)
+        return table[np.searchsorted([event.t for event in self.events], self.t, side="right")]
+
+    @property
+    def memories(self) -> Array:
+        """The memory (times,) at each time."""
+        table = np.array([self.initial_memory, *(event.memory for event in self.events)])
         return table[np.searchsorted([event.t for event in self.events], self.t, side="right")]
 
 

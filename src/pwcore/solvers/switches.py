@@ -28,6 +28,13 @@ class Switch:
             return self._normal
         return np.array([self._slope(x, i, step) for i, step in enumerate(self._steps)])
 
+    def along(self, x: Array, direction: Array) -> float:
+        """The derivative in a direction (d,), which is cheaper than the whole gradient."""
+        if self._normal is not None or not direction.any():
+            return 0.0 if self._normal is None else float(self._normal @ direction)
+        step = 1 / np.abs(direction / self._steps).max()
+        return self._difference(x, step * direction) / step
+
     def calibrate(self, x: Array) -> None:
         """Choose each state's step near x: the size of a state says little about the curvature."""
         if self._normal is not None:
@@ -44,8 +51,11 @@ class Switch:
     def _slope(self, x: Array, i: int, step: float) -> float:
         e = np.zeros(len(x))
         e[i] = step
+        return self._difference(x, e) / step
+
+    def _difference(self, x: Array, e: Array) -> float:
         try:
             near, far = self(x + e) - self(x - e), self(x + 2 * e) - self(x - 2 * e)
         except (ValueError, ArithmeticError):  # a trial step may leave the function's domain
             return np.nan
-        return (8 * near - far) / (12 * step)
+        return (8 * near - far) / 12

@@ -32,11 +32,12 @@ class Course(NamedTuple):
         max_step: float,
         skip: bool = True,
         held: Array | bool = False,
+        corners: Array | None = None,
     ) -> Self:
         """Through the segments `bounds` (segments, 2) of times and inputs (samples, inputs).
 
         An input is linear between samples, unless it is `held` (inputs,). That is exact without
-        `skip`, when each sample ends a leg.
+        `skip`, when each sample ends a leg. So do the samples in `corners`, in any case.
         """
         first, intervals = bounds[:, 0], bounds[:, 1] - bounds[:, 0] - 1
         strides = np.ones_like(first)
@@ -48,6 +49,8 @@ class Course(NamedTuple):
         owner, index = np.repeat(np.arange(len(counts)), counts), ranges(0 * counts, counts)
         share = np.c_[index, index + 1] * intervals[owner, None] // counts[owner, None]
         legs, stops = first[owner, None] + share, np.cumsum(counts)
+        if corners is not None and len(corners):
+            legs, stops, counts = _split(legs, stops, corners)
         t = np.require(t, float, ["C", "W"])
         drive = _drive(t, u, legs, held)
         return cls(t, legs, drive, np.c_[stops - counts, stops], float(max_step))
@@ -68,6 +71,16 @@ class Course(NamedTuple):
 def ranges(firsts: Array, sizes: Array) -> Array:
     """``arange(first, first + size)`` for each pair, joined."""
     return np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
+
+
+def _split(legs: Array, stops: Array, corners: Array) -> tuple[Array, Array, Array]:
+    """The legs, cut at the corners within them, and each segment's new stop leg and count."""
+    first = np.searchsorted(corners, legs[:, 0], side="right")
+    inside = np.maximum(np.searchsorted(corners, legs[:, 1]) - first, 0)
+    pieces, ends = np.repeat(legs, inside + 1, axis=0), np.cumsum(inside + 1)
+    places = ranges(ends - inside - 1, inside)
+    pieces[places, 1] = pieces[places + 1, 0] = corners[ranges(first, inside)]
+    return pieces, ends[stops - 1], np.diff(ends[stops - 1], prepend=0)
 
 
 def _drive(t: Array, u: Array, legs: Array, held: Array | bool) -> Array:

@@ -12,6 +12,7 @@ from pwcore.fitting.check.uncertainty import (
     covariance_and_entangled,
     crossings,
     error_beyond_data,
+    hides_a_delay,
     reading_error,
 )
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting
@@ -121,6 +122,12 @@ def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, n
                 "includes. To set it yourself, give input_delay."
             )
             yield text, added
+        elif freedom.delays and hides_a_delay(problem, number):
+            text = (
+                f"The data cannot show whether '{names.inputs[number]}' acts with a delay, as "
+                "under one steady frequency. None was assumed. One would change the coefficients."
+            )
+            yield text, 0 * np.eye(len(fit.field.free))
     for number in np.flatnonzero(problem.drifts).tolist():
         drift = problem.drifts[number]
         error, added = error_of(drifting(problem, number), drift, abs(drift) / 10)

@@ -120,6 +120,18 @@ def sentinels(series: Series) -> Array:
     return found
 
 
+def fillers(series: Series) -> Array:
+    """One value, such as 0, that stands in for single readings all through the record."""
+    values, counts = np.unique(series.y, return_counts=True)
+    found = series.y == values[counts.argmax()]
+    if not _BURST * np.sort(counts)[-2] < counts.max() < len(series.y) / 2:
+        return found & False
+    sizes, edges = np.abs(series.steps), found[1:] != found[:-1]
+    others = sizes[~found[1:] & ~found[:-1]]
+    scattered = edges.sum() > found.sum() and np.median(sizes[edges]) > _FAR * np.median(others)
+    return found & scattered
+
+
 def repeats(series: Series) -> Array:
     """The values that a slow sensor only repeated. One in each of its periods is a reading."""
     (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
@@ -162,19 +174,32 @@ def dropouts(series: Series) -> Array:
     return found
 
 
-def spikes(series: Series) -> Array:
-    """Values that leave the path for a few samples, and come back to it."""
+def spikes(series: Series, least: float = 0) -> Array:
+    """Values that leave the path with a step of over `least`, and soon come back to it."""
     (excess, allowed), found = series.surprise, np.zeros(len(series.y), dtype=bool)
     for steps in _bursts(series):
         first, last = steps[0], steps[-1]
         away = np.cumsum(excess[first : last + 1])
-        if abs(away[-1]) < np.abs(away).max() / 3:
+        if abs(away[-1]) < np.abs(away).max() / 3 and np.abs(series.steps[steps]).max() > least:
             found[first + 1 : last + 1] = np.abs(away[:-1]) > allowed[first] / 2
     inside = np.pad(series.inside, 1)
     for step in jumps(series):  # at an end of a trajectory, there is no path to come back to
         if abs(excess[step]) > 2 * series.large_step:
             found[step] |= not inside[step]
             found[step + 1] |= not inside[step + 2]
+    return found
+
+
+def input_spikes(series: Series) -> Array:
+    """An input that leaps between levels may stay at one for only a few samples."""
+    found = spikes(series)
+    if found.any() and len(jumps(series)) > 2:
+        low, high, margin = (
+            series.y[~found].min(),
+            series.y[~found].max(),
+            np.median(series.surprise[1]),
+        )
+        found &= (series.y < low - margin) | (series.y > high + margin)
     return found
 
 
@@ -193,7 +218,13 @@ def jumps(series: Series) -> Array:
     beside = np.lib.stride_tricks.sliding_window_view(sizes, 5)[steps][:, [0, 1, 3, 4]].max(
         axis=1, initial=0
     )
-    return steps[beside < np.maximum(sizes[steps + 2] / 4, series.surprise[1][steps] / 3)]
+    # The first step of a quick decay is large too, but it is what the next two lead back to.
+    own, next_one, third = (np.pad(series.steps, (0, 2))[steps + k] for k in range(3))
+    settling = (next_one * third > 0) & (np.abs(third) > series.surprise[1][steps] / 3)
+    decays = settling & (own * next_one > 0) & (own * third < 2 * next_one**2)
+    return steps[
+        ~decays & (beside < np.maximum(sizes[steps + 2] / 4, series.surprise[1][steps] / 3))
+    ]
 
 
 def _bursts(series: Series) -> list[Array]:
@@ -208,7 +239,11 @@ def period_of(series: Series) -> float:
     """The turn at which an angle or a counter wraps, or 0. A reset would change the slope too."""
     span = float(np.ptp(np.quantile(series.y, [0.01, 0.99])))
     whole = span > 100 and (series.y == np.round(series.y)).all()
-    for period in (*_TURNS, *[2 ** np.ceil(np.log2(span))] * int(whole)) if span else ():
+    # A counter wraps at a power of two, or at a round number just above its largest value.
+    top = np.ptp(series.y) + 1
+    units = 10 ** (np.floor(np.log10(top)) - np.arange(2))
+    counts = sorted([2 ** np.ceil(np.log2(top)), *np.ceil(top / units) * units])
+    for period in (*_TURNS, *counts * int(whole)) if span else ():
         at = np.flatnonzero(np.abs(series.steps) > period / 2)
         at = at[(at > 0) & (at < len(series.steps) - 1)]
         if not (len(at) and 0.8 * period < span < 1.02 * period):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -29,8 +30,8 @@ class Mended(NamedTuple):
 def mend(records: list[Record], sensors: Sensors) -> Mended:
     """Periods and timings that the sensors lack are found from these records."""
     table = _Table(records, sensors)
-    periods = [table.mend_state(k) for k in range(table.measured)]
     shapes = [table.mend_input(k) for k in range(table.values.shape[1] - table.measured)]
+    periods = [table.mend_state(k) for k in range(table.measured)]
     faulty = sorted({f.column - table.measured for f in table.faults if f.column >= table.measured})
     slow = [fault.column for fault in table.faults if fault.kind == Repair.REPEATS]
     timings = [
@@ -38,6 +39,9 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
         for given, shape in zip(sensors.timings, shapes, strict=False)
     ]
     sensors = replace(sensors, periods=periods, timings=timings, slow=slow, faulty=faulty)
+    if not sensors.ranges:
+        ends = np.fmin.reduce(table.values), np.fmax.reduce(table.values)
+        sensors = replace(sensors, ranges=np.transpose(ends).tolist())
 
     cuts, resets = table.jumps(), None
     if len(cuts) and (Repair.CUTS in sensors.skipped or table.are_resets(cuts)):
@@ -49,14 +53,6 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
     edges = np.union1d(table.firsts, [*cuts, len(y)]).astype(int).tolist()
     parts = [Record(table.t[a:b], y[a:b], u[a:b]) for a, b in pairwise(edges)]
     return Mended(parts, sensors, table.faults, resets)
-
-
-def mended_inputs(t: Array, u: Array, sensors: Sensors) -> Array:
-    """Inputs (samples, inputs) for a prediction. Only one that had faults in the fit is mended."""
-    table = _Table([Record(t, u[:, :0], u)], sensors)
-    for number in sensors.faulty:
-        table.mend_input(number)
-    return table.values
 
 
 class _Table:
@@ -72,6 +68,7 @@ class _Table:
         self.owner = np.cumsum(borders)
         self.faults: list[Fault] = []
         self.pulses = np.zeros(len(self.t), dtype=bool)  # of trusted inputs
+        self.pushed = False  # by an input that leaps
         self.cache: dict[int, Series] = {}
 
     def series(self, column: int) -> Series | None:
@@ -92,15 +89,22 @@ class _Table:
         # Taps on a quiet input are all that it has.
         if not found.any() or found.all() or not np.ptp(series.y[~found]):
             return
-        if column - self.measured in self.sensors.trusted and detect is not glitches.sentinels:
+        if column - self.measured in self.sensors.trusted:
             self.pulses[series.rows[found]] = True
             return
         self.values[series.rows[found], column] = np.nan
         self.faults.append(self.fault(kind, column, series.rows[found]))
         del self.cache[column]
 
+    def blank_sentinels(self, column: int) -> None:
+        if (absurd := self.sensors.absurd(column, self.values[:, column])).any():
+            self.values[absurd, column] = np.nan
+            self.faults.append(self.fault(Repair.DROPOUTS, column, np.flatnonzero(absurd)))
+        for detect in (glitches.sentinels, glitches.sentinels, glitches.fillers):  # two may differ
+            self.blank(Repair.DROPOUTS, column, detect)
+
     def mend_state(self, column: int) -> float:
-        self.blank(Repair.DROPOUTS, column, glitches.sentinels)
+        self.blank_sentinels(column)
         self.blank(Repair.REPEATS, column, glitches.repeats)
         period = self.sensors.periods[column] if self.sensors.periods else None
         if Repair.WRAPS in self.sensors.skipped or not (series := self.series(column)):
@@ -108,13 +112,25 @@ class _Table:
         elif period := glitches.period_of(series) if period is None else period:
             self.unwrap(series, column, period)
         self.blank(Repair.DROPOUTS, column, glitches.dropouts)
-        self.blank(Repair.SPIKES, column, glitches.spikes)
+        if series := self.series(column):  # an input's leaps give sharp, if ordinary, steps
+            least = 2 * series.large_step * self.pushed
+            self.blank(Repair.SPIKES, column, partial(glitches.spikes, least=least))
         return period or 0.0
 
     def unwrap(self, series: Series, column: int, period: float) -> None:
         wraps = np.append(0, np.round(series.steps / period))
         turns, first = np.cumsum(wraps), np.searchsorted(series.owner, series.owner)
-        self.values[series.rows, column] -= period * (turns - turns[first])
+        angles = series.y - period * (turns - turns[first])
+        # Stretches that swing about one place must agree on its turn.
+        middle = np.angle(np.exp(2j * np.pi * angles / period).mean()) * period / (2 * np.pi)
+        middle = np.mean(self.sensors.ranges[column]) if self.sensors.ranges else middle
+        for stretch in np.split(angles, np.unique(first)[1:]):
+            stretch -= (
+                period
+                * np.round((np.median(stretch) - middle) / period)
+                * (np.ptp(stretch) < period)
+            )
+        self.values[series.rows, column] = angles
         self.faults += [self.fault(Repair.WRAPS, column, series.rows[wraps != 0])] * int(
             wraps.any()
         )
@@ -123,12 +139,14 @@ class _Table:
     def mend_input(self, number: int) -> Shape:
         column = self.measured + number
         if number not in self.sensors.trusted:
-            self.blank(Repair.DROPOUTS, column, glitches.sentinels)
+            self.blank_sentinels(column)
         if (series := self.series(column)) and glitches.is_stepped(series):
             self.blank(Repair.SPIKES, column, glitches.lone_levels)
+            self.pushed = True
             return Shape.HELD
         self.blank(Repair.DROPOUTS, column, glitches.dropouts)
-        self.blank(Repair.SPIKES, column, glitches.spikes)
+        self.blank(Repair.SPIKES, column, glitches.input_spikes)
+        self.pushed |= bool((series := self.series(column)) and len(glitches.jumps(series)) > 2)
         return Shape.LINEAR
 
     def states(self) -> Iterator[Series]:
@@ -146,8 +164,8 @@ class _Table:
 
     def are_resets(self, rows: Array) -> bool:
         """Whether jumps follow a rule, as the borders of joined runs do not."""
-        if len(rows) < 2 or len(rows) > np.isfinite(self.values[:, 0]).sum() / MIN_SAMPLES:
-            return len(rows) > 1
+        if len(rows) > np.isfinite(self.values[:, 0]).sum() / MIN_SAMPLES:
+            return True
         return any(_follows_a_rule(series, rows) for series in self.states())
 
 
@@ -163,12 +181,19 @@ def _follows_a_rule(series: Series, rows: Array) -> bool:
     slack, before = noise + 1.5 * speeds.max(), series.y[steps]
     # A run that has died away also ends at a level, but it gets there long before.
     moving = np.mean([np.ptp(stay[-len(stay) // 4 - 1 :]) > noise for stay in stays]) > 0.5
-    for way in (1, -1):
+    if moving and not series.odd[steps].any() and (len(rows) > 2 or _reverses(series, steps)):
+        return True
+    for way in (1, -1) if len(rows) > 1 else ():
         first_time = np.mean([(way * (stay - stay[-1])).max() < slack for stay in stays]) > 0.8
         if moving and first_time and np.quantile(np.abs(before - np.median(before)), 0.8) < slack:
             return True
-    if len(rows) < 3:
-        return False
-    alike = np.quantile(np.abs(excess[steps] - np.median(excess[steps])), 0.8) < slack
-    sizeable = abs(np.median(excess[steps])) > 3 * slack
-    return bool(alike and moving and (sizeable or not series.odd[steps].any()))
+    sizes = np.abs(excess[steps])
+    alike = np.quantile(np.abs(sizes - np.median(sizes)), 0.8) < slack < np.median(sizes) / 3
+    return bool(len(rows) > 2 and alike and moving)
+
+
+def _reverses(series: Series, steps: Array) -> bool:
+    """As a position does at an impact."""
+    travel = np.pad(series.y, _PULSE_REACH + 1, mode="edge")
+    before, at, after = (travel[steps + k * (_PULSE_REACH + 1)] for k in range(3))
+    return bool(((at - before) * (after - at) < 0).all())

@@ -25,11 +25,13 @@ def mended_opening(opening: Record, noise: Array, sensors: Sensors) -> Record:
     """It is too short for the search for faults, so this relies on what the fit found."""
     y = opening.y.copy()
     for number, column in enumerate(y.T):
+        if (absurd := sensors.absurd(number, column)).mean() < 1:
+            column[absurd] = np.nan
         if number in sensors.slow:
             column[1:][np.diff(column) == 0] = np.nan
         seen = np.flatnonzero(np.isfinite(column))
-        if sensors.periods and (period := sensors.periods[number]):
-            column[seen] = np.unwrap(column[seen], period=period)
+        if len(seen) and sensors.periods and (period := sensors.periods[number]):
+            column[seen] = sensors.turned(number, np.unwrap(column[seen], period=period))
         while Repair.SPIKES not in sensors.skipped and len(seen) > _LEAST_KEPT:
             if (worst := _outlier(opening.t[seen], column[seen], noise[number])) is None:
                 break

@@ -35,6 +35,13 @@ class Records:
         """How many values (samples + 1, measured) there are before each sample."""
         return np.pad(np.isfinite(self.y), ((1, 0), (0, 0))).cumsum(axis=0)
 
+    @cached_property
+    def corners(self) -> Array:
+        """The samples at which an input, of unit spread, bends too sharply for a step to pass."""
+        bends = np.abs(np.diff(self.u, 2, axis=0))
+        limits = np.maximum(10 * np.median(bends, axis=0), 0.1) if bends.size else 0
+        return 1 + np.flatnonzero((bends > limits).any(axis=1))
+
     @property
     def sparsity(self) -> int:
         """Samples to each measurement, where the inputs are logged faster than the states."""

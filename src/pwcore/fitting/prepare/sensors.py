@@ -7,8 +7,13 @@ from enum import StrEnum
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from pwcore.errors import PwcoreError, suggest
 from pwcore.fitting.prepare.timing import Shape, Timing
+from pwcore.types import Array
+
+_ABSURD = 30  # ranges of the fitted data
 
 
 class Repair(StrEnum):
@@ -49,6 +54,7 @@ class Sensors:
     slow: list[int] = field(default_factory=list)  # the states whose sensors repeat a value
     # The time and the first state, at each jump that a model has shown.
     breaks: list[list[float]] = field(default_factory=list)
+    ranges: list[list[float]] = field(default_factory=list)  # of each state and input, as fitted
     faulty: list[int] = field(default_factory=list)  # the inputs that had spikes or dropouts
     trusted: list[int] = field(default_factory=list)  # the inputs whose pulses and pauses are real
 
@@ -69,6 +75,19 @@ class Sensors:
         to_find = find_delays, Shape.UNKNOWN in shapes
         return cls(skipped=Repair.named(skipped), timings=timings, to_find=to_find)
 
+    def absurd(self, column: int, values: Array) -> Array:
+        """Values so far from all that were fitted that they must be sentinels."""
+        if not self.ranges or Repair.DROPOUTS in self.skipped:
+            return np.zeros(len(values), dtype=bool)
+        low, high = self.ranges[column]
+        return np.abs(values - (low + high) / 2) > _ABSURD * (high - low)
+
+    def turned(self, column: int, angles: Array) -> Array:
+        """An unwrapped swing, moved by whole turns to where the fitted swings were."""
+        (low, high), period = self.ranges[column], self.periods[column]
+        turns = np.round((np.median(angles) - (low + high) / 2) / period)
+        return angles - period * turns * (high - low < period)
+
     def as_options(self) -> dict[str, Any]:
         """The keywords with which another fit reads the inputs alike, and seeks no new drift."""
         return {
@@ -88,6 +107,7 @@ class Sensors:
 
 def _each(keyword: str, value: Any, inputs: int) -> list[Any]:
     """One value for all the inputs, or one for each."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     values = [value] if isinstance(value, str) or not hasattr(value, "__len__") else list(value)
     if len(values) not in (1, inputs):
         raise PwcoreError(f"{keyword} has {len(values)} values, for {inputs} inputs.")

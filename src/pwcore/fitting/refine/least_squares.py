@@ -184,7 +184,8 @@ def _needed_step(fit: Fit) -> float:
         part = part.with_step(part.course.longest_step / 2)
         fine = part.paths(fit.field, starts)[:, : problem.measured]
         # A few rollouts graze a plane, where no step is short enough.
-        error = np.quantile(np.nan_to_num(np.abs(coarse - fine)) / allowed, 0.9)
+        errors = np.nan_to_num(np.abs(coarse - fine)) / allowed
+        error = max(np.quantile(errors, 0.9), np.quantile(errors, 0.99) / 3)
         if step < 1 and error > before / 4:  # not RK4's error, but that of chaos or chatter
             return needed
         if error <= 1:

@@ -31,7 +31,8 @@ class Segments:
         records, (first, stop) = problem.records, bounds.T
         seen = records.seen_before[stop] - records.seen_before[first]
         counts = np.maximum(seen - problem.dim / problem.measured, 0.1)
-        course = Course.of(records.t, records.u, bounds, max_step, held=held(problem.timings))
+        holds = held(problem.timings)
+        course = Course.of(records.t, records.u, bounds, max_step, True, holds, records.corners)
         return cls(problem, bounds, course, counts)
 
     def __getitem__(self, which: Array | slice) -> Self:
