@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ def checked_transitions(transitions: Any, memory: Any, x: Array, t: float) -> li
             raise PwcoreError(
                 f"The reset of transition {index} must take t and x, and give a state."
             )
-        if each.every is not None and not (isinstance(each.every, Real) and each.every > 0):
+        if each.every is not None and not (np.isreal(each.every) and each.every > 0):
             raise PwcoreError(f"`every` of transition {index} must be a positive time.")
     return listed
 

@@ -6,16 +6,9 @@ from dataclasses import dataclass
 from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import lengthen, worth_using
+from pwcore.fitting.choose.neighbours import growth, shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.choose.prices import lack_of_fit, size
-from pwcore.fitting.choose.selection import (
-    ROUNDS,
-    TRIAL_ITERATIONS,
-    growth,
-    select,
-    shrinkage,
-    straightened,
-    without_unsteady_terms,
-)
+from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.start import jumping
 from pwcore.fitting.propose.windows import Windows

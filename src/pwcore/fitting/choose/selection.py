@@ -1,221 +1,64 @@
 """Which parameters the data support."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import fdtri
 
-from pwcore.fitting.choose.outlook import Outlook
-from pwcore.fitting.choose.prices import LEVEL, beats, complexity, price
+from pwcore.fitting.choose.prices import beats, complexity, price
+from pwcore.fitting.choose.stepwise import Move, Stepwise
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order, sign
-from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.waves import has_slow_wave
-from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
-from pwcore.fitting.refine.least_squares import inverse, refine
+from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
 
 ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
-_WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be trusted for less
-
-
-class _Move(NamedTuple):
-    bold: bool  # take all that is significant, which may make the model exact
-    additions: int
-    drops_terms: bool
-    drops_weights: bool
-
 
 # From the boldest move to the most cautious.
 _MOVES = (
-    _Move(True, 8, True, True),
-    _Move(False, 8, True, True),
-    _Move(False, 1, True, False),
-    _Move(False, 0, True, False),
-    _Move(False, 0, False, True),
+    Move(True, 8, True, True),
+    Move(False, 8, True, True),
+    Move(False, 1, True, False),
+    Move(False, 0, True, False),
+    Move(False, 0, False, True),
 )
 
 
 def select(fit: Fit, rounds: int) -> Fit:
     """Add and drop parameters by their predicted worth, and keep what a real refit confirms."""
     for _ in range(rounds):
-        if not (better := _improved(fit)):
+        if not (better := improved(fit)):
             break
         fit = better
     return fit
 
 
-def straightened(fit: Fit) -> Fit:
-    """With each plane that is nearly a velocity's zero put exactly there."""
-    problem, field = fit.segments.problem, fit.field
-    x = problem.guess[:: 1 + len(problem.guess) // 2000]
-    for label, plane in fit.field.planes.items():
-        if any(alike(x, plane, rest, loosely=4) for rest in problem.rests):
-            own = sign(label)
-            free = {
-                k: c for k, c in field.free.items() if isinstance(k, Coefficient) or k.owner != own
-            }
-            field = replace(field, free=free)
-    return fit if len(field.free) == len(fit.field.free) else _refitted(fit, field)
-
-
-def without_unsteady_terms(fit: Fit) -> Fit:
-    """Without the products that some blocks of the data show and others do not."""
-    problem = fit.segments.problem
-    for _ in range(ROUNDS):
-        field, variances = fit.field, (jackknife(fit) ** 2).sum(axis=0)
-        needed = {other for key in field.free for other in problem.family(key) - {key}}
-        ratios: dict[Parameter, float] = {
-            key: value**2 / variance
-            for (key, value), variance in zip(field.free.items(), variances, strict=True)
-            if key not in needed and isinstance(key, Coefficient) and len(key.term) > 1
-        }
-        if min(ratios.values(), default=np.inf) > fdtri(1, BLOCKS - 1, 1 - LEVEL):
-            break
-        free = {key: c for key, c in field.free.items() if ratios.get(key) != min(ratios.values())}
-        fit = _refitted(fit, replace(field, free=free).tidied())
-        fit = _improved(fit, [_Move(False, 0, True, False)]) or fit  # what only that term needed
-    return fit
-
-
-def shrinkage(fit: Fit, steps: int) -> Iterator[Fit]:
-    """Ever smaller models, each without the term that was worth least."""
-    for _ in range(steps):
-        if len((field := _Stepwise(fit).without_weakest()).free) >= len(fit.field.free):
-            return
-        yield (fit := _refitted(fit, field))
-
-
-def growth(fit: Fit, steps: int) -> Iterator[Fit]:
-    """Ever larger models, each with the addition that is worth most at the plain price."""
-    for _ in range(steps):
-        if not (larger := _improved(fit, [_Move(True, 1, False, False)], thrifty=False)):
-            return
-        yield (fit := larger)
-
-
-def _improved(fit: Fit, moves: Sequence[_Move] = _MOVES, thrifty: bool = True) -> Fit | None:
-    search, tried = _Stepwise(fit), {frozenset(fit.field.free)}
+def improved(fit: Fit, moves: Sequence[Move] = _MOVES, thrifty: bool = True) -> Fit | None:
+    search, tried = Stepwise(fit), {frozenset(fit.field.free)}
     for move in moves:
         field = search.make(move, fit.significance if move.bold else price(fit))
         if frozenset(field.free) in tried:
             continue
         tried.add(frozenset(field.free))
-        trial = _refitted(fit, field)
+        if not _may_pay(fit, field, search.gain(field), thrifty):
+            continue
+        trial = refitted(fit, field)
         if not has_slow_wave(trial.field, search.problem) and beats(trial, fit, thrifty=thrifty):
             return trial
     return None
 
 
-def _refitted(fit: Fit, field: PolynomialField) -> Fit:
+def _may_pay(fit: Fit, field: PolynomialField, gain: float, thrifty: bool) -> bool:
+    """Whether a predicted fall in the squares is half its price, or most of the misfit."""
+    problem, count = fit.segments.problem, float(fit.segments.counts.sum(axis=0).max())
+    extra = complexity(field.free, field, problem) - complexity(fit.field.free, fit.field, problem)
+    if extra <= 0 or gain > 0.75 * count * fit.imperfection:
+        return True
+    return bool(-count * np.log1p(-gain / count) > extra * price(fit, thrifty) / 2)
+
+
+def refitted(fit: Fit, field: PolynomialField) -> Fit:
     """The predicted values can overshoot; then the old values are the safer start."""
     old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
     options = [fit.with_field(f) for f in (field, field.with_vector(old))]
     return refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
-
-
-class _Stepwise:
-    """Stepwise selection on the likelihood's quadratic model around a fit."""
-
-    def __init__(self, fit: Fit) -> None:
-        outlook, self.problem, self.present = (
-            Outlook.of(fit),
-            fit.segments.problem,
-            {*fit.field.free},
-        )
-        self.wide = wide = outlook.wide
-        self.information, self.score = outlook.information, outlook.score
-        self.index = {key: index for index, key in enumerate(wide.free)}
-        self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
-        # A plane or a gate keeps the largest part of its normal, and what that part needs.
-        pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.kind == Kind.SIGN]
-        pivots += [Weight(gate(k), int(np.abs(row[:-1]).argmax())) for k, row in wide.gates.items()]
-        self.needed = set().union(*(self.families[key] for key in pivots))
-        self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
-
-    def make(self, move: _Move, each: float) -> PolynomialField:
-        """The field after a move, where a parameter has the price `each`."""
-        active, floor = set(self.present), 0.0
-        for _ in range(move.additions):
-            worth, group = self._best_addition(active, each)
-            if worth <= floor:
-                break
-            active |= group
-            floor = max(floor, _WITHIN_ERROR * worth)
-        while group := self._best_drop(active, move, each):
-            active -= group
-        return self._field(active)
-
-    def _field(self, active: set[Parameter]) -> PolynomialField:
-        values = self.wide.vector + self._solve(active)[2]
-        free = {key: float(values[i]) for key, i in self.index.items() if key in active}
-        return replace(self.wide, free=free).tidied()
-
-    def _best_addition(self, active: set[Parameter], each: float) -> tuple[float, set[Parameter]]:
-        inside, covariance, change = self._solve(active)
-        score, cross = self.score - self.information @ change, self.information[:, inside]
-        left = self.information - cross @ covariance @ cross.T
-        left += np.diag(1e-11 * self.information.diagonal() + 1e-12)
-        groups = [set(self.families[key] - active) for key in self.index if key not in active]
-        gains = _quadratic_forms(left, score, list(map(self._places, groups)))
-        # The root keeps a large family from winning on the strength of one member.
-        worths = [
-            (gain - each * complexity(group, self.wide, self.problem)) / len(group) ** 0.5
-            for gain, group in zip(gains, groups, strict=True)
-        ]
-        return max(zip(worths, groups, strict=True), key=lambda pair: pair[0], default=(0, set()))
-
-    def _best_drop(self, active: set[Parameter], move: _Move, each: float) -> set[Parameter]:
-        savings = [
-            ((each * complexity(group, self.wide, self.problem) - loss) / len(group), group)
-            for loss, group in self._losses(active, move)
-        ]
-        saving, group = max(savings, key=lambda pair: pair[0], default=(0, set()))
-        return group if saving > 0 else set()
-
-    def without_weakest(self) -> PolynomialField:
-        losses = self._losses(self.present, _Move(False, 0, True, False))
-        costs = [(loss / complexity(g, self.wide, self.problem), g) for loss, g in losses]
-        return self._field(self.present - min(costs, key=lambda c: c[0], default=(0, set()))[1])
-
-    def _losses(self, active: set[Parameter], move: _Move) -> list[tuple[float, set[Parameter]]]:
-        """The rise in deviance without each parameter, and without all that needs it."""
-        inside, covariance, change = self._solve(active)
-        groups = [
-            {other for other in active if key in self.families[other]}
-            for key in in_order(active - self.needed)
-            if (move.drops_terms if isinstance(key, Coefficient) else move.drops_weights)
-        ]
-        position = {place: k for k, place in enumerate(inside)}
-        places = [[position[place] for place in self._places(group)] for group in groups]
-        covariance += np.diag(1e-13 * covariance.diagonal())
-        losses = _quadratic_forms(covariance, (self.wide.vector + change)[inside], places)
-        return list(zip(losses, groups, strict=True))
-
-    def _places(self, keys: Iterable[Parameter]) -> list[int]:
-        return sorted(self.index[key] for key in keys)
-
-    def _solve(self, active: set[Parameter]) -> tuple[list[int], Array, Array]:
-        """The active places, their covariance, and the best change with all the others at zero."""
-        inside, change = self._places(active), -self.wide.vector
-        change[inside] = 0
-        covariance = inverse(self.information[inside][:, inside])
-        change[inside] = covariance @ (self.score - self.information @ change)[inside]
-        return inside, covariance, change
-
-
-def _quadratic_forms(matrix: Array, vector: Array, groups: list[list[int]]) -> list[float]:
-    """``vector[g] @ pinv(matrix[g, g]) @ vector[g]`` for each group g, those of a size at once."""
-    scale = np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
-    matrix, vector, forms = matrix / scale / scale[:, None], vector / scale, np.empty(len(groups))
-    for length in set(map(len, groups)):
-        which = [k for k, group in enumerate(groups) if len(group) == length]
-        at = np.array([groups[k] for k in which])
-        values, axes = np.linalg.eigh(matrix[at[:, :, None], at[:, None]])
-        parts = (vector[at][:, None] @ axes)[:, 0] ** 2
-        forms[which] = (parts / np.where(values > 1e-14, values, np.inf)).sum(axis=1)
-    return forms.tolist()

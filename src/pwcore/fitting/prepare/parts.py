@@ -29,7 +29,7 @@ class Parts(NamedTuple):
             places = [(number.get(id(part[k]), 0), first + row) for k, row in fault.places]
             return fault._replace(places=places)
 
-        ours = mend(fitted, sensors)
+        ours = mend(fitted, replace(sensors, ranges=[]))
         faults, tail = [placed(fault, fitted, 0) for fault in ours.faults], []
         if held_out:
             theirs, is_tail = mend(held_out, replace(ours.sensors, breaks=[])), len(records) == 1

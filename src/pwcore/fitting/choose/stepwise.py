@@ -1,0 +1,130 @@
+"""Adding and dropping parameters on the likelihood's quadratic model, with no refit."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pwcore.fitting.choose.outlook import Outlook
+from pwcore.fitting.choose.prices import complexity
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order
+from pwcore.fitting.refine.least_squares import inverse
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.types import Array
+
+_WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be trusted for less
+
+
+class Move(NamedTuple):
+    bold: bool  # take all that is significant, which may make the model exact
+    additions: int
+    drops_terms: bool
+    drops_weights: bool
+
+
+class Stepwise:
+    def __init__(self, fit: Fit) -> None:
+        outlook, self.problem, self.present = (
+            Outlook.of(fit),
+            fit.segments.problem,
+            {*fit.field.free},
+        )
+        self.wide = wide = outlook.wide
+        self.information, self.score = outlook.information, outlook.score
+        self.index = {key: index for index, key in enumerate(wide.free)}
+        self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
+        # A plane or a gate keeps the largest part of its normal, and what that part needs.
+        pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.kind == Kind.SIGN]
+        pivots += [Weight(gate(k), int(np.abs(row[:-1]).argmax())) for k, row in wide.gates.items()]
+        self.needed = set().union(*(self.families[key] for key in pivots))
+        self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
+
+    def make(self, move: Move, each: float) -> PolynomialField:
+        """The field after a move, where a parameter has the price `each`."""
+        active, floor = set(self.present), 0.0
+        for _ in range(move.additions):
+            worth, group = self._best_addition(active, each)
+            if worth <= floor:
+                break
+            active |= group
+            floor = max(floor, _WITHIN_ERROR * worth)
+        while group := self._best_drop(active, move, each):
+            active -= group
+        return self._field(active)
+
+    def _field(self, active: set[Parameter]) -> PolynomialField:
+        values = self.wide.vector + self._solve(active)[2]
+        free = {key: float(values[i]) for key, i in self.index.items() if key in active}
+        return replace(self.wide, free=free).tidied()
+
+    def _best_addition(self, active: set[Parameter], each: float) -> tuple[float, set[Parameter]]:
+        inside, covariance, change = self._solve(active)
+        score, cross = self.score - self.information @ change, self.information[:, inside]
+        left = self.information - cross @ covariance @ cross.T
+        left += np.diag(1e-11 * self.information.diagonal() + 1e-12)
+        groups = [set(self.families[key] - active) for key in self.index if key not in active]
+        gains = _quadratic_forms(left, score, list(map(self._places, groups)))
+        # The root keeps a large family from winning on the strength of one member.
+        worths = [
+            (gain - each * complexity(group, self.wide, self.problem)) / len(group) ** 0.5
+            for gain, group in zip(gains, groups, strict=True)
+        ]
+        return max(zip(worths, groups, strict=True), key=lambda pair: pair[0], default=(0, set()))
+
+    def _best_drop(self, active: set[Parameter], move: Move, each: float) -> set[Parameter]:
+        savings = [
+            ((each * complexity(group, self.wide, self.problem) - loss) / len(group), group)
+            for loss, group in self._losses(active, move)
+        ]
+        saving, group = max(savings, key=lambda pair: pair[0], default=(0, set()))
+        return group if saving > 0 else set()
+
+    def gain(self, field: PolynomialField) -> float:
+        """The predicted fall in the squared residuals, in units of their variance."""
+        change = np.array([field.free.get(key, 0.0) for key in self.index]) - self.wide.vector
+        return float(change @ (2 * self.score - self.information @ change))
+
+    def without_weakest(self) -> PolynomialField:
+        losses = self._losses(self.present, Move(False, 0, True, False))
+        costs = [(loss / complexity(g, self.wide, self.problem), g) for loss, g in losses]
+        return self._field(self.present - min(costs, key=lambda c: c[0], default=(0, set()))[1])
+
+    def _losses(self, active: set[Parameter], move: Move) -> list[tuple[float, set[Parameter]]]:
+        """The rise in deviance without each parameter, and without all that needs it."""
+        inside, covariance, change = self._solve(active)
+        groups = [
+            {other for other in active if key in self.families[other]}
+            for key in in_order(active - self.needed)
+            if (move.drops_terms if isinstance(key, Coefficient) else move.drops_weights)
+        ]
+        position = {place: k for k, place in enumerate(inside)}
+        places = [[position[place] for place in self._places(group)] for group in groups]
+        covariance += np.diag(1e-13 * covariance.diagonal())
+        losses = _quadratic_forms(covariance, (self.wide.vector + change)[inside], places)
+        return list(zip(losses, groups, strict=True))
+
+    def _places(self, keys: Iterable[Parameter]) -> list[int]:
+        return sorted(self.index[key] for key in keys)
+
+    def _solve(self, active: set[Parameter]) -> tuple[list[int], Array, Array]:
+        """The active places, their covariance, and the best change with all the others at zero."""
+        inside, change = self._places(active), -self.wide.vector
+        change[inside] = 0
+        covariance = inverse(self.information[inside][:, inside])
+        change[inside] = covariance @ (self.score - self.information @ change)[inside]
+        return inside, covariance, change
+
+
+def _quadratic_forms(matrix: Array, vector: Array, groups: list[list[int]]) -> list[float]:
+    """``vector[g] @ pinv(matrix[g, g]) @ vector[g]`` for each group g, those of a size at once."""
+    scale = np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
+    matrix, vector, forms = matrix / scale / scale[:, None], vector / scale, np.empty(len(groups))
+    for length in set(map(len, groups)):
+        which = [k for k, group in enumerate(groups) if len(group) == length]
+        at = np.array([groups[k] for k in which])
+        values, axes = np.linalg.eigh(matrix[at[:, :, None], at[:, None]])
+        parts = (vector[at][:, None] @ axes)[:, 0] ** 2
+        forms[which] = (parts / np.where(values > 1e-14, values, np.inf)).sum(axis=1)
+    return forms.tolist()

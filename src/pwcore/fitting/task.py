@@ -1,0 +1,72 @@
+"""From records to a model, again if the model shows that they were mended wrongly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.fitting.check.inputs import real_inputs
+from pwcore.fitting.model import Model, Names
+from pwcore.fitting.prepare.opening import opening_for
+from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.prepare.problem import Problem, prepare
+from pwcore.fitting.prepare.records import join
+from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.reading.record import Record
+
+Identify = Callable[[Problem, Names], Model]
+
+
+@dataclass(frozen=True)
+class Task:
+    records: list[Record]
+    names: Names  # of the columns
+    second_order: bool
+    holdout: float
+    report: Callable[[str], None]
+
+    def solve(self, identify: Identify, sensors: Sensors) -> tuple[Model, Problem, Parts]:
+        model, problem, parts = self.attempt(identify, sensors)
+        reach = int(2 * problem.timescale) + model.opening
+        if real := real_inputs(model, self.records, parts, reach):
+            self.report("fitting again: the pulses and pauses of an input are real")
+            model, problem, parts = self.attempt(
+                identify, sensors := replace(sensors, trusted=real)
+            )
+        if model.sensors.breaks:
+            sensors = replace(sensors, breaks=model.sensors.breaks)
+            if len(self.parts(sensors).fitted) > len(parts.fitted):
+                self.report("fitting again: the record breaks off where no jump was to be seen")
+                # Only a model that explains all the rest can vouch for a break.
+                if (again := self.attempt(identify, sensors))[0].residuals_are_noise:
+                    model, problem, parts = again
+                else:
+                    model.sensors = replace(model.sensors, breaks=[])
+        found_more = model.sensors.drifts or model.sensors.breaks
+        return model, problem, self.parts(model.sensors) if found_more else parts
+
+    def parts(self, sensors: Sensors) -> Parts:
+        return Parts.of(self.records, self.holdout, sensors)
+
+    def attempt(self, identify: Identify, sensors: Sensors) -> tuple[Model, Problem, Parts]:
+        parts = self.parts(sensors)
+        problem, names = _problem(parts, self.names, self.second_order)
+        model = identify(problem, names)
+        model.opening = opening_for(problem, names.positions)
+        return model, problem, parts
+
+
+def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, Names]:
+    """With the names of the velocities that were not measured."""
+    table, measured = join(parts.fitted), given.states
+    for name, column in zip([*measured, *given.inputs], np.c_[table.y, table.u].T, strict=True):
+        values = column[np.isfinite(column)]
+        if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
+            raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
+    problem = prepare(table, second_order, parts.sensors)
+    positions = tuple(i for i, velocity in problem.velocity_of.items() if velocity >= len(measured))
+    states = (*measured, *(f"{measured[i]}_dot" for i in positions))
+    if len({*states, *given.inputs}) < len(states) + len(given.inputs):
+        raise PwcoreError(f"Each state and input needs its own name; got {states + given.inputs}.")
+    return problem, replace(given, states=states, positions=positions)
