@@ -1,5 +1,6 @@
 """How far a model can be trusted, from its free runs beside trivial forecasts."""
 
+from itertools import cycle
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ _RUNS, _MOST_RUNS = 4, 24  # of the full length; and of any length
 _STILL = 0.2  # of the spread: data that vary less than this test little
 _PARTED = 0.3  # of the spread: runs this far apart have lost each other
 _CHAOTIC = 8  # the growth of a small difference that no drift of phase would give so soon
+_BEYOND = 1.5  # times as far from the centre as the data go
 _EXACT_MARGIN = 0.01  # of the spread: what the errors of right coefficients may add to the noise
 
 
@@ -85,6 +87,19 @@ class Judge(NamedTuple):
         own, held, mean = np.nanmean(np.concatenate(errors, axis=1) ** 2, axis=(1, 2))
         return Trial(float(own), float(min(held, mean)), float(np.mean(self.noise**2)))
 
+    def survives_more(self, pieces: list[Record]) -> bool:
+        """Whether runs stay finite from starts and under inputs that are somewhat larger."""
+        model, units = self.model, self.model.units
+        for piece, way in zip(pieces, cycle((_BEYOND, -_BEYOND))):
+            if run := free_run(model, piece):
+                start = units.states.outward(_BEYOND * units.states.inward(run.x[0]))
+                inputs = units.inputs.outward(way * units.inputs.inward(piece.u))
+                try:
+                    model.simulate(start, piece.t, inputs)
+                except SimulationError:
+                    return False
+        return True
+
     def horizon(self, pieces: list[Record]) -> int | None:
         """In chaos: the samples until runs whose starts differ by the model's own error part."""
         model, lengths, rng = self.model, [], np.random.default_rng(0)
@@ -148,6 +163,8 @@ def judge(model: Model, problem: Problem, parts: Parts) -> tuple[str, str]:
         reason = "its residuals are more than sensor noise"
     elif model.doubt:
         reason = model.doubt
+    elif not judge.survives_more(pieces[0]):
+        reason = "it blows up in motions a little larger than those recorded"
     else:
         return "exact", " ".join(["The residuals are noise.", *notes])
     opening = f"It forecasts usefully, but {reason}. Take the coefficients as effective values."

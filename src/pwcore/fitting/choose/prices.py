@@ -47,9 +47,10 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
 def size(fit: Fit) -> float:
     problem, free = fit.segments.problem, fit.field.free
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
-    # A plane that is not simply a velocity's zero was sought among all planes, and pays for that.
+    # A plane that is not simply a velocity's zero was sought among all planes, and pays for that:
+    # for its direction and its place, and twice more for the best of so many being found.
     sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.kind == Kind.SIGN}
-    return float(complexity(free, fit.field, problem) + problem.dim * len(sought) + readings)
+    return float(complexity(free, fit.field, problem) + (problem.dim + 2) * len(sought) + readings)
 
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:
