@@ -15,6 +15,7 @@ _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
 _ROUNDING = 0.1  # a change of the deviance that means nothing
 _STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
 _FINEST_STEP = 1 / 256  # in timescales; RK4 is then exact to the floor of the noise
+_BESIDE_MISFIT = 0.02  # the share of an inexact model's own error that the integrator may add
 _STEP_SAMPLES = 10_000  # on which the integrator's error is judged
 
 
@@ -175,9 +176,8 @@ def converged_in_step(fit: Fit) -> Fit:
 def _needed_step(fit: Fit) -> float:
     few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
     part, starts, problem = fit.segments[few], fit.starts[few], fit.segments.problem
-    allowed = (
-        fit.noise * (fit.significance / fit.inflation / fit.segments.measurements.sum()) ** 0.5
-    )
+    share = fit.significance / fit.inflation / fit.segments.measurements.sum()
+    allowed = fit.noise * max(share, _BESIDE_MISFIT * fit.imperfection) ** 0.5
     coarse, before = part.paths(fit.field, starts)[:, : problem.measured], np.inf
     needed = step = part.max_step
     while step > min(_FINEST_STEP * problem.timescale, 1):
