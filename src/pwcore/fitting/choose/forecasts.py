@@ -18,7 +18,9 @@ _ASTRAY = 3  # two unrelated runs over the same states differ by 2
 
 
 class Forecasts:
-    """Each start is fitted to its run's first quarter: less is luck, and more hides a drift."""
+    """A start that is fitted to a short opening is partly luck. One that is fitted to a quarter of
+    the run can hide a fault of the model. So errors are the geometric mean of the two.
+    """
 
     def __init__(self, short: Segments, horizon: float = HORIZON) -> None:
         problem, (first, stop) = short.problem, short.bounds.T
@@ -42,13 +44,14 @@ class Forecasts:
             problem, step = fit.segments.problem, fit.segments.max_step
             stages = [Segments.of(problem, bounds, step) for bounds in self.stages]
             runs, starts = stages.pop(), stages[0].guess
-            for opening in stages:
-                starts = settle_starts(Fit.of(opening, fit.field, starts), 2).starts
-            squares = (runs.residuals(fit.field, starts) ** 2).sum(axis=1)
             seen = np.isfinite(problem.records.y[runs.samples]).sum(axis=1)
             rank = np.unique(runs.samples, return_inverse=True)[1]
-            block = rank * _BLOCKS // (rank.max() + 1)
-            self.known[fit] = np.bincount(block, squares) / np.bincount(block, seen).clip(1)
+            block, errors = rank * _BLOCKS // (rank.max() + 1), []
+            for opening in stages:
+                starts = settle_starts(Fit.of(opening, fit.field, starts), 2).starts
+                squares = (runs.residuals(fit.field, starts) ** 2).sum(axis=1)
+                errors.append(np.bincount(block, squares) / np.bincount(block, seen).clip(1))
+            self.known[fit] = np.sqrt(errors[0] * errors[1])
         return self.known[fit]
 
     def error(self, fit: Fit) -> float:

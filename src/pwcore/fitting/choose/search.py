@@ -14,6 +14,7 @@ from pwcore.fitting.choose.selection import (
     TRIAL_ITERATIONS,
     select,
 )
+from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import propose
 from pwcore.fitting.propose.start import affine_start, jumping
@@ -47,6 +48,7 @@ class Search:
         """`frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it."""
         self.problem, self.frequency, self.rng, self.report = problem, frequency, rng, report
         self.windows = Windows.of(problem, rng)
+        self.curved = False  # see `affine_start`
         self.use_segments(growths=0)
         self.forecasts = Forecasts(self.everything)
 
@@ -59,6 +61,12 @@ class Search:
     def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         fit = self.attempt(known, count)
+        if self.frequency is None and (fit.imperfection or TIME not in fit.field.waves):
+            self.report("searching again, for a forcing beside a curved field")
+            self.curved = True
+            again = self.attempt(known, count)
+            fit = again if not again.imperfection else self.forecasts.choose([fit, again], size)
+            self.curved = fit is again
         # Where noise hides a weak term from short segments, only forecasts show that it is missing.
         while self.growths < _REGROWTHS and not (fit.imperfection or self.is_final(fit)):
             self.report("searching again, on longer segments")
@@ -78,9 +86,9 @@ class Search:
         self.report(_describe(fit))
         finals = Finals(self.everything, self.windows, self.forecasts, self.report)
         if known is not None:
-            return finals.decide([fit])
+            return finals.decide([fit, affine])
         if count is not None:
-            return finals.decide([self.place_planes(fit, count)], keep_planes=True)
+            return finals.decide([self.place_planes(fit, count), affine], keep_planes=True)
         return finals.decide(self.find_planes(fit, affine), seeking=True)
 
     def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
@@ -143,7 +151,9 @@ class Search:
         return fit
 
     def begin(self, planes: Sequence[Array], known: bool = False, varying: bool = False) -> Fit:
-        field = affine_start(self.problem, self.windows, self.frequency, planes, known, varying)
+        field = affine_start(
+            self.problem, self.windows, self.frequency, planes, known, varying, self.curved
+        )
         return settle_starts(Fit.of(self.sample, field, self.sample.guess), 2)
 
     def develop(self, fit: Fit) -> Fit:

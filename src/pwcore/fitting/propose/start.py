@@ -30,10 +30,12 @@ def affine_start(
     planes: Sequence[Array],
     known: bool = False,
     varying: bool = False,
+    curved: bool = False,
 ) -> PolynomialField:
     """Fitted in the weak form. Its jumps are constant or, if `varying`, affine in the state.
 
     `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it.
+    If `curved`, that is done beside cubic terms, whose harmonics could pass for a forcing.
     """
     spread, affine = problem.units.states.spread, monomials(problem.dim, 0, 1)
     fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
@@ -55,8 +57,7 @@ def affine_start(
 
     windows = windows.off_planes(field)
     if frequency is None:
-        # Beside an affine field alone, a curved one's harmonics would pass for the forcing.
-        rich = with_curves(field, problem.rows, windows)
+        rich = with_curves(field, problem.rows, windows) if curved else field
         grid = windows.forcing_grid(rich.with_wave(TIME, 1.0), problem.rows)
         field = field.with_wave(TIME, windows.tune_wave(rich, problem.rows, TIME, grid).waves[TIME])
     return windows.regress(field, range(problem.dim))[0]

@@ -20,6 +20,7 @@ from pwcore.fitting.prepare.timing import held
 from pwcore.types import Array
 
 MAX_WINDOWS = 5000
+_DIPS = 3  # of a grid of frequencies, that are refined
 _NEAR = 0.1  # a window that stays this near a plane may be sliding, and is on neither branch
 
 # A least-squares slope weights the derivative by a parabola, for which these are Gauss's nodes.
@@ -114,10 +115,16 @@ class Windows:
         def misfit(frequency: float) -> float:
             return log_misfit(self.regress(field.with_wave(argument, frequency), rows)[1])
 
-        best = int(np.argmin([misfit(frequency) for frequency in grid]))
-        bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        tolerance = {"xatol": 1e-3 * (bracket[1] - bracket[0])}
-        frequency = minimize_scalar(misfit, bounds=bracket, options=tolerance).x
+        # A narrow minimum between two points of the grid may be the deepest.
+        misfits, ends = np.array([misfit(each) for each in grid]), np.pad(grid, 1, mode="edge")
+        beside = np.pad(misfits, 1, mode="edge")
+        dips = np.flatnonzero((misfits <= beside[:-2]) & (misfits <= beside[2:]))
+        found = []
+        for dip in dips[np.argsort(misfits[dips])[:_DIPS]]:
+            low, high = ends[dip], ends[dip + 2]
+            options = {"xatol": 1e-3 * (high - low)}
+            found.append(minimize_scalar(misfit, bounds=(low, high), options=options))
+        frequency = min(found, key=lambda result: result.fun).x
         return self.regress(field.with_wave(argument, float(frequency)), rows)[0]
 
     def forcing_grid(self, field: PolynomialField, rows: list[int]) -> Array:
@@ -133,13 +140,13 @@ class Windows:
         def peaks(series: Array, count: int) -> Array:
             scaled = series / (series.std(axis=0) + 1e-30)
             spectra = [np.abs(np.fft.rfft(np.bincount(slots, r), size)) ** 2 for r in scaled.T]
-            power = np.sum(spectra, axis=0)[: size // 5]
+            power = np.sum(spectra, axis=0)[: size // 8]  # beyond that, windows alias
             tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
             return tops[np.argsort(-power[tops])[:count]]
 
         # A motion that has locked on to its forcing hides it from the residuals, but shares it.
         around = np.append(peaks(residuals, 4), peaks(self.slope, 1))[:, None] + np.arange(-6, 7, 2)
-        bins = np.union1d(around[around > 0], np.arange(1, 17, 2))
+        bins = np.union1d(around[around > 0], np.arange(1, 25, 2))
         return 2 * np.pi * bins[bins > 2] / (size * slot)  # more than a quarter of a period
 
 
