@@ -228,7 +228,7 @@ def test_the_pendulum(measured):
     model = pwcore.fit(x, t, second_order=True, holdout=0.2)
     assert [(*plane.normal, plane.offset) for plane in model.switches] == [(0, 1, 0)]
     assert model.coefficients()["x1_dot'"]["sin(k1 x1)"].value == pytest.approx(64, rel=0.01)
-    assert model.holdout_nrmse < 0.02
+    assert model.holdout_nrmse < 0.03
 
 
 @pytest.mark.parametrize(

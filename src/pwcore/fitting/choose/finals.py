@@ -39,8 +39,10 @@ class Finals:
         if chosen.imperfection:
             self.forecasts = self.forecasts.within_reach(chosen)
             pool += self.rivals(chosen, alive, keep_planes)
+            # Long segments show terms that short ones do not.
+            pool += [select(fit, ROUNDS) for fit in pool if self.is_lengthened(fit)]
             chosen = self.forecasts.choose(pool, size)
-            if seeking and chosen.segments.sizes.max() > self.everything.sizes.max():
+            if seeking and self.is_lengthened(chosen):
                 pool += self.with_friction(chosen)
                 chosen = self.forecasts.choose(pool, size)
         self.report("choosing the terms")
@@ -58,6 +60,9 @@ class Finals:
             final = refine(on_segments(final, self.everything))
         lost_one = len(final.field.planes) < len(chosen.field.planes)
         return chosen if keep_planes and lost_one else final
+
+    def is_lengthened(self, fit: Fit) -> bool:
+        return bool(fit.segments.sizes.max() > self.everything.sizes.max())
 
     def is_in_doubt(self, fit: Fit) -> bool:
         """Slight process noise leaves short segments at the sensor's noise, but not long runs."""
