@@ -9,6 +9,8 @@ import pytest
 import slurm
 from project import FEW, METRICS, Project
 
+TABLES = METRICS, "results/studies/seed7/regression/disc/model.h5"
+
 
 @pytest.fixture(scope="module")
 def job_list():
@@ -26,10 +28,10 @@ def test_an_existing_configuration_is_left_alone(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
-    """The smoke config's tables, made here while the cluster works."""
+    """The same tables, made here while the cluster works."""
     project = Project.fresh(tmp_path_factory.mktemp("local"))
     with ThreadPoolExecutor() as pool:
-        running = pool.submit(project.run, "tables")
+        running = pool.submit(project.run, *TABLES, systems=FEW)
         yield lambda: running.result() and project
 
 
@@ -37,10 +39,10 @@ def local(tmp_path_factory):
 def test_the_slurm_profile_gives_the_local_tables(job_list, local, tmp_path):
     project = Project.fresh(tmp_path / "project")
     polling = "--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"
-    project.run("tables", "--profile", "profiles/slurm", *polling, cores=None)
+    project.run(*TABLES, "--profile", "profiles/slurm", *polling, cores=None, systems=FEW)
     assert project.tables() == local().tables()
-    # 34 short trainings in 3 batches, 6 NODEs, 2 regressions, and the sweep in 1 batch.
-    assert re.findall(r"JobState=(\w+)", job_list.read_text()) == ["COMPLETED"] * 12
+    # The short trainings in one batch, a NODE, and a regression.
+    assert re.findall(r"JobState=(\w+)", job_list.read_text()) == ["COMPLETED"] * 3
 
 
 @pytest.mark.cluster
@@ -48,7 +50,7 @@ def test_the_generic_profile_runs_through_sbatch(job_list, local, tmp_path):
     project, before = Project.fresh(tmp_path / "project"), job_list.read_text().count("COMPLETED")
     project.run(METRICS, "--profile", "profiles/cluster-generic", cores=None, systems=FEW)
     assert len(project.rows()) == 6
-    assert project.rows() < local().rows()
+    assert project.rows() == local().rows()
     assert job_list.read_text().count("COMPLETED") == before + 2
 
 

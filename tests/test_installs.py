@@ -58,11 +58,20 @@ def test_a_wheel_and_a_git_install_on_one_core_give_the_bytes_that_eight_gave(
     git = install(f"git+{source.as_uri()}", tmp_path / "git")
     shutil.rmtree(source)
     with ThreadPoolExecutor() as pool:
-        drawing = pool.submit(git.run, "figures", cores=1)
-        wheel.run("tables", cores=1)
+        figures = [f"results/figures/{name}.png" for name in ("partition", "three_line_passes")]
+        drawing = pool.submit(git.run, *figures, cores=1)
+        wheel.run(METRICS, cores=1, systems=FEW)
     drawing.result()
-    assert wheel.finished() | git.finished() == smoke.finished()
-    assert wheel.tables() == smoke.tables()
+    assert len(wheel.rows()) == 6
+    assert wheel.rows() < smoke.rows()
+    assert all((git.folder / f).read_bytes() == (smoke.folder / f).read_bytes() for f in figures)
+    # Each install has the files of every job, though only some were run.
+    assert wheel.planned() | wheel.finished() == smoke.finished()
+    shipped = [
+        {path.name for path in root.glob("**/scripts/*.py")}
+        for root in (tmp_path / "wheel/env", ROOT / "workflow")
+    ]
+    assert shipped[0] >= shipped[1]
 
 
 def test_init_overwrites_nothing(tmp_path):

@@ -85,6 +85,15 @@ def test_counted_samples_with_their_start_and_increment(path, columns):
     assert_read(path, columns, [T - 0.06, X, U])
 
 
+def test_counted_samples_below_a_title_and_in_another_case(path):
+    head = "Scope 3\n\nx,ch1,ch2,START,INCREMENT,\nSequence,Volt,Volt,−6.0e-02,1.0e-03\n"
+    path.write_text(head + lines(range(30), X, U, end=","), encoding="utf-8")
+    assert_read(path, Columns(), [T - 0.06, X, U])
+    path.write_text(head.replace("1.0e-03", "auto") + lines(range(30), X, U), encoding="utf-8")
+    with pytest.raises(PwcoreError, match="row 4 needs a plain number"):
+        assert_read(path, Columns(), [])
+
+
 def labview(segments, times=True):
     text = "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\n***End_of_Header***\t\n"
     for t, x, u in segments:

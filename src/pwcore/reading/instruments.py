@@ -3,36 +3,41 @@
 Each is turned into a header and plain rows. The decimal mark of its times is kept.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from pwcore.reading.rows import Row, is_value
 from pwcore.reading.sheet import FileError
 
 LABVIEW = "LabVIEW Measurement"
+_PLAIN = re.compile(r"[-+−]?\d*[.,]?\d+([eE][-+−]?\d+)?")
 
 
-def counted_rows(rows: Iterable[Row], head: Sequence[Row]) -> Iterator[Row] | None:
+def counted_rows(path: Path, rows: Iterable[Row], head: Sequence[Row]) -> Iterator[Row] | None:
     """For ``X,CH1,Start,Increment`` over ``Sequence,Volt,0,1e-3``; None for any other file."""
-    names, units = ([cell.strip() for cell in cells] for _, cells in [*head, (0, []), (0, [])][:2])
-    if "Start" not in names or "Increment" not in names or len(units) <= names.index("Increment"):
-        return None
-    width, start, step = (
-        names.index("Start"),
-        *(units[names.index(n)] for n in ("Start", "Increment")),
-    )
-    if is_value(units[0]) or not (is_value(start) and is_value(step)):
-        return None
+    for (top, above), (below, units) in pairwise(head):
+        names = [cell.strip().casefold() for cell in above]
+        if {"start", "increment"} <= set(names[2 : len(units)]) and not is_value(units[0]):
+            width, start = names.index("start"), units[names.index("start")].strip()
+            step = units[names.index("increment")].strip()
+            if not all(_PLAIN.fullmatch(text) for text in (start, step)):
+                raise FileError(path, f"row {below} needs a plain number for Start and Increment.")
+            return _counted(rows, top, below, width, start, step)
+    return None
 
-    def converted() -> Iterator[Row]:
-        for number, cells in rows:
-            if number == head[1][0]:
-                cells = ["s", *cells[1:]]
-            elif cells and is_value(cells[0]):
-                cells = [_time(start, step, float(cells[0])), *cells[1:]]
+
+def _counted(
+    rows: Iterable[Row], top: int, below: int, width: int, start: str, step: str
+) -> Iterator[Row]:
+    for number, cells in rows:
+        if number == below:
+            cells = ["s", *cells[1:]]
+        elif number > below and cells and is_value(cells[0]):
+            cells = [_time(start, step, float(cells[0])), *cells[1:]]
+        if number >= top:
             yield number, cells[:width]
-
-    return converted()
 
 
 def labview_rows(path: Path, rows: Iterable[Row], starts: list[int]) -> Iterator[Row]:
@@ -66,7 +71,7 @@ def labview_rows(path: Path, rows: Iterable[Row], starts: list[int]) -> Iterator
 
 
 def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+    return float(text.replace(",", ".").replace("−", "-"))
 
 
 def _time(start: str, step: str, count: float) -> str:

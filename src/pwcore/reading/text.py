@@ -58,8 +58,8 @@ def read_text(path: Path, columns: Columns) -> Sheet:
             rows = _rows(path, lines, separator, whole)
             if head.startswith(instruments.LABVIEW):
                 return instruments.labview_rows(path, rows, starts if whole else [])
-            top = list(islice(_rows(path, io.StringIO(head), separator, whole=False), 2))
-            return instruments.counted_rows(rows, top) or rows
+            top = list(islice(_rows(path, io.StringIO(head), separator, whole=False), 20))
+            return instruments.counted_rows(path, rows, top) or rows
 
         headers = {
             separator: find_header(list(table(io.StringIO(head), separator, False)), columns)

@@ -27,9 +27,9 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
         yield "The samples look like noise. If they are not, the motion needs faster sampling."
         return
     if settings["switches"] != "auto":
-        yield "The switches were set, and may be what is wrong: try switches='auto'."
+        yield "The switches were set, and may be what is wrong: try --switches auto (switches='auto')."
     if model.method == "disc":
-        yield "Try method='ml', which is the more accurate."
+        yield "Try --method ml (method='ml'), which is the more accurate."
 
     x = problem.guess[some]
     slopes = smoothing.slopes(t, owner, x)
@@ -49,9 +49,15 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
                 "cannot express. If you know when it is on, give that as an input."
             )
             return
-        yield "The same state is passed at different rates. If it is a position, try second_order."
+        yield (
+            "The same state is passed at different rates. If it is a position, try "
+            "--second-order (second_order=True)."
+        )
     if settings["forcing_frequency"] is None and len(misfit) > 100:
         power = np.abs(np.fft.rfft(misfit * np.hanning(len(misfit)))) ** 2
         lines = np.convolve(power, np.ones(5), "same")
         if lines.max() > _MOSTLY * power.sum() and power.argmax() > 2:
-            yield "The residuals oscillate. If a periodic force acts, try forcing_frequency='auto'."
+            yield (
+                "The residuals oscillate. If a periodic force acts, try --forcing-frequency auto "
+                "(forcing_frequency='auto')."
+            )
