@@ -34,9 +34,9 @@ class Automaton:
                 source,
                 target,
                 [partial(_of_state, parse(condition)) for condition in conditions],
-                *(partial(_reset, [parse(new.get(s, s)) for s in self.states]) for new in values),
+                partial(_reset, [parse(new[0].get(s, s)) for s in self.states]) if new else None,
             )
-            for source, target, conditions, *values in entry["jumps"]
+            for source, target, conditions, *new in entry["jumps"]
         ]
 
     def exact(self, start: Sequence[Any]) -> Trace:
@@ -52,7 +52,7 @@ class Automaton:
         mode, x, field, u = self._begin(start)
         path, events = [], 0
         for t in self.times[:-1].tolist():
-            x = rk4_step(partial(field, side=None, mode=mode), t, x, self.step)  # type: ignore[arg-type]
+            x = rk4_step(partial(field, side=None, mode=mode), t, x, self.step)
             path.append(x)
             if chain := self._chain(mode, x):
                 last, events = chain[-1], events + 1
@@ -85,7 +85,7 @@ class Automaton:
 
 
 def errors(predicted: Array, true: Array) -> Array:
-    """The benchmark's errors (samples, states): relative to each state's largest size in a trace."""
+    """The benchmark's errors (samples, states): relative to each state's largest size."""
     return np.abs(predicted - true) / np.abs(true).max(axis=0)
 
 

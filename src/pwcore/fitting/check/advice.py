@@ -27,7 +27,7 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
         yield "The samples look like noise. If they are not, the motion needs faster sampling."
         return
     if settings["switches"] != "auto":
-        yield "The switches were set, and may be what is wrong: try --switches auto (switches='auto')."
+        yield "The switches that were set may be wrong: try --switches auto (switches='auto')."
     if model.method == "disc":
         yield "Try --method ml (method='ml'), which is the more accurate."
 
