@@ -36,22 +36,27 @@ class Finals:
         """The first candidate is the most likely. If it is exact, it has no rival."""
         chosen = self.extend(alive[0])
         pool = [chosen]  # each choice is among all so far, lest small losses add up
+
+        def choose() -> Fit:
+            needed = len(alive[0].field.planes) * keep_planes
+            return self.forecasts.choose([f for f in pool if len(f.field.planes) >= needed], size)
+
         if chosen.imperfection:
             self.forecasts = self.forecasts.within_reach(chosen)
             pool += self.rivals(chosen, alive, keep_planes)
             # Long segments show terms that short ones do not.
             pool += [select(fit, ROUNDS) for fit in pool if self.is_lengthened(fit)]
-            chosen = self.forecasts.choose(pool, size)
+            chosen = choose()
             if seeking and self.is_lengthened(chosen):
                 pool += self.with_friction(chosen)
-                chosen = self.forecasts.choose(pool, size)
+                chosen = choose()
         self.report("choosing the terms")
         final = try_waves(select(converged_in_step(chosen), 2 * ROUNDS), self.windows)
         if self.is_in_doubt(final):
-            pool = [final, straightened(final), *pool]
-            final = self.forecasts.choose(pool, size)
+            pool[:0] = final, straightened(final)
+            final = choose()
             pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
-            final = self.forecasts.choose(pool, size)
+            final = choose()
             if self.forecasts.error(steady := without_unsteady_terms(final)) < USEFUL:
                 final = steady
             if final.field.free.keys() != alive[0].field.free.keys():

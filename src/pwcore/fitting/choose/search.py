@@ -100,24 +100,7 @@ class Search:
         deviances = {0: affine.deviance}  # of affine fits, by the number of planes
         for _ in range(2 * MAX_FOUND):
             count = len(parent.field.planes) + 1
-            children: list[tuple[Fit, Fit]] = []  # developed, and plain
-            for plain in self.add_plane(parent, insist=False) if count <= MAX_FOUND else ():
-                # Like for like, the plane must be worth something.
-                own = not plain.field.is_affine
-                before = parent.deviance if own else deviances.get(count - 1, np.inf)
-                # Beside an exact parent's own terms it can gain nothing, but it may replace them.
-                needless = before - plain.deviance < price(parent, thrifty=False) / 2
-                if needless and (parent.imperfection or not own):
-                    continue
-                deviances |= {} if own else {count: plain.deviance}
-                children.append((try_gates(self.develop(plain), self.windows), plain))
-                child = children[-1][0]
-                if (
-                    not child.imperfection
-                    and len(child.field.planes) == count
-                    and beats(child, parent)
-                ):
-                    break
+            children = list(self.children(parent, deviances)) if count <= MAX_FOUND else []
             if not children:
                 break
             child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
@@ -131,6 +114,24 @@ class Search:
                 break
         best = self.drop_planes(best)
         return [best, *(fit for fit in alive if best.imperfection and fit is not best)]
+
+    def children(self, parent: Fit, deviances: dict[int, float]) -> Iterator[tuple[Fit, Fit]]:
+        """Fits with one more plane, each developed and plain, until one is exact and better."""
+        count = len(parent.field.planes) + 1
+        for plain in self.add_plane(parent, insist=False):
+            # Like for like, the plane must be worth something.
+            own = not plain.field.is_affine
+            before = parent.deviance if own else deviances.get(count - 1, np.inf)
+            needless = before - plain.deviance < price(parent, thrifty=False) / 2
+            # Beside an exact parent's own terms it can gain nothing, but it may replace them.
+            if needless and (parent.imperfection or not own):
+                continue
+            if not own:
+                deviances[count] = plain.deviance
+            child = try_gates(self.develop(plain), self.windows)
+            yield child, plain
+            if not child.imperfection and len(child.field.planes) == count and beats(child, parent):
+                return
 
     def drop_planes(self, fit: Fit) -> Fit:
         """A plane that was found early may have been made needless by later ones."""

@@ -11,6 +11,7 @@ import numpy as np
 from pwcore.fitting.prepare import glitches
 from pwcore.fitting.prepare.glitches import Series
 from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES
+from pwcore.fitting.prepare.resets import follows_a_rule
 from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
 from pwcore.fitting.prepare.timing import Shape
 from pwcore.reading.record import Record
@@ -46,7 +47,8 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
     cuts, resets = table.jumps(), None
     if len(cuts) and (Repair.CUTS in sensors.skipped or table.are_resets(cuts)):
         cuts, resets = cuts[:0], table.fault(Repair.CUTS, -1, cuts)
-    table.faults += [table.fault(Repair.CUTS, -1, cuts)] * bool(len(cuts))
+    if len(cuts):
+        table.faults.append(table.fault(Repair.CUTS, -1, cuts))
     y, u = np.split(table.values, [table.measured], axis=1)
     if sensors.drifts:
         y = y - np.outer(table.t - sensors.since, sensors.drifts)
@@ -125,15 +127,11 @@ class _Table:
         middle = np.angle(np.exp(2j * np.pi * angles / period).mean()) * period / (2 * np.pi)
         middle = np.mean(self.sensors.ranges[column]) if self.sensors.ranges else middle
         for stretch in np.split(angles, np.unique(first)[1:]):
-            stretch -= (
-                period
-                * np.round((np.median(stretch) - middle) / period)
-                * (np.ptp(stretch) < period)
-            )
+            if np.ptp(stretch) < period:
+                stretch -= period * np.round((np.median(stretch) - middle) / period)
         self.values[series.rows, column] = angles
-        self.faults += [self.fault(Repair.WRAPS, column, series.rows[wraps != 0])] * int(
-            wraps.any()
-        )
+        if wraps.any():
+            self.faults.append(self.fault(Repair.WRAPS, column, series.rows[wraps != 0]))
         del self.cache[column]
 
     def mend_input(self, number: int) -> Shape:
@@ -166,34 +164,4 @@ class _Table:
         """Whether jumps follow a rule, as the borders of joined runs do not."""
         if len(rows) > np.isfinite(self.values[:, 0]).sum() / MIN_SAMPLES:
             return True
-        return any(_follows_a_rule(series, rows) for series in self.states())
-
-
-def _follows_a_rule(series: Series, rows: Array) -> bool:
-    """At each jump this state reaches a level, changes by the same amount, or carries on."""
-    excess, allowed = series.surprise
-    steps = np.clip(np.searchsorted(series.rows, rows) - 1, 0, len(excess) - 1)
-    begins = np.maximum(
-        np.append(0, steps[:-1] + 1), np.searchsorted(series.owner, series.owner[steps])
-    )
-    stays = [series.y[min(a, b) : b + 1] for a, b in zip(begins, steps, strict=True)]
-    speeds, noise = np.abs(series.steps - excess)[steps], np.median(allowed[steps])
-    slack, before = noise + 1.5 * speeds.max(), series.y[steps]
-    # A run that has died away also ends at a level, but it gets there long before.
-    moving = np.mean([np.ptp(stay[-len(stay) // 4 - 1 :]) > noise for stay in stays]) > 0.5
-    if moving and not series.odd[steps].any() and (len(rows) > 2 or _reverses(series, steps)):
-        return True
-    for way in (1, -1) if len(rows) > 1 else ():
-        first_time = np.mean([(way * (stay - stay[-1])).max() < slack for stay in stays]) > 0.8
-        if moving and first_time and np.quantile(np.abs(before - np.median(before)), 0.8) < slack:
-            return True
-    sizes = np.abs(excess[steps])
-    alike = np.quantile(np.abs(sizes - np.median(sizes)), 0.8) < slack < np.median(sizes) / 3
-    return bool(len(rows) > 2 and alike and moving)
-
-
-def _reverses(series: Series, steps: Array) -> bool:
-    """As a position does at an impact."""
-    travel = np.pad(series.y, _PULSE_REACH + 1, mode="edge")
-    before, at, after = (travel[steps + k * (_PULSE_REACH + 1)] for k in range(3))
-    return bool(((at - before) * (after - at) < 0).all())
+        return any(follows_a_rule(series, rows) for series in self.states())
