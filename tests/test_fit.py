@@ -229,3 +229,10 @@ RAMP = np.arange(50.0)
 def test_bad_arguments_are_named(x, t, options, message):
     with pytest.raises(PwcoreError, match=message):
         pwcore.fit(x, t, **options)
+
+
+def test_a_curve_in_the_friction_law_is_no_second_switch(config):
+    entry = config["extended"]["systems"]["belt"]
+    data = sample(systems.build(entry), entry["box"], 0.01, count=300, steps=50, step=0.01)
+    (plane,) = pwcore.fit(data.x, data.t, second_order=True).switches
+    assert plane([0, 0.5]) == pytest.approx(0, abs=0.005)

@@ -2,7 +2,7 @@
 
 A term is admitted only with all its divisors, and a cosine with its sine. Such a family is the same
 wherever the states and the clock have their zero. A velocity's zero is no matter of choice, so a
-term such as ``v^2 sign(v)`` can stand alone.
+term such as ``v^2 sign(v)`` needs only the plain jump ``sign(v)``.
 """
 
 from collections.abc import Collection
@@ -37,4 +37,5 @@ def _of_coefficient(key: Coefficient, velocities: tuple[int, ...]) -> frozenset[
     rest = tuple(v for v in key.term if v not in kept)
     twin = times((), *(Variable(_TWIN.get(kind, kind), number) for kind, number in rest))
     terms = {times(term, *kept) for term in divisors(rest) | divisors(twin)} | {()}
+    terms |= {(variable,) for variable in kept if variable.kind == Kind.SIGN}
     return frozenset(Coefficient(key.row, term) for term in terms)

@@ -9,7 +9,7 @@ _REACH = 3  # samples on either side, over which a state's direction is judged
 
 
 def follows_a_rule(series: Series, rows: Array) -> bool:
-    """Whether at each jump this state reaches a level, changes by the same amount, or carries on."""
+    """Whether at each jump this state reaches a level, changes by one amount, or carries on."""
     excess, allowed = series.surprise
     steps = np.clip(np.searchsorted(series.rows, rows) - 1, 0, len(excess) - 1)
     begins = np.maximum(
