@@ -8,7 +8,7 @@ from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.prices import beats, price, size
+from pwcore.fitting.choose.prices import SPLINE, beats, price, size
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
@@ -106,7 +106,7 @@ class Search:
             child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
             self.report(_describe(child))
             alive += [each for pair in children for each in pair]
-            if beats(child, best, margin=len(child.field.planes) == len(best.field.planes)):
+            if beats(child, best, margin=_margin(child, best)):
                 best, parent, setbacks = child, child, 0
                 continue
             setbacks, parent = setbacks + 1, child if len(child.field.planes) == count else plain
@@ -188,6 +188,14 @@ class Search:
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
         nonlinear = sum(len(key.term) > 1 for key in fit.field.coefficients)
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
+
+
+def _margin(child: Fit, best: Fit) -> int:
+    """The parameters by which a candidate must win."""
+    more = len(child.field.planes) - len(best.field.planes)
+    if more > 0 and not best.imperfection:
+        return SPLINE * more
+    return int(more == 0)  # the new plane took the place of an old one
 
 
 def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
