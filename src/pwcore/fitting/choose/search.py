@@ -106,6 +106,8 @@ class Search:
             child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
             self.report(_describe(child))
             alive += [each for pair in children for each in pair]
+            if not best.imperfection:  # it deserves as many rounds as its rival has had
+                best = select(best, ROUNDS)
             if beats(child, best, margin=_margin(child, best)):
                 best, parent, setbacks = child, child, 0
                 continue
