@@ -22,9 +22,6 @@ LEVEL = 0.0005
 _FALSE_ALARM = 0.01
 # Most systems have their linear terms, so each counts as only this much of a parameter.
 LINEAR_TERM = 0.3
-# Two pieces follow a curve with fewer terms than one polynomial does. So where the residuals are
-# already at the noise, a further switch must win by this many parameters.
-SPLINE = 4
 # While a model is far from exact, the search asks this many times the price, to keep it small.
 # What it passed over is offered again at the end, when forecasts decide.
 THRIFT = 4

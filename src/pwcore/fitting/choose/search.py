@@ -8,7 +8,7 @@ from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.prices import SPLINE, beats, price, size
+from pwcore.fitting.choose.prices import beats, price, size
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
@@ -106,9 +106,7 @@ class Search:
             child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
             self.report(_describe(child))
             alive += [each for pair in children for each in pair]
-            if not best.imperfection:  # it deserves as many rounds as its rival has had
-                best = select(best, ROUNDS)
-            if beats(child, best, margin=_margin(child, best)):
+            if _replaces(child, best):
                 best, parent, setbacks = child, child, 0
                 continue
             setbacks, parent = setbacks + 1, child if len(child.field.planes) == count else plain
@@ -192,12 +190,12 @@ class Search:
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
 
 
-def _margin(child: Fit, best: Fit) -> int:
-    """The parameters by which a candidate must win."""
-    more = len(child.field.planes) - len(best.field.planes)
-    if more > 0 and not best.imperfection:
-        return SPLINE * more
-    return int(more == 0)  # the new plane took the place of an old one
+def _replaces(child: Fit, best: Fit) -> bool:
+    # Pieces follow a curve too. A switch must gain more than the lack of fit that terms could mend.
+    larger = not best.imperfection and size(child) > size(best)
+    if larger and best.deviance - child.deviance < price(best):
+        return False
+    return beats(child, best, margin=len(child.field.planes) == len(best.field.planes))
 
 
 def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
