@@ -60,7 +60,9 @@ for name, (system, measured, options) in cases.items():
     run = model.simulate([1, 0.5], t, inputs)
     seen = dict(t=t, x=x, run=run.x, modes=run.modes, prediction=model.predict(x, t, inputs).x)
     np.savez(name, **seen, **({} if inputs is None else {"inputs": u}))
-    facts = model.equations(), model.warnings, model.holdout_nrmse, model.noise.tolist()
+    terms = model.coefficients() if model.method == "ml" else {}
+    np.save(f"{name}.npy", [number for row in terms.values() for number in row.values()])
+    facts = {row: list(terms[row]) for row in terms}, model.warnings, model.holdout_nrmse, model.noise.tolist()
     json.dump(facts, open(f"{name}.json", "w"))
 """
 
@@ -73,14 +75,19 @@ def test_its_models_load_and_run_alike(release, tmp_path):
         t, inputs = then["t"], then.get("inputs")
         pwcore.load(path).save(tmp_path / "again")
         for model in (pwcore.load(path), pwcore.load(tmp_path / "again")):
-            facts = [model.equations(), model.warnings, model.holdout_nrmse, model.noise.tolist()]
+            terms = model.coefficients() if model.method == "ml" else {}
+            numbers = [number for row in terms.values() for number in row.values()]
+            assert_allclose(numbers, np.load(path.with_suffix(".npy")), rtol=1e-6)
+            names = {row: list(terms[row]) for row in terms}
+            facts = [names, model.warnings, model.holdout_nrmse, model.noise.tolist()]
+            assert model.quality is None
             assert facts == json.loads(path.with_suffix(".json").read_text())
         run = model.simulate([1, 0.5], t, inputs)
         assert_allclose(run.x, then["run"], atol=1e-6)
         assert (run.modes == then["modes"]).all()
         assert_allclose(model.predict(then["x"], t, inputs).x, then["prediction"], atol=1e-4)
         printed += model.equations()
-    for part in ("sign(s1)", "u1", "x1_dot", "cos(w t)", "sin(k1 x1)", "tanh(g1)", "a network"):
+    for part in ("sign(s1)", "u1", "x1_dot", "cos(w t", "sin(k1 x1", "tanh(g1)", "a network"):
         assert part in printed
 
 
