@@ -62,7 +62,8 @@ for name, (system, measured, options) in cases.items():
     np.savez(name, **seen, **({} if inputs is None else {"inputs": u}))
     terms = model.coefficients() if model.method == "ml" else {}
     np.save(f"{name}.npy", [number for row in terms.values() for number in row.values()])
-    facts = {row: list(terms[row]) for row in terms}, model.warnings, model.holdout_nrmse, model.noise.tolist()
+    names = {row: list(terms[row]) for row in terms}
+    facts = names, model.warnings, model.holdout_nrmse, model.noise.tolist()
     json.dump(facts, open(f"{name}.json", "w"))
 """
 
