@@ -31,6 +31,14 @@ def free_run(model: Model, record: Record) -> Solution | None:
         return None
 
 
+def run_from(model: Model, start: Array, t: Array, u: Array) -> Solution | None:
+    """The run from a given state (d,), or None if it blows up."""
+    try:
+        return model.simulate(start, t, u)
+    except SimulationError:
+        return None
+
+
 def free_run_error(model: Model, held_out: list[Record], spread: Array) -> float | None:
     """The RMS error, relative to each state's spread (measured,).
 

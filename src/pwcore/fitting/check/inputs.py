@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from pwcore.fitting.check.free_runs import free_run
+from pwcore.fitting.check.free_runs import free_run, run_from
 from pwcore.fitting.choose.forecasts import USEFUL
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
-from pwcore.fitting.prepare.records import fill_inputs, split
+from pwcore.fitting.prepare.records import split
 from pwcore.reading.record import Record
-from pwcore.solvers.solution import SimulationError
 
 _TRIED = 7  # places in each input
 
@@ -39,9 +38,7 @@ def _acts(model: Model, piece: Record, number: int, rows: np.ndarray) -> bool:
         return False
     if not (plain := free_run(model, piece._replace(u=without))):
         return True
-    try:
-        logged = model.simulate(plain.x[0], piece.t, fill_inputs(piece.t, piece.u))
-    except SimulationError:
+    if not (logged := run_from(model, plain.x[0], piece.t, piece.u)):
         return False
     errors = [
         np.nanmedian(((run.x[:, : len(model.noise)] - piece.y) / model.noise)[rows[0] :] ** 2)

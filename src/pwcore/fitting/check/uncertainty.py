@@ -32,7 +32,8 @@ def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
     over blocks sees noise of any colour. The lack of fit sees an error that repeats in every block.
     """
     information, score = Linearised.of(fit, fit.field).reduced()
-    covariance = inverse(information) * (factor := widening(fit))
+    white = inverse(information)
+    covariance = white * (factor := widening(fit))
     if factor > 1 and len(score):
         scale = np.sqrt(covariance.diagonal())
         values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
@@ -43,7 +44,7 @@ def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
     variances = covariance.diagonal()
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
     vague = (variances > (_VAGUE * fit.field.vector) ** 2) | (fit.imperfection > _INEXACT)
-    loose = vague & (inverse(information).diagonal() * information.diagonal() > _ENTANGLED)
+    loose = vague & (white.diagonal() * information.diagonal() > _ENTANGLED)
     keys = [key for key, bad in zip(fit.field.free, loose, strict=True) if bad]
     return covariance, [key for key in keys if isinstance(key, Coefficient) and key.term]
 

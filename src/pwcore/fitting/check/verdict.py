@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pwcore.fitting.check.free_runs import checkable, free_run
+from pwcore.fitting.check.free_runs import checkable, free_run, run_from
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
@@ -94,9 +94,7 @@ class Judge(NamedTuple):
             if run := free_run(model, piece):
                 start = units.states.outward(_BEYOND * units.states.inward(run.x[0]))
                 inputs = units.inputs.outward(way * units.inputs.inward(piece.u))
-                try:
-                    model.simulate(start, piece.t, inputs)
-                except SimulationError:
+                if not run_from(model, start, piece.t, inputs):
                     return False
         return True
 
@@ -108,9 +106,7 @@ class Judge(NamedTuple):
             if not (run := free_run(model, piece)):
                 return None
             nudge = rng.choice([-error, error], run.x.shape[1]) * model.units.states.spread
-            try:
-                twin = model.simulate(run.x[0] + nudge, piece.t, piece.u)
-            except SimulationError:
+            if not (twin := run_from(model, run.x[0] + nudge, piece.t, piece.u)):
                 return None
             paths = np.array([run.x, twin.x])[..., : len(self.spread)] / self.spread
             apart = np.sqrt(np.mean((paths[0] - paths[1]) ** 2, axis=1)) > _PARTED

@@ -1,14 +1,14 @@
 """The whole search, repeated where its model shows that a sensor was misread."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, worth_using
 from pwcore.fitting.choose.readings import Freedom, delay_grid, delayed, retime, undrift
-from pwcore.fitting.choose.selection import select
+from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start, with_curves
 from pwcore.fitting.propose.windows import Windows, log_misfit
@@ -28,39 +28,38 @@ def search_and_reread(
 ) -> tuple[Fit, list[int]]:
     """The best fit, and the states that seem to drift in a way that could not be taken out."""
     fit = search(problem)
-    forecasts = Forecasts(first_segments(problem))
+    forecasts, in_long_runs = Forecasts(first_segments(problem)), cache(_in_long_runs)
 
     def is_better(other: Fit, share: float) -> bool:
         """Under a periodic input a delay can imitate much, so a little better is not enough."""
-        exact = not _in_long_runs(other).imperfection
+        exact = not in_long_runs(other).imperfection
         return exact or forecasts.error(other) < share * min(forecasts.error(fit), 1)
 
     def attempt(reading: Problem, why: str) -> Fit:
         report(f"searching again, {why}")
         return _settled(search(reading.without_lead_in()), freedom)
 
-    long = _in_long_runs(fit)
+    long = in_long_runs(fit)
     if (retimed := _settled(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
         again = attempt(retimed.segments.problem, "with the inputs as they act")
         fit = again if is_better(again, _CLEAR) else fit
-    if freedom.delays and not _in_long_runs(fit).is_exact:
+    if freedom.delays and not in_long_runs(fit).is_exact:
         late = _with_long_delays(problem, frequency or 0.0)
         if late is not problem and late.timings != fit.segments.problem.timings:
             again = attempt(late, "with a long delay")
             fit = again if is_better(again, _CLEAR) else fit
 
-    if not freedom.drifts or (long := _in_long_runs(fit)).is_exact:
+    if not freedom.drifts or (long := in_long_runs(fit)).is_exact:
         return fit, []
     if (steady := undrift(long)) is long or not is_better(steady, _WORTH_A_TRY):
         return fit, []
     steady = undrift(attempt(steady.segments.problem, "without a sensor's drift"))
     # A drift can imitate any slow motion that a model lacks, so it must leave nothing unexplained.
-    if not _in_long_runs(steady).imperfection:
+    if not in_long_runs(steady).imperfection:
         return steady, []
     return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, _CLEAR)).tolist()
 
 
-@lru_cache(maxsize=4)
 def _in_long_runs(fit: Fit) -> Fit:
     """On segments that are too long for their starts to absorb a misreading."""
     long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
@@ -70,7 +69,7 @@ def _in_long_runs(fit: Fit) -> Fit:
 def _settled(fit: Fit, freedom: Freedom) -> Fit:
     """With the best timing, and the terms that suit it."""
     retimed = retime(fit, freedom)
-    return fit if retimed is fit else select(retimed, rounds=3)
+    return fit if retimed is fit else select(retimed, ROUNDS)
 
 
 def _with_long_delays(problem: Problem, frequency: float) -> Problem:

@@ -134,9 +134,14 @@ def stretches(record: Record) -> list[Record]:
     return [record.part(slice(*ends)) for ends in pairwise([0, *gaps.tolist(), len(record.t)])]
 
 
+def usable_stretches(records: list[Record]) -> list[Record]:
+    """Those that are long enough to say something."""
+    return [part for record in records for part in stretches(record) if len(part.t) >= 3]
+
+
 def join(records: list[Record]) -> Records:
-    """One table of the stretches that are long enough to say something."""
-    parts = [part for record in records for part in stretches(record) if len(part.t) >= 3]
+    """One table of the usable stretches."""
+    parts = usable_stretches(records)
     sizes = [len(part.t) for part in parts]
     if (usable := measured_samples(parts)) < MIN_SAMPLES:
         raise PwcoreError(f"Too few samples: {usable} usable ones, and a fit needs {MIN_SAMPLES}.")

@@ -8,7 +8,7 @@ from pwcore.fitting.check.verdict import judge
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.records import measured_samples, stretches
+from pwcore.fitting.prepare.records import measured_samples, usable_stretches
 from pwcore.fitting.prepare.sensors import Repair
 from pwcore.fitting.present.remarks import remarks, where
 from pwcore.reading.record import Record
@@ -56,7 +56,7 @@ def conclude(
 
 
 def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str]:
-    usable = [part for record in parts.fitted for part in stretches(record) if len(part.t) >= 3]
+    usable = usable_stretches(parts.fitted)
     if unused := measured_samples(parts.fitted) - measured_samples(usable):
         yield f"{unused} samples were not used: they lack an input, or stand alone between gaps."
     names = model.names.measured
