@@ -10,6 +10,8 @@ from pwcore import Hyperplane, simulate
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import linearise, paths, paths_and_events, squares
+from pwcore.fitting.field.shooting import EVENT_COLUMNS
+from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
@@ -40,11 +42,13 @@ def two_blocks(rng):
     first |= {(x[1], s[0]): 0.1, (s[1],): 0.1}
     second = {(sin(1),): -1, (s[1],): -0.4, (driver(0),): 0.7, (gate(0),): 0.2, (*s,): 0.05}
     field = field_of([{(x[2],): 1}, {(x[3],): 1}, first, second], inputs=1)
-    field.free.update({Weight(gate(0), j): rng.normal() for j in range(5)})
+    field = field.setting({Weight(gate(0), t): c for t, c in plane(rng.normal(size=5)).items()})
     field = field.with_wave(TIME, 0.8).with_wave(1, 1.2)
     for label in (0, 1):
-        field = field.with_plane(np.eye(5)[2 + label] + rng.normal(0, 0.03, 5), label)
-    return field, rng.uniform(-1, 1, (1, 4))
+        field = field.with_surface(
+            sign(label), plane(np.eye(5)[2 + label] + rng.normal(0, 0.03, 5))
+        )
+    return field, np.c_[rng.uniform(-1, 1, (1, 4)), 0]
 
 
 @given(st.integers(0, 2**32))
@@ -56,16 +60,17 @@ def test_rollouts_match_the_adaptive_solver(seed):
         return field.evaluate(field.variables(t, x, np.array([0.1 * t - 0.4]), side))
 
     planes = [Hyperplane(row[:-1], row[-1]) for row in field.planes.values()]
-    expected = simulate(plain, planes, start[0], T[:100], rtol=1e-8, atol=1e-10)
+    expected = simulate(plain, planes, start[0, :4], T[:100], rtol=1e-8, atol=1e-10)
     path = paths(field, Course.of(T, steady, np.array([[0, 100]]), 0.01), start)
-    assert_allclose(path, expected.x, atol=1e-6)
+    assert_allclose(path[:, :4], expected.x, atol=1e-6)
 
 
 def finite_differences(field, course, start):
     def path(point):
-        return paths(field.with_vector(point[4:]), course, point[None, :4]).ravel()
+        moved = np.append(point[: field.dim], start[0, -1])[None]
+        return paths(field.with_vector(point[field.dim :]), course, moved)[:, :-1].ravel()
 
-    point = np.concatenate([start[0], field.vector])
+    point = np.concatenate([start[0, :-1], field.vector])
     return np.transpose(
         [(path(point + e) - path(point - e)) / 2e-5 for e in 1e-5 * np.eye(len(point))]
     )
@@ -75,13 +80,13 @@ def finite_differences(field, course, start):
 def test_sensitivities_match_finite_differences_across_crossings_and_slides(seed):
     field, start = two_blocks(np.random.default_rng(seed))
     start, course = 2 * start, Course.of(T, U, WHOLE, 0.01)
-    modes = paths_and_events(field, course, start)[1][:, 2:]
+    modes = paths_and_events(field, course, start)[1][:, EVENT_COLUMNS:]
     assert (np.abs(np.diff(modes, axis=0)) == 2).any()  # a crossing
     assert (modes == 0).any()
     y = np.zeros((len(T), 4))
     y[0] = np.nan  # the first step would give its two samples' rows state by state
     rows = linearise(field, course, start, y, np.ones((1, 4)), parameters=True)[0]
-    assert_allclose(rows[:, 0], -paths(field, course, start)[1:].ravel(), atol=1e-12)
+    assert_allclose(rows[:, 0], -paths(field, course, start)[1:, :4].ravel(), atol=1e-12)
     assert_allclose(rows[:, 1:], finite_differences(field, course, start)[4:], atol=2e-5, rtol=1e-4)
 
 
@@ -108,7 +113,7 @@ def test_steps_across_many_samples_converge_with_order_four():
     field, t = field_of([{(state(0),): -1, (driver(0),): 1}], inputs=1), np.linspace(0, 8, 16385)
     exact = (np.sin(t) - np.cos(t) + np.exp(-t)) / 2
     courses = [Course.of(t, np.sin(t)[:, None], np.array([[0, len(t)]]), h) for h in (0.25, 0.125)]
-    coarse, fine = (np.abs(paths(field, c, np.zeros((1, 1)))[:, 0] - exact).max() for c in courses)
+    coarse, fine = (np.abs(paths(field, c, np.zeros((1, 2)))[:, 0] - exact).max() for c in courses)
     assert len(courses[0].legs) == 32
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.3)
 
@@ -116,9 +121,9 @@ def test_steps_across_many_samples_converge_with_order_four():
 def test_a_dip_through_a_plane_within_one_step_is_seen():
     """x = t² - t + 0.24 is below zero from 0.4 to 0.6, and z counts that time."""
     field = field_of([{(state(1),): 1}, {(): 2}, {(): 0.5, (sign(0),): -0.5}])
-    field = field.with_plane(np.array([1.0, 0, 0, 0]), 0)
+    field = field.with_surface(sign(0), {(state(0),): 1.0})
     course = Course.of(np.array([0.0, 1]), np.empty((2, 0)), np.array([[0, 2]]), 1)
-    path, events = paths_and_events(field, course, np.array([[0.24, -1, 0]]))
+    path, events = paths_and_events(field, course, np.array([[0.24, -1, 0, 0]]))
     assert_allclose(events[1:, 1], [0.4, 0.6], atol=1e-9)
     assert path[1, 2] == pytest.approx(0.2)
 
@@ -126,8 +131,8 @@ def test_a_dip_through_a_plane_within_one_step_is_seen():
 def test_a_blow_up_in_one_segment_spares_the_next():
     field = field_of([{(state(0),) * 2: 1.0}])
     course = Course.of(T, U[:, :0], np.array([[0, 100], [100, 200]]), 0.01)
-    starts = np.array([[1.0], [-1.0]])
-    first, second = np.split(paths(field, course, starts).ravel(), 2)
+    starts = np.array([[1.0, 0], [-1.0, 0]])
+    first, second = np.split(paths(field, course, starts)[:, 0], 2)
     assert np.isnan(first[-1])
     assert_allclose(second, -1 / (1 + T[100:] - T[100]), atol=1e-8)
     rows, blocks = linearise(field, course, starts, U, np.ones((2, 1)), parameters=True)

@@ -14,6 +14,9 @@ from pwcore.errors import PwcoreError
 
 FORMAT_VERSION = 1
 FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
+HYBRID_FORMAT = (
+    3  # of a model with modes, resets, kinks, static friction, or a switch that is no plane
+)
 
 PathLike = str | os.PathLike[str]
 
@@ -54,9 +57,9 @@ def damaged(path: PathLike, cause: object) -> PwcoreError:
 def check_version(path: PathLike, version: Any) -> None:
     if not isinstance(version, int):
         raise damaged(path, "it has no format version")
-    if version > FIT_FORMAT:
+    if version > HYBRID_FORMAT:
         raise PwcoreError(
-            f"{path} has format version {version}, and this pwcore reads up to {FIT_FORMAT}. "
+            f"{path} has format version {version}, and this pwcore reads up to {HYBRID_FORMAT}. "
             "Upgrade pwcore to read it."
         )
 

@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
+from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,20 +61,46 @@ class Model(ABC):
     def switches(self) -> tuple[Hyperplane, ...]:
         return tuple(map(self.units.plane_outward, self._planes()))
 
-    def field(self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = ()) -> Array:
+    @property
+    def modes(self) -> int:
+        """How many values its memory takes: 1 if it has none."""
+        return 1
+
+    @property
+    def has_resets(self) -> bool:
+        return False
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has no switch of any kind, and no transition."""
+        return not self.switches
+
+    def field(
+        self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = (), memory: Any = 0
+    ) -> Array:
         """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it."""
         units, u = self.units, np.asarray(inputs, dtype=float)
         if u.shape[-1:] != (len(self.names.inputs),):
             raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
         inward = units.time.inward(t), units.states.inward(np.asarray(x)), units.inputs.inward(u)
-        return self._field(*inward, np.asarray(side)) * units.states.spread / units.time.spread
+        rates = self._field(*inward, np.asarray(side), self._checked_memory(memory))
+        return rates * units.states.spread / units.time.spread
 
-    def velocity(self, t: Any, x: Array, inputs: ArrayLike = ()) -> Array:
+    def velocity(self, t: Any, x: Array, inputs: ArrayLike = (), memory: Any = 0) -> Array:
         """The field (..., d) on the side that each state (..., d) is on."""
-        return self.field(t, x, sides(self.switches, x), inputs)
+        return self.field(t, x, sides(self.switches, x), inputs, memory)
 
-    def simulate(self, x0: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
-        """A free run from the whole state (d,). Inputs (times, inputs) act as in the fit."""
+    def simulate(
+        self,
+        x0: ArrayLike,
+        t: ArrayLike,
+        inputs: ArrayLike | None = None,
+        memory: int | None = None,
+    ) -> Solution:
+        """A free run from the whole state (d,). Inputs (times, inputs) act as in the fit.
+
+        It starts in the mode `memory`: by default, the one that the data had most often near x0.
+        """
         (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
@@ -90,21 +117,21 @@ class Model(ABC):
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
         u = units.inputs.inward(acting(times, fill_inputs(times, u), self.sensors.timings))
-        path, log = self._run(units.states.inward(start), units.time.inward(times), u)
+        start = units.states.inward(start)
+        mode = self._surprise(start).argmin() if memory is None else self._checked_memory(memory)
+        path, log = self._run(start, int(mode), units.time.inward(times), u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
             advice = "A fitted field cannot be trusted far from its data."
             raise SimulationError(
                 "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
             )
-        changes = [
-            Event(float(units.time.outward(row[0])), tuple(map(int, row[1:]))) for row in log
-        ]
+        changes = [dataclasses.replace(e, t=float(units.time.outward(e.t))) for e in log]
         return Solution.of(times, units.states.outward(path), changes)
 
     def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
         """A free run beside a measured trajectory (times, measured states).
 
-        Only its first `opening` samples are used, to estimate the starting state.
+        Only its first `opening` samples are used, to estimate the starting state and mode.
         """
         x = by_name(x, self.settings.get("columns"), self.names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]
@@ -121,7 +148,8 @@ class Model(ABC):
         record = Record(times, y, fill_inputs(times, u))
         opening = record.part(slice(self.unguided(times) + self.opening))
         opening = mended_opening(opening, self.noise, self.sensors)
-        run = self.simulate(self.start_for(opening), times, record.u)
+        start, memory = self.best_start(opening)
+        run = self.simulate(start, times, record.u, memory)
         return dataclasses.replace(run, notes=(*run.notes, *notes))
 
     def unguided(self, t: Array) -> int:
@@ -130,6 +158,10 @@ class Model(ABC):
 
     def start_for(self, record: Record, guess: Array | None = None) -> Array:
         """The state (d,) from which a run follows all of a record best."""
+        return self.best_start(record, guess)[0]
+
+    def best_start(self, record: Record, guess: Array | None = None) -> tuple[Array, int]:
+        """That state, and the mode."""
         from scipy.optimize import least_squares  # slow to import
 
         if guess is None:
@@ -143,18 +175,46 @@ class Model(ABC):
                 self.names.positions,
                 float(self.units.time.spread),
             )
-        spread, seen = self.units.states.spread, np.isfinite(record.y)
+        states, seen = self.units.states, np.isfinite(record.y)
         seen[: self.unguided(record.t)] = False
 
-        def misfit(change: Array) -> Array:
-            path = self.simulate(guess + change * spread, record.t, record.u).x[
-                :, : len(self.noise)
-            ]
+        def misfit(change: Array, first: Array, mode: int) -> Array:
+            path = self.simulate(first + change * states.spread, record.t, record.u, mode).x
             # The pull towards the guess settles what the samples leave open, as while stuck.
-            return np.append(((path - record.y) / self.noise)[seen], 3 * change)
+            return np.append(
+                ((path[:, : len(self.noise)] - record.y) / self.noise)[seen], 3 * change
+            )
 
-        change = least_squares(misfit, np.zeros(len(guess)), diff_step=1e-6, max_nfev=10).x
-        return guess + change * spread
+        options = []
+        surprise = self._surprise(states.inward(guess))
+        for first, mode in product(self._starts_near(guess), np.argsort(surprise).tolist()):
+            try:
+                found = least_squares(
+                    misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode)
+                )
+            except SimulationError as error:
+                failure = error
+                continue
+            # The noise is estimated too, so that a clean opening settles the mode by itself.
+            score = seen.sum() * np.log(found.cost + 1e-300) + surprise[mode]
+            options.append((score, first + found.x * states.spread, mode))
+        if not options:
+            raise failure
+        return min(options, key=lambda option: option[0])[1:]
+
+    def _starts_near(self, guess: Array) -> list[Array]:
+        """States (d,) that a search from the guess may not reach."""
+        return [guess]
+
+    def _checked_memory(self, memory: Any) -> Any:
+        values = np.asarray(memory)
+        if values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= self.modes:
+            raise PwcoreError(f"memory must be a mode from 0 to {self.modes - 1}; got {memory!r}.")
+        return values
+
+    def _surprise(self, x: Array) -> Array:
+        """Minus twice the logarithm (modes,) of how often the data were in each, near a state."""
+        return np.zeros(1)
 
     def _times(self, t: Any) -> Array:
         if "epoch" not in self.settings:  # as from release 181e00b, which counted a date's ticks
@@ -173,7 +233,11 @@ class Model(ABC):
         }
         common["sensors"] = self.sensors.to_record()
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
-        storage.save(path, {**stamp, "common": common, "own": self._record()}, FIT_FORMAT)
+        storage.save(path, {**stamp, "common": common, "own": self._record()}, self._format)
+
+    @property
+    def _format(self) -> int:
+        return FIT_FORMAT
 
     @property
     @abstractmethod
@@ -188,11 +252,11 @@ class Model(ABC):
         """Normals and offsets (d + 1,)."""
 
     @abstractmethod
-    def _field(self, t: Any, x: Array, u: Array, side: Array) -> Array: ...
+    def _field(self, t: Any, x: Array, u: Array, side: Array, mode: Any) -> Array: ...
 
     @abstractmethod
-    def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
-        """States (times, d), and rows (time, mode) for the start and for each event."""
+    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
+        """States (times, d), and the start and each event."""
 
     @classmethod
     @abstractmethod

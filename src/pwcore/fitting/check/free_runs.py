@@ -31,10 +31,10 @@ def free_run(model: Model, record: Record) -> Solution | None:
         return None
 
 
-def run_from(model: Model, start: Array, t: Array, u: Array) -> Solution | None:
-    """The run from a given state (d,), or None if it blows up."""
+def run_from(model: Model, start: Array, t: Array, u: Array, memory: int) -> Solution | None:
+    """The run from a given state (d,) and mode, or None if it blows up."""
     try:
-        return model.simulate(start, t, u)
+        return model.simulate(start, t, u, memory)
     except SimulationError:
         return None
 

@@ -38,7 +38,7 @@ def _acts(model: Model, piece: Record, number: int, rows: np.ndarray) -> bool:
         return False
     if not (plain := free_run(model, piece._replace(u=without))):
         return True
-    if not (logged := run_from(model, plain.x[0], piece.t, piece.u)):
+    if not (logged := run_from(model, plain.x[0], piece.t, piece.u, plain.initial_memory)):
         return False
     errors = [
         np.nanmedian(((run.x[:, : len(model.noise)] - piece.y) / model.noise)[rows[0] :] ** 2)

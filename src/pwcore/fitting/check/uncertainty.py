@@ -6,7 +6,7 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.readings import Reading, delayed, reread
-from pwcore.fitting.field.rollouts import paths_and_events
+from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.field.terms import Coefficient
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.jackknife import jackknife
@@ -74,9 +74,10 @@ def error_beyond_data(fit: Fit, covariance: Array) -> float:
     field, problem = fit.field, fit.segments.problem
     some = slice(None, None, 1 + len(problem.guess) // 2000)
     t, x, u = problem.records.t[some], problem.guess[some], problem.records.u[some]
-    sizes = np.sqrt(np.mean(field.evaluate(field.variables(t, x, u)) ** 2, axis=0))
+    mode = problem.modes[some]
+    sizes = np.sqrt(np.mean(field.evaluate(field.variables(t, x, u, mode=mode)) ** 2, axis=0))
     variables, slopes = (
-        field.variables(t, _BEYOND * x, _BEYOND * u),
+        field.variables(t, _BEYOND * x, _BEYOND * u, mode=mode),
         np.zeros((*x.shape, len(field.free))),
     )
     for place, key in enumerate(field.free):
@@ -87,10 +88,9 @@ def error_beyond_data(fit: Fit, covariance: Array) -> float:
 
 
 def crossings(fit: Fit) -> Array:
-    """How often the data reach each plane (planes,)."""
-    t, segments = fit.segments.problem.records.t, fit.segments
-    events = paths_and_events(fit.field, segments.course, fit.starts, 3 * len(segments) + 1000)[1]
+    """How often the data reach each switch (switches,)."""
+    t, bounds, events = fit.segments.problem.records.t, fit.segments.bounds, fit.events
     # A segment that starts beside a plane that it slides on has not met the plane anew.
-    settled = events[1:, 1] > t[segments.bounds[events[1:, 0].astype(int), 0] + 1]
-    arrivals = (events[1:, 2:] != events[:-1, 2:]) & (events[:-1, 2:] != 0) & settled[:, None]
-    return arrivals.sum(axis=0)
+    settled = events[1:, 1] > t[bounds[events[1:, 0].astype(int), 0] + 1]
+    sides = events[:, EVENT_COLUMNS:]
+    return ((sides[1:] != sides[:-1]) & (sides[:-1] != 0) & settled[:, None]).sum(axis=0)

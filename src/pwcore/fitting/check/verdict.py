@@ -75,7 +75,8 @@ class Judge(NamedTuple):
             if run and hindsight:
                 piece = piece._replace(u=fill_inputs(piece.t, piece.u))
                 try:
-                    run = model.simulate(model.start_for(piece, run.x[0]), piece.t, piece.u)
+                    start, memory = model.best_start(piece, run.x[0])
+                    run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None
             path = run.x[:, :measured] if run else np.full(piece.y.shape, np.inf)
@@ -94,7 +95,7 @@ class Judge(NamedTuple):
             if run := free_run(model, piece):
                 start = units.states.outward(_BEYOND * units.states.inward(run.x[0]))
                 inputs = units.inputs.outward(way * units.inputs.inward(piece.u))
-                if not run_from(model, start, piece.t, inputs):
+                if not run_from(model, start, piece.t, inputs, run.initial_memory):
                     return False
         return True
 
@@ -106,7 +107,9 @@ class Judge(NamedTuple):
             if not (run := free_run(model, piece)):
                 return None
             nudge = rng.choice([-error, error], run.x.shape[1]) * model.units.states.spread
-            if not (twin := run_from(model, run.x[0] + nudge, piece.t, piece.u)):
+            if not (
+                twin := run_from(model, run.x[0] + nudge, piece.t, piece.u, run.initial_memory)
+            ):
                 return None
             paths = np.array([run.x, twin.x])[..., : len(self.spread)] / self.spread
             apart = np.sqrt(np.mean((paths[0] - paths[1]) ** 2, axis=1)) > _PARTED

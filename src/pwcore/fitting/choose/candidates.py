@@ -1,5 +1,7 @@
 """The parameters that a field might gain next."""
 
+from collections.abc import Iterator
+
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import (
     TIME,
@@ -8,12 +10,17 @@ from pwcore.fitting.field.terms import (
     Parameter,
     Term,
     Weight,
+    among,
     cos,
     driver,
     frequency_of,
     gate,
+    guard,
     in_order,
+    kink,
+    members,
     monomials,
+    reset,
     sign,
     state,
     times,
@@ -25,15 +32,22 @@ MAX_DEGREE = 7
 
 def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
-    states, signs = [*map(state, range(field.dim))], [*map(sign, field.planes)]
+    states, jumps = [*map(state, range(field.dim))], field.switches.keys() - field.kinks
+    signs = [*map(sign, sorted(jumps)), *map(kink, field.kinks)]
     others = [*map(driver, range(field.inputs)), *map(cos, field.waves), *map(gate, field.gates)]
     smooth = monomials(field.dim, 0, 1, 2, 3) + [(name,) for name in others]
-    common = {*smooth, *(times(term, side) for term in smooth if len(term) < 3 for side in signs)}
+    plain_jumps = {(sign(label),) for label in field.kinks}
 
     ranked, free = [], set(field.free)
     for row in problem.rows:
         present = {key.term for key in field.coefficients if key.row == row}
-        grown = {times(term, name) for term in present for name in (*states, *others, *signs)}
+        sets = {v for term in present for v in term if v.kind == Kind.MODE}
+        others_in = set(range(field.modes)).difference(*map(members, sets))
+        sets |= {among(others_in)} if sets and others_in else {among([k]) for k in others_in}
+        steps = [*signs, *(sets if field.modes > 1 else ())]
+        common = {*smooth, *(times(term, v) for term in smooth if len(term) < 3 for v in steps)}
+        common |= plain_jumps
+        grown = {times(term, name) for term in present for name in (*states, *others, *steps)}
         grown |= {times(term, name, name) for term in present for name in states if name in term}
         for term in filter(_is_allowed, common | grown):
             if missing := problem.family(Coefficient(row, term)) - free:
@@ -45,13 +59,24 @@ def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Par
             keys |= missing
     keys |= {frequency_of(argument) for argument in field.waves if argument != TIME}
     keys |= problem.sensor_corrections
-    keys |= {Weight(side, j) for side in signs for j in range(field.dim + 1)} - field.fixed.keys()
-    return in_order(keys)
+    return in_order(keys | (set(_weights(field, problem)) - field.fixed.keys()))
+
+
+def _weights(field: PolynomialField, problem: Problem) -> Iterator[Weight]:
+    """A surface may tilt, and an edge may reset any state by a constant or by a share of itself."""
+    affine = monomials(field.dim, 0, 1)
+    yield from (Weight(sign(label), term) for label in field.switches for term in affine)
+    if not field.period:  # or else the likelihood is flat in them
+        yield from (Weight(guard(label), term) for label in field.guards for term in affine)
+    for edge in range(len(field.edges)):
+        for row in problem.rows:
+            yield from (Weight(reset(edge, row), term) for term in ((), (state(row),)))
 
 
 def _is_allowed(term: Term) -> bool:
-    signs = [name for name in term if name.kind == Kind.SIGN]
+    signs = [name for name in term if name.is_step or name.kind == Kind.ABS]
+    owners = {name.number if name.kind != Kind.MODE else -1 for name in signs}
     curves = [name for name in term if name.is_curve]
     own_wave = any(name.is_wave and state(name.number) in term for name in curves)
-    simple = len(signs) == len(set(signs)) and len(curves) < 2 and not own_wave
+    simple = len(signs) == len(owners) and len(curves) < 2 and not own_wave
     return simple and len(term) - len(signs) <= MAX_DEGREE

@@ -6,6 +6,7 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import beats
 from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, select
+from pwcore.fitting.field.surfaces import row_of
 from pwcore.fitting.field.terms import Coefficient, cos, frequency_of, in_order, state, times
 from pwcore.fitting.propose.waves import best_frequency, has_slow_wave, natural_frequency
 from pwcore.fitting.propose.windows import Windows, log_misfit
@@ -56,7 +57,7 @@ def try_waves(fit: Fit, windows: Windows, unprompted: bool = False) -> Fit:
 
 def try_gates(fit: Fit, windows: Windows) -> Fit:
     """Where a smooth step does as well as the newest switch, there is no switch."""
-    if not fit.field.planes:
+    if max(fit.field.switches, default=None) not in fit.field.planes:
         return fit
     label, rows = max(fit.field.planes), fit.segments.problem.rows
     options = {w: windows.regress(fit.field.softened(label, w), rows) for w in _WIDTHS}
@@ -71,4 +72,5 @@ def try_gates(fit: Fit, windows: Windows) -> Fit:
 
 
 def _is_gentle(fit: Fit) -> bool:
-    return all(np.linalg.norm(row[:-1]) < 1 / _GENTLE for row in fit.field.gates.values())
+    rows = [row_of(surface, fit.field.dim) for surface in fit.field.gates.values()]
+    return all(np.linalg.norm(row[:-1]) < 1 / _GENTLE for row in rows)

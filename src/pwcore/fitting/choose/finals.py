@@ -38,8 +38,8 @@ class Finals:
         pool = [chosen]  # each choice is among all so far, lest small losses add up
 
         def choose() -> Fit:
-            needed = len(alive[0].field.planes) * keep_planes
-            return self.forecasts.choose([f for f in pool if len(f.field.planes) >= needed], size)
+            needed = len(alive[0].field.switches) * keep_planes
+            return self.forecasts.choose([f for f in pool if len(f.field.switches) >= needed], size)
 
         if chosen.imperfection:
             self.forecasts = self.forecasts.within_reach(chosen)
@@ -63,7 +63,7 @@ class Finals:
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():
             final = refine(on_segments(final, self.everything))
-        lost_one = len(final.field.planes) < len(chosen.field.planes)
+        lost_one = len(final.field.switches) < len(chosen.field.switches)
         return chosen if keep_planes and lost_one else final
 
     def is_lengthened(self, fit: Fit) -> bool:
@@ -90,7 +90,7 @@ class Finals:
         fits += shrinkage(fits[-1], _STEPS)
         rivals = {frozenset(first.field.free): first}
         for fit in sorted(fits, key=lambda fit: forecasts.score(fit, size(fit))):
-            if not keep_planes or len(fit.field.planes) == len(first.field.planes):
+            if not keep_planes or len(fit.field.switches) == len(first.field.switches):
                 rivals.setdefault(frozenset(fit.field.free), fit)
         finalists = [favourite, *map(self.extend, list(rivals.values())[1 : 1 + _RIVALS])]
         if min(map(forecasts.error, finalists)) >= USEFUL:
@@ -103,6 +103,7 @@ class Finals:
         """Slight friction shows only on long segments, where no other plane can be sought."""
         problem = fit.segments.problem
         for rest in problem.rests:
-            if not any(alike(self.windows.x, rest, plane) for plane in fit.field.planes.values()):
-                field = jumping(fit.field, rest, problem.rows, degree=0)
+            points = self.windows.variables(fit.field)
+            if not any(alike(points, rest, each) for each in fit.field.switches.values()):
+                field = jumping(fit.field, rest, problem.rows, varying=False)
                 yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)

@@ -18,9 +18,10 @@ from pwcore.fitting.refine.likelihood import Fit
 def straightened(fit: Fit) -> Fit:
     """With each plane that is nearly a velocity's zero put exactly there."""
     problem, field = fit.segments.problem, fit.field
-    x = problem.guess[:: 1 + len(problem.guess) // 2000]
-    for label, plane in fit.field.planes.items():
-        if any(alike(x, plane, rest, loosely=4) for rest in problem.rests):
+    some = slice(None, None, 1 + len(problem.guess) // 2000)
+    points = field.variables(problem.records.t[some], problem.guess[some], problem.records.u[some])
+    for label, surface in fit.field.switches.items():
+        if any(alike(points, surface, rest, loosely=4) for rest in problem.rests):
             own = sign(label)
             free = {
                 k: c for k, c in field.free.items() if isinstance(k, Coefficient) or k.owner != own

@@ -34,7 +34,7 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
     def is_usual(variable: Variable) -> bool:
         if variable.kind == Kind.STATE:
             return variable.number not in field.waves  # an angle seldom acts by itself
-        return variable.kind == Kind.INPUT or variable.number == TIME
+        return variable.kind == Kind.INPUT or (variable.is_wave and variable.number == TIME)
 
     def is_linear(key: Parameter) -> bool:
         if not isinstance(key, Coefficient) or key.row in problem.velocity_of:
@@ -49,8 +49,9 @@ def size(fit: Fit) -> float:
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
     # A plane that is not simply a velocity's zero was sought among all planes, and pays for that:
     # for its direction and its place, and twice more for the best of so many being found.
-    sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.kind == Kind.SIGN}
-    return float(complexity(free, fit.field, problem) + (problem.dim + 2) * len(sought) + readings)
+    sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.is_surface}
+    choices = (problem.dim + 2) * len(sought) + len(fit.field.edges) + readings
+    return float(complexity(free, fit.field, problem) + choices)
 
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:

@@ -1,23 +1,28 @@
 """The search for a model: planes one at a time on a sample of the data, then all the data."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
+from pwcore.fitting.choose.automata import Automata, best_of, needs_modes
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
+from pwcore.fitting.choose.jumps import try_grips, try_kinks
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, price, size
+from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
     select,
 )
-from pwcore.fitting.field.terms import TIME
+from pwcore.fitting.field.surfaces import Surface, is_flat
+from pwcore.fitting.field.terms import TIME, Term, frequency_of, monomials
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.planes import propose
-from pwcore.fitting.propose.start import affine_start, jumping
+from pwcore.fitting.propose.planes import propose, wider_axes
+from pwcore.fitting.propose.start import affine_start, bare_field, jumping
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     Linearised,
@@ -27,7 +32,6 @@ from pwcore.fitting.refine.least_squares import (
     settle_starts,
 )
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
 
 # These bound the effort. What decides between models is in `prices` and `forecasts`.
 MAX_FOUND = 6  # planes, when their number is not given
@@ -51,6 +55,7 @@ class Search:
         self.curved = False  # see `affine_start`
         self.use_segments(growths=0)
         self.forecasts = Forecasts(self.everything)
+        self.automata = Automata(problem, bare_field(problem, frequency), self.forecasts, report)
 
     def use_segments(self, growths: int) -> None:
         self.growths, self.everything = growths, first_segments(self.problem, growths)
@@ -58,9 +63,13 @@ class Search:
         enough = np.searchsorted(np.cumsum(self.everything.sizes[order]), _SEARCH_SAMPLES) + 1
         self.sample = self.everything[np.sort(order[:enough])]
 
-    def run(self, known: Sequence[Array] | None, count: int | None) -> Fit:
+    def run(self, known: Sequence[Surface] | None, count: int | None) -> Fit:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         fit = self.attempt(known, count)
+        if known is None and count is None and not fit.field.edges and not self.is_settled(fit):
+            fit = best_of([fit, *filter(None, [self.automata.fit])], self.forecasts)
+        if fit.field.edges:
+            return fit
         if self.frequency is None and (fit.imperfection or TIME not in fit.field.waves):
             self.report("searching again, for a forcing beside a curved field")
             self.curved = True
@@ -77,19 +86,26 @@ class Search:
             fit = again
         return fit
 
+    def is_settled(self, fit: Fit) -> bool:
+        """Whether no model with modes could be better. One that was found may be simpler."""
+        return not self.automata.was_sought and not fit.imperfection and self.is_final(fit)
+
     def is_final(self, fit: Fit) -> bool:
         return len(fit.segments) == len(self.problem.records.bounds) or self.forecasts.confirms(fit)
 
-    def attempt(self, known: Sequence[Array] | None, count: int | None) -> Fit:
+    def attempt(self, known: Sequence[Surface] | None, count: int | None) -> Fit:
         affine = refine(self.begin(known or [], known=True))
         fit = self.develop(try_waves(affine, self.windows, unprompted=True))
-        self.report(_describe(fit))
+        self.report(describe(fit))
         finals = Finals(self.everything, self.windows, self.forecasts, self.report)
         if known is not None:
             return finals.decide([fit, affine])
         if count is not None:
             return finals.decide([self.place_planes(fit, count), affine], keep_planes=True)
-        return finals.decide(self.find_planes(fit, affine), seeking=True)
+        if self.frequency is None and TIME in fit.field.waves:
+            self.automata.bare = self.automata.bare.with_wave(TIME, fit.field.waves[TIME])
+        alive = self.find_planes(fit, affine)
+        return alive[0] if alive[0].field.edges else finals.decide(alive, seeking=True)
 
     def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
         """The candidates, the most likely first. Some planes pay only beside others.
@@ -99,26 +115,34 @@ class Search:
         alive, parent, setbacks = [best], best, 0
         deviances = {0: affine.deviance}  # of affine fits, by the number of planes
         for _ in range(2 * MAX_FOUND):
-            count = len(parent.field.planes) + 1
-            children = list(self.children(parent, deviances)) if count <= MAX_FOUND else []
+            count = len(parent.field.switches) + 1
+            if count > MAX_FOUND:
+                break
+            children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
+            if all(fit.imperfection for fit in (best, *(child for child, _ in children))):
+                if self.automata.fit and needs_modes(self.automata.fit):
+                    return [self.automata.fit]
+                children += self.children(parent, deviances, self.add_wider_switch(parent))
             if not children:
                 break
-            child, plain = children[-1] if beats(children[-1][0], children[0][0]) else children[0]
-            self.report(_describe(child))
+            child, plain = reduce(lambda a, b: b if beats(b[0], a[0]) else a, children)
+            self.report(describe(child))
             alive += [each for pair in children for each in pair]
             if _replaces(child, best):
                 best, parent, setbacks = child, child, 0
                 continue
-            setbacks, parent = setbacks + 1, child if len(child.field.planes) == count else plain
+            setbacks, parent = setbacks + 1, child if len(child.field.switches) == count else plain
             if not best.imperfection or setbacks >= _SETBACKS:
                 break
         best = self.drop_planes(best)
         return [best, *(fit for fit in alive if best.imperfection and fit is not best)]
 
-    def children(self, parent: Fit, deviances: dict[int, float]) -> Iterator[tuple[Fit, Fit]]:
+    def children(
+        self, parent: Fit, deviances: dict[int, float], plains: Iterator[Fit]
+    ) -> Iterator[tuple[Fit, Fit]]:
         """Fits with one more plane, each developed and plain, until one is exact and better."""
-        count = len(parent.field.planes) + 1
-        for plain in self.add_plane(parent, insist=False):
+        count = len(parent.field.switches) + 1
+        for plain in plains:
             # Like for like, the plane must be worth something.
             own = not plain.field.is_affine
             before = parent.deviance if own else deviances.get(count - 1, np.inf)
@@ -127,63 +151,90 @@ class Search:
             if needless and (parent.imperfection or not own):
                 continue
             if not own:
-                deviances[count] = plain.deviance
-            child = try_gates(self.develop(plain), self.windows)
+                deviances[count] = min(plain.deviance, deviances.get(count, np.inf))
+            child = try_gates(self.develop(try_grips(plain)), self.windows)
             yield child, plain
-            if not child.imperfection and len(child.field.planes) == count and beats(child, parent):
+            if (
+                not child.imperfection
+                and len(child.field.switches) == count
+                and beats(child, parent)
+            ):
                 return
 
     def drop_planes(self, fit: Fit) -> Fit:
         """A plane that was found early may have been made needless by later ones."""
-        for label in list(fit.field.planes)[:-1]:
-            if label in fit.field.planes:
-                field = self.windows.fitted(fit.field.without_plane(label), self.problem.rows)
+        for label in list(fit.field.switches)[:-1]:
+            if label in fit.field.switches:
+                field = self.windows.fitted(fit.field.without_switch(label), self.problem.rows)
                 trial = refine(fit.with_field(field), TRIAL_ITERATIONS)
                 fit = trial if beats(trial, fit) else fit
         return fit
 
     def place_planes(self, fit: Fit, count: int) -> Fit:
-        while len(fit.field.planes) < count:
+        while len(fit.field.switches) < count:
             if not (plain := next(self.add_plane(fit, insist=True), None)):
                 break
-            developed = self.develop(plain)
-            fit = developed if len(developed.field.planes) == len(plain.field.planes) else plain
-            self.report(_describe(fit))
+            developed = self.develop(try_grips(plain))
+            fit = developed if len(developed.field.switches) == len(plain.field.switches) else plain
+            self.report(describe(fit))
         return fit
 
-    def begin(self, planes: Sequence[Array], known: bool = False, varying: bool = False) -> Fit:
+    def begin(self, planes: Sequence[Surface], known: bool = False, varying: bool = False) -> Fit:
+        pulsed = self.pulse(planes)
         field = affine_start(
-            self.problem, self.windows, self.frequency, planes, known, varying, self.curved
+            self.problem,
+            self.windows,
+            pulsed or self.frequency,
+            planes,
+            known,
+            varying,
+            self.curved,
         )
+        if pulsed and not self.frequency:
+            field = field.keeping(lambda key: key != frequency_of(TIME)).with_wave(TIME, pulsed)
         return settle_starts(Fit.of(self.sample, field, self.sample.guess), 2)
 
+    def pulse(self, switches: Sequence[Surface]) -> float:
+        """The frequency of a switch on the time's phase, which only events can have shown; or 0."""
+        phased = any(v.is_wave for surface in switches for term in surface for v in term)
+        return self.automata.fit.field.waves[TIME] if phased and self.automata.fit else 0.0
+
     def develop(self, fit: Fit) -> Fit:
-        return try_waves(select(converged_in_step(fit), ROUNDS), self.windows)
+        fit = try_kinks(select(converged_in_step(fit), ROUNDS), self.windows)
+        return try_waves(fit, self.windows)
 
     def add_plane(self, fit: Fit, insist: bool) -> Iterator[Fit]:
-        """The best with one more plane: on an affine background, and then on the fit's own.
+        proposals = self.proposed(fit, self.problem.rests, monomials(self.problem.dim, 1))
+        return self.add_switch(fit, [p for p in proposals if insist or self.is_promising(fit, p)])
+
+    def add_wider_switch(self, fit: Fit) -> Iterator[Fit]:
+        """On inputs, on the time, or curved. A guard at which modes change may be a switch."""
+        proposals = [p for axes in wider_axes(fit.field) for p in self.proposed(fit, [], axes)]
+        proposals = [p for p in proposals if not is_flat(p) and self.is_promising(fit, p)]
+        return self.add_switch(fit, self.automata.surfaces + proposals)
+
+    def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
+        return propose(self.windows, fit.field, self.problem.rows, likely, self.rng, axes)
+
+    def add_switch(self, fit: Fit, proposals: list[Surface]) -> Iterator[Fit]:
+        """The best with one more switch: on an affine background, and then on the fit's own.
 
         The first frees a switch from the curves that imitate it. The second shows a small jump
         beside a large curve.
         """
-        planes = list(fit.field.planes.values())
-        rows, rests = self.problem.rows, self.problem.rests
-        proposals = [
-            proposal
-            for proposal in propose(self.windows, fit.field, rows, rests, self.rng)
-            if insist or self.is_promising(fit, proposal)
-        ]
-        starts = [(plane, varying) for plane in proposals for varying in (False, True)]
-        yield from _race([self.begin([*planes, p], varying=varying) for p, varying in starts], fit)
+        present, rows = list(fit.field.switches.values()), self.problem.rows
+        starts = [(surface, varying) for surface in proposals for varying in (False, True)]
+        yield from _race([self.begin([*present, p], varying=varying) for p, varying in starts], fit)
         if not fit.field.is_affine:
             # A curve that is no angle's may be imitating the switch.
             own = [fit.field, *[self.windows.fitted(bare, rows) for bare in fit.field.uncurved()]]
-            fields = [jumping(field, plane, rows, degree=0) for field in own for plane in proposals]
+            steady = [surface for surface in proposals if not self.pulse([surface])]
+            fields = [jumping(field, each, rows, varying=False) for field in own for each in steady]
             yield from _race([fit.with_field(field) for field in fields], fit)
 
-    def is_promising(self, fit: Fit, plane: Array) -> bool:
+    def is_promising(self, fit: Fit, plane: Surface) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
-        wide = jumping(fit.field, plane, self.problem.rows, degree=1, known=True)
+        wide = jumping(fit.field, plane, self.problem.rows, varying=True, known=True)
         information, score = Linearised.of(fit, wide).reduced()
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
         nonlinear = sum(len(key.term) > 1 for key in fit.field.coefficients)
@@ -195,7 +246,7 @@ def _replaces(child: Fit, best: Fit) -> bool:
     larger = not best.imperfection and size(child) > size(best)
     if larger and best.deviance - child.deviance < price(best):
         return False
-    return beats(child, best, margin=len(child.field.planes) == len(best.field.planes))
+    return beats(child, best, margin=len(child.field.switches) == len(best.field.switches))
 
 
 def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
@@ -205,11 +256,3 @@ def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
         trials.sort(key=lambda trial: trial.deviance + parent.significance * size(trial))
         trials = trials[: max(len(trials) // 3, 2)]
     return [refine(trial) for trial in trials[:1]]
-
-
-def _describe(fit: Fit) -> str:
-    count, errors = len(fit.field.planes), ", ".join(f"{noise:.3g}" for noise in fit.noise)
-    return (
-        f"{count} switch{'es' * (count != 1)}, {len(fit.field.free)} parameters: "
-        f"relative error {errors}"
-    )

@@ -9,7 +9,8 @@ import numpy as np
 from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.choose.prices import complexity
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind, Parameter, Weight, gate, in_order
+from pwcore.fitting.field.surfaces import pivot_of
+from pwcore.fitting.field.terms import Coefficient, Parameter, Weight, gate, in_order
 from pwcore.fitting.refine.least_squares import inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
@@ -35,9 +36,9 @@ class Stepwise:
         self.information, self.score = outlook.information, outlook.score
         self.index = {key: index for index, key in enumerate(wide.free)}
         self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
-        # A plane or a gate keeps the largest part of its normal, and what that part needs.
-        pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.kind == Kind.SIGN]
-        pivots += [Weight(gate(k), int(np.abs(row[:-1]).argmax())) for k, row in wide.gates.items()]
+        # A surface or a gate keeps the largest part of its normal, and what that part needs.
+        pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.is_surface]
+        pivots += [Weight(gate(label), pivot_of(each)) for label, each in wide.gates.items()]
         self.needed = set().union(*(self.families[key] for key in pivots))
         self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
 

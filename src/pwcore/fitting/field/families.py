@@ -12,30 +12,35 @@ from pwcore.fitting.field.terms import (
     Coefficient,
     Kind,
     Parameter,
-    Variable,
     Weight,
     divisors,
     times,
+    twin,
+    without,
 )
 
-_TWIN = {Kind.COS: Kind.SIN, Kind.SIN: Kind.COS}
 
-
-def family(key: Parameter, dim: int, velocities: Collection[int]) -> frozenset[Parameter]:
+def family(key: Parameter, velocities: Collection[int]) -> frozenset[Parameter]:
     """A parameter, with all that must be free if it is."""
     if isinstance(key, Coefficient):
         return _of_coefficient(key, tuple(velocities))
     # A plane in velocities alone may pass through zero, which means something.
-    needs_offset = not key.owner.is_wave and key.axis not in velocities
-    return frozenset({key, Weight(key.owner, dim)} if needs_offset else {key})
+    speeds = [v for v in key.term if v.kind == Kind.STATE and v.number in velocities]
+    if key.owner.is_wave or (len(key.term) == 1 and speeds):
+        return frozenset({key})
+    return frozenset(Weight(key.owner, term) for term in divisors(key.term) | {twin(key.term)})
 
 
 @cache
 def _of_coefficient(key: Coefficient, velocities: tuple[int, ...]) -> frozenset[Parameter]:
+    if sets := [v for v in key.term if v.kind == Kind.MODE]:
+        # A mode's terms are its own. The plain constant is that of the first mode.
+        plain = _of_coefficient(Coefficient(key.row, without(key.term, sets[0])), velocities)
+        own = {times(term, *sets) for _, term in plain if term or not sets[0].number & 1}
+        return frozenset(Coefficient(key.row, term) for term in {*own, ()})
     kept = [v for v in key.term if v.kind == Kind.STATE and v.number in velocities]
     kept += [v for v in key.term if v.kind == Kind.SIGN and kept]
     rest = tuple(v for v in key.term if v not in kept)
-    twin = times((), *(Variable(_TWIN.get(kind, kind), number) for kind, number in rest))
-    terms = {times(term, *kept) for term in divisors(rest) | divisors(twin)} | {()}
+    terms = {times(term, *kept) for term in divisors(rest) | divisors(twin(rest))} | {()}
     terms |= {(variable,) for variable in kept if variable.kind == Kind.SIGN}
     return frozenset(Coefficient(key.row, term) for term in terms)

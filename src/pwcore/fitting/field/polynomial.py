@@ -1,6 +1,6 @@
-"""Sparse polynomials in states, inputs, waves, gates and signs."""
+"""Sparse polynomials in states, inputs, curves, signs and modes, with the edges between modes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -8,9 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from pwcore.fitting.field.surfaces import Surface, height, is_flat, pivot_of, row_of
 from pwcore.fitting.field.terms import (
+    CLOCK,
     TIME,
     Coefficient,
+    Edge,
     Kind,
     Parameter,
     Term,
@@ -18,8 +21,14 @@ from pwcore.fitting.field.terms import (
     Weight,
     cos,
     driver,
+    edge_and_row,
     frequency_of,
     gate,
+    grip_of,
+    guard,
+    kink,
+    monomials,
+    reset,
     sign,
     sin,
     state,
@@ -35,6 +44,8 @@ class PolynomialField:
     inputs: int
     free: Mapping[Parameter, float]
     fixed: Mapping[Parameter, float]
+    edges: tuple[Edge, ...] = ()  # of those that may be taken, the first is
+    period: float = 0.0  # guards are looked at only this often, from the start of a run
 
     @cached_property
     def values(self) -> dict[Parameter, float]:
@@ -50,24 +61,61 @@ class PolynomialField:
         return {key: value for key, value in self.values.items() if isinstance(key, Weight)}
 
     @cached_property
-    def planes(self) -> dict[int, Array]:
-        """Each plane's normal and offset (d + 1,), by its label."""
-        return self._arguments(Kind.SIGN)
+    def arguments(self) -> dict[Variable, dict[Term, float]]:
+        arguments: dict[Variable, dict[Term, float]] = {}
+        for key in sorted(self.weights):
+            arguments.setdefault(key.owner, {})[key.term] = self.weights[key]
+        return arguments
 
     @cached_property
-    def gates(self) -> dict[int, Array]:
-        """The weights and offset (d + 1,) of each gate's argument, by its label."""
-        return self._arguments(Kind.TANH)
+    def switches(self) -> dict[int, Surface]:
+        """By their labels; the fixed planes come first."""
+        return dict(sorted(self._labelled(Kind.SIGN).items(), key=lambda s: not is_flat(s[1])))
+
+    @cached_property
+    def planes(self) -> dict[int, Array]:
+        """The normal and offset (d + 1,) of each switch that is a fixed plane."""
+        return {k: row_of(each, self.dim) for k, each in self.switches.items() if is_flat(each)}
+
+    @cached_property
+    def guards(self) -> dict[int, Surface]:
+        return self._labelled(Kind.GUARD)
+
+    @cached_property
+    def gates(self) -> dict[int, Surface]:
+        return self._labelled(Kind.TANH)
 
     @cached_property
     def waves(self) -> dict[int, float]:
         """Each wave's frequency, by its argument."""
-        return {key.axis: value for key, value in self.weights.items() if key.owner.is_wave}
+        return {k: self.weights[frequency_of(k)] for k in self._labelled(Kind.COS)}
+
+    @cached_property
+    def used(self) -> list[Variable]:
+        """The variables that some equation has."""
+        return sorted({variable for key in self.coefficients for variable in key.term})
+
+    @cached_property
+    def kinks(self) -> list[int]:
+        return [v.number for v in self.used if v.kind == Kind.ABS]
+
+    @cached_property
+    def mode_sets(self) -> list[Variable]:
+        return [v for v in self.used if v.kind == Kind.MODE]
+
+    @cached_property
+    def modes(self) -> int:
+        named = [1 + max(edge.source, edge.target) for edge in self.edges]
+        return max([1, *named, *(v.number.bit_length() for v in self.mode_sets)])
+
+    @property
+    def has_resets(self) -> bool:
+        return any(owner.kind == Kind.RESET for owner in self.arguments)
 
     @cached_property
     def is_affine(self) -> bool:
-        """In the states and inputs, on each side of its planes."""
-        smooth = [[v for v in key.term if v.kind != Kind.SIGN] for key in self.coefficients]
+        """In the states and inputs, between its switches and in each mode."""
+        smooth = [[v for v in key.term if not v.is_step] for key in self.coefficients]
         curved = self.gates or self.waves.keys() - {TIME}
         return not curved and all(len(term) < 2 for term in smooth)
 
@@ -78,7 +126,7 @@ class PolynomialField:
 
     def with_vector(self, vector: Array) -> Self:
         free = dict(zip(self.free, vector.tolist(), strict=True))
-        return type(self)(self.dim, self.inputs, free, self.fixed)
+        return type(self)(self.dim, self.inputs, free, self.fixed, self.edges, self.period)
 
     def freeing(self, keys: Iterable[Parameter]) -> Self:
         """With more free parameters, at zero."""
@@ -90,15 +138,21 @@ class PolynomialField:
         )
         return replace(self, free=free, fixed=fixed)
 
-    def with_plane(self, row: Array, label: int, known: bool = False) -> Self:
-        """Add a plane (d + 1,). Unless it is known, its normal's largest part is held at 1."""
-        pivot = int(np.argmax(np.abs(row[:-1])))
-        row = row / (abs(row[pivot]) if known else row[pivot])
-        bare = self.without_argument(sign(label))
+    def with_surface(self, owner: Variable, surface: Surface, known: bool = False) -> Self:
+        """Add a switch or a guard. Unless it is known, its largest weight is held at 1 or -1."""
+        pivot = pivot_of(surface)
+        scale = abs(surface[pivot]) if known or owner.kind == Kind.GUARD else surface[pivot]
+        bare = self.without_argument(owner)
         free, fixed = dict(bare.free), dict(bare.fixed)
-        for axis, value in enumerate(row.tolist()):
-            (fixed if known or axis == pivot else free)[Weight(sign(label), axis)] = value
+        for term, value in surface.items():
+            (fixed if known or term == pivot else free)[Weight(owner, term)] = value / scale
         return replace(self, free=free, fixed=fixed)
+
+    def setting(self, values: Mapping[Any, float]) -> Self:
+        """With other values for some parameters, which are free unless they were fixed."""
+        held = {key: value for key, value in values.items() if key in self.fixed}
+        free = {key: value for key, value in values.items() if key not in held}
+        return replace(self, free={**self.free, **free}, fixed={**self.fixed, **held})
 
     def with_wave(self, argument: int, frequency: float) -> Self:
         key = frequency_of(argument)
@@ -107,9 +161,30 @@ class PolynomialField:
     def without_argument(self, owner: Variable) -> Self:
         return self.keeping(lambda key: not isinstance(key, Weight) or key.owner != owner)
 
-    def without_plane(self, label: int) -> Self:
-        bare = self.without_argument(sign(label))
-        return bare.keeping(lambda key: isinstance(key, Weight) or sign(label) not in key.term)
+    def without_switch(self, label: int) -> Self:
+        bare = self.without_argument(sign(label)).without_argument(grip_of(label).owner)
+        gone = {sign(label), kink(label)}
+        return bare.keeping(lambda key: isinstance(key, Weight) or not gone & {*key.term})
+
+    def without_edge(self, number: int) -> Self:
+        edges = self.edges[:number] + self.edges[number + 1 :]
+        guards = {guard(label) for edge in edges for label, _ in edge.conditions}
+
+        def kept(part: Mapping[Parameter, float]) -> Iterator[tuple[Parameter, float]]:
+            for key, value in part.items():
+                if isinstance(key, Weight) and key.owner.kind == Kind.RESET:
+                    edge, row = edge_and_row(key.owner)
+                    if edge != number:
+                        yield Weight(reset(edge - (edge > number), row), key.term), value
+                elif (
+                    isinstance(key, Coefficient)
+                    or key.owner.kind != Kind.GUARD
+                    or key.owner in guards
+                ):
+                    yield key, value
+
+        free, fixed = dict(kept(self.free)), dict(kept(self.fixed))
+        return replace(self, free=free, fixed=fixed, edges=edges).tidied()
 
     def affine_part(self) -> Self:
         """Cut down to the forcing, constant jumps, and a linear term for every state and input."""
@@ -132,40 +207,45 @@ class PolynomialField:
 
     def softened(self, label: int, width: float) -> Self:
         """With a gate in place of a plane, whose jump is cut down to its constant part."""
-        step, smooth = gate(max(self.gates, default=-1) + 1), self.without_plane(label)
-        free = dict(smooth.free)
-        free |= {Weight(step, j): c / width for j, c in enumerate(self.planes[label].tolist())}
+        step, smooth = gate(max(self.gates, default=-1) + 1), self.without_switch(label)
+        surface = dict.fromkeys(monomials(self.dim, 0, 1), 0.0) | dict(self.switches[label])
+        smooth = smooth.setting({Weight(step, term): c / width for term, c in surface.items()})
         jumping = [key.row for key in self.coefficients if sign(label) in key.term]
-        return replace(smooth, free=free).freeing(Coefficient(row, (step,)) for row in jumping)
+        return smooth.freeing(Coefficient(row, (step,)) for row in jumping)
 
     def tidied(self) -> Self:
-        """Without the planes and curves that were being estimated, and that no term uses."""
-        used = {variable for key in self.coefficients for variable in key.term}
+        """Without the switches and curves that were being estimated, and that no term uses."""
         estimated = {key.owner for key in self.free if isinstance(key, Weight)}
+        estimated = {owner for owner in estimated if owner.is_curve}
         estimated |= {cos(argument) for argument in self.waves if argument != TIME}
-        for owner in map(sign, self.planes):
-            if any(Weight(owner, axis) not in self.fixed for axis in range(self.dim + 1)):
-                estimated.add(owner)
+        for label in self.switches:
+            if any(Weight(sign(label), t) not in self.fixed for t in monomials(self.dim, 0, 1)):
+                estimated |= {sign(label), grip_of(label).owner}
+        used = {*self.used, *map(sign, self.kinks)}
+        used |= {grip_of(v.number).owner for v in self.used if v.kind == Kind.SIGN}
+        used |= {v for key in self.weights if key.owner not in estimated - used for v in key.term}
         idle = estimated - used
         return self.keeping(lambda key: isinstance(key, Coefficient) or key.owner not in idle)
 
     def variables(
-        self, t: Any, x: Array, u: Array, side: Array | None = None
+        self, t: Any, x: Array, u: Array, side: Array | None = None, mode: Any = 0
     ) -> dict[Variable, Any]:
-        """Values (...) at states (..., d) and inputs (..., inputs); by default on their side."""
+        """Values (...) at states (..., d) and inputs (..., inputs).
+
+        The first switches are on the sides given (..., k), and the others on the state's own.
+        """
         values: dict[Variable, Any] = {state(i): x[..., i] for i in range(self.dim)}
-        values |= {driver(i): u[..., i] for i in range(self.inputs)}
+        values |= {driver(i): u[..., i] for i in range(self.inputs)} | {CLOCK: t}
         for argument, frequency in self.waves.items():
             angle = frequency * (t if argument == TIME else x[..., argument])
             values[cos(argument)], values[sin(argument)] = np.cos(angle), np.sin(angle)
-        for label, row in self.gates.items():
-            values[gate(label)] = np.tanh(x @ row[:-1] + row[-1])
-        for index, (label, row) in enumerate(self.planes.items()):
-            if side is None:
-                values[sign(label)] = np.where(x @ row[:-1] + row[-1] >= 0, 1.0, -1.0)
-            else:
-                values[sign(label)] = side[..., index]
-        return values
+        for label, surface in self.gates.items():
+            values[gate(label)] = np.tanh(height(surface, values))
+        for index, (label, surface) in enumerate(self.switches.items()):
+            level, given = height(surface, values), side is not None and index < side.shape[-1]
+            way = side[..., index] if given else np.where(level >= 0, 1.0, -1.0)  # type: ignore[index]
+            values[sign(label)], values[kink(label)] = way, way * level
+        return values | {each: (each.number >> mode & 1) * 1.0 for each in self.mode_sets}
 
     def evaluate(self, variables: Mapping[Variable, Any]) -> Array:
         """The field (..., d)."""
@@ -174,10 +254,5 @@ class PolynomialField:
             field[..., row] += prod((variables[name] for name in term), start=coefficient)
         return field
 
-    def _arguments(self, kind: Kind) -> dict[int, Array]:
-        owners = sorted({key.owner for key in self.weights if key.owner.kind == kind})
-        axes = range(self.dim + 1)
-        return {
-            owner.number: np.array([self.weights.get(Weight(owner, j), 0.0) for j in axes])
-            for owner in owners
-        }
+    def _labelled(self, kind: Kind) -> dict[int, Surface]:
+        return {owner.number: each for owner, each in self.arguments.items() if owner.kind == kind}

@@ -1,84 +1,37 @@
-"""A field's value and its derivatives, on a branch or sliding, for the rollout kernel.
+"""A field's value and its derivatives, on a branch, sliding or in contact, for the rollout kernel.
 
-The *values* are 1, the states, the inputs, two for each curve, a sign for each plane, and then the
-products of these. A sliding sign takes the value in (-1, 1) that keeps the state on its plane.
-The plain reference is `PolynomialField.evaluate` under `pwcore.simulate`.
+A sliding sign takes the value that keeps the state on its switch. The plain reference is
+`PolynomialField.evaluate` under `pwcore.simulate`.
 """
 
-import math
-from typing import NamedTuple
-
 from pwcore.fitting.field.compiling import inline
+from pwcore.fitting.field.levels import (
+    add_own_slopes,
+    add_rows,
+    along_normal,
+    first_curve,
+    level,
+    normal_of,
+    place,
+    speed_of,
+    speed_slopes,
+)
 from pwcore.fitting.field.pointers import BLOCK, Pointer, add_block, shift
+from pwcore.fitting.field.program import Program, Work
 
 _NEWTON_STEPS = 8
 
 
-class Program(NamedTuple):
-    """A field as tables. A *column* is a parameter's place among the sensitivities, or 0."""
-
-    dim: int
-    inputs: int
-    waves: int  # the first so many curves are a cosine and a sine, and the others a tanh
-    curves: int
-    planes: int
-    products: int
-    first_sign: int  # among the values
-    factors: Pointer  # (products, 2): the two earlier values that make each product
-    row_starts: Pointer  # (d + 1,): where each row's entries begin
-    terms: Pointer  # (entries,): the value that each multiplies
-    columns: Pointer  # (entries,)
-    slope_starts: Pointer  # (variables + 1,): where the derivative in each variable begins
-    slope_rows: Pointer  # (slopes,)
-    slope_terms: Pointer  # (slopes,)
-    weight_columns: Pointer  # like `weights`
-    coefficients: Pointer  # (entries,)
-    slopes: Pointer  # (slopes,)
-    weights: Pointer  # (planes + curves, d + 2): of the state, 1 and the time in each argument
-
-
-class Work(NamedTuple):
-    width: int  # of a row of sensitivities: a multiple of BLOCK, or 0
-    values: Pointer
-    jacobian: Pointer  # (variables, d); a state's row includes what passes through the curves
-    drive: Pointer  # a time, then each input as a quadratic in the time since
-    mode: Pointer  # (planes,)
-    sliding: Pointer  # the number of planes with mode 0, and then those planes
-    system: Pointer  # (planes, planes + max(width, BLOCK))
-    zeros: Pointer  # (d * width + d,)
-
-
 @inline
-def add_rows(out: Pointer, base: Pointer, scale: float, x: Pointer, size: int) -> None:
-    """``out = base + scale * x``, for a size that is a multiple of BLOCK."""
-    for first in range(0, size, BLOCK):
-        add_block(out, base, scale, x, first)
-
-
-@inline
-def along_normal(program: Program, plane: int, vector: Pointer) -> float:
-    total = 0.0
-    for i in range(program.dim):
-        total += program.weights[plane * (program.dim + 2) + i] * vector[i]
-    return total
-
-
-@inline
-def jump_of(program: Program, work: Work, plane: int) -> Pointer:
-    """The field's derivative (d,) in a plane's sign."""
-    return shift(work.jacobian, (program.first_sign + plane) * program.dim)
-
-
-@inline
-def _operand(program: Program, work: Work, t: float, axis: int) -> float:
-    """What a weight multiplies."""
-    return work.values[1 + axis] if axis < program.dim else 1.0 if axis == program.dim else t
+def jump_of(program: Program, work: Work, switch: int) -> Pointer:
+    """The field's derivative (d,) in a switch's sign."""
+    return shift(work.jacobian, (program.first_sign + switch) * program.dim)
 
 
 @inline
 def _multiply(program: Program, work: Work) -> None:
     values, factors = work.values, program.factors
-    products = shift(values, program.first_sign + program.planes)
+    products = shift(values, program.first_sign + program.switches)
     for k in range(program.products):
         products[k] = values[factors[2 * k]] * values[factors[2 * k + 1]]
 
@@ -94,27 +47,15 @@ def _differentiate(program: Program, work: Work, variable: int) -> None:
 
 @inline
 def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -> None:
-    """Set the values, and the field (d,) in the current mode."""
+    """Set the values, and the field (d,) on the current sides, as if no stop were touched."""
     values, dim, count = work.values, program.dim, work.sliding[0]
-    for i in range(dim):
-        values[1 + i] = x[i]
-    lag = t - work.drive[0]
-    for i in range(program.inputs):
-        own = shift(work.drive, 1 + 3 * i)
-        values[1 + dim + i] = own[0] + lag * (own[1] + lag * own[2])
-    for curve in range(program.curves):
-        weights = shift(program.weights, (program.planes + curve) * (dim + 2))
-        argument = along_normal(program, program.planes + curve, x)
-        argument += weights[dim] + weights[dim + 1] * t
-        first = 1 + dim + program.inputs + 2 * curve
-        if curve < program.waves:
-            values[first], values[first + 1] = math.cos(argument), math.sin(argument)
-        else:
-            values[first] = math.tanh(argument)
+    place(program, work, t, x)
 
     # Newton's method for the sliding signs. The field is linear in each, so one needs one step.
     for a in range(count):
         values[program.first_sign + work.sliding[1 + a]] = 0.0
+        if program.bent:
+            level(program, work, work.sliding[1 + a])
     for _ in range(_NEWTON_STEPS):
         _multiply(program, work)
         for i in range(dim):
@@ -128,15 +69,15 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
             _differentiate(program, work, program.first_sign + work.sliding[1 + a])
             speeds = shift(work.system, count * count + a * BLOCK)
             add_block(speeds, work.zeros, 0.0, work.zeros, 0)
-            speeds[0] = along_normal(program, work.sliding[1 + a], out)
+            speeds[0] = speed_of(program, work, work.sliding[1 + a], out)
         _solve_for_signs(program, work, BLOCK)
         moved = 0.0
         for a in range(count):
-            plane, change = work.sliding[1 + a], work.system[count * count + a * BLOCK]
-            values[program.first_sign + plane] -= change
+            switch, change = work.sliding[1 + a], work.system[count * count + a * BLOCK]
+            values[program.first_sign + switch] -= change
             moved += abs(change)
             for i in range(dim):
-                out[i] -= change * jump_of(program, work, plane)[i]
+                out[i] -= change * jump_of(program, work, switch)[i]
         if count == 1 or moved < 1e-9:
             return
 
@@ -152,7 +93,7 @@ def _solve_for_signs(program: Program, work: Work, width: int) -> None:
     for a in range(count):
         for b in range(count):
             jump = jump_of(program, work, work.sliding[1 + b])
-            matrix[a * count + b] = along_normal(program, work.sliding[1 + a], jump)
+            matrix[a * count + b] = along_normal(program, work, work.sliding[1 + a], jump)
     for a in range(count):
         pivot, own = matrix[a * count + a], shift(rows, a * width)
         scale = 1 / pivot if abs(pivot) > 1e-14 else 0.0
@@ -168,29 +109,32 @@ def _solve_for_signs(program: Program, work: Work, width: int) -> None:
 
 
 @inline
-def tangent(
-    program: Program, work: Work, t: float, field: Pointer, z: Pointer, out: Pointer
-) -> None:
-    """The rate (d, width) of sensitivities (d, width), where `velocity` has just given `field`."""
+def tangent(program: Program, work: Work, point: Pointer, rate: Pointer) -> None:
+    """The rate (d, width) of a point's sensitivities, where `velocity` has just given its own."""
     values, jacobian, dim, width = work.values, work.jacobian, program.dim, work.width
-    count, first_curve = work.sliding[0], 1 + dim + program.inputs
+    count, z, out = work.sliding[0], shift(point, dim), shift(rate, dim)
     if count:
         _multiply(program, work)  # with the signs that were found
     for k in range(dim + 2 * program.curves):
-        _differentiate(program, work, 1 + k + program.inputs * (k >= dim))
+        _differentiate(program, work, 1 + k + (program.inputs + 1) * (k >= dim))
     add_rows(out, work.zeros, 0.0, work.zeros, dim * width)
     for curve in range(program.curves):
-        first, row = first_curve + 2 * curve, (program.planes + curve) * (dim + 2)
+        first, argument = first_curve(program) + 2 * curve, program.curve_arguments[curve]
+        normal = normal_of(program, work, argument)
         for i in range(dim):
-            change = jacobian[first * dim + i] * (1 - values[first] ** 2)
+            change = jacobian[first * dim + i]
             if curve < program.waves:
-                change = jacobian[(first + 1) * dim + i] * values[first]
-                change -= jacobian[first * dim + i] * values[first + 1]
-            for j in range(dim + 2):
-                if j < dim:
-                    jacobian[(1 + j) * dim + i] += change * program.weights[row + j]
-                operand = _operand(program, work, t, j)
-                out[i * width + program.weight_columns[row + j]] += change * operand
+                change = (
+                    jacobian[(first + 1) * dim + i] * values[first] - change * values[first + 1]
+                )
+            elif curve < program.smooth:
+                change *= 1 - values[first] ** 2
+            else:
+                change *= values[program.first_sign + argument]
+            if change != 0:
+                for j in range(dim):
+                    jacobian[(1 + j) * dim + i] += change * normal[j]
+                add_own_slopes(program, work, argument, change, shift(out, i * width))
     for i in range(dim):
         own = shift(out, i * width)
         for j in range(dim):
@@ -204,7 +148,7 @@ def tangent(
     # The sliding signs cancel any change of the normal speeds.
     changes = shift(work.system, count * count)
     for a in range(count):
-        approach(program, work, work.sliding[1 + a], field, out, shift(changes, a * width))
+        speed_slopes(program, work, work.sliding[1 + a], point, rate, shift(changes, a * width))
     _solve_for_signs(program, work, width)
     for a in range(count):
         jump = jump_of(program, work, work.sliding[1 + a])
@@ -214,13 +158,15 @@ def tangent(
 
 
 @inline
-def approach(
-    program: Program, work: Work, plane: int, x: Pointer, z: Pointer, out: Pointer
-) -> None:
-    """The sensitivities (width,) of ``normal @ x``, given those (d, width) of x."""
-    row, width = plane * (program.dim + 2), work.width
-    for i in range(program.dim):
-        base = out if i else work.zeros
-        add_rows(out, base, program.weights[row + i], shift(z, i * width), width)
-    for i in range(program.dim):
-        out[program.weight_columns[row + i]] += x[i]
+def restrain(dim: int, width: int, work: Work, rate: Pointer) -> None:
+    """Add to a point's rate what a stop does, as it keeps the state at rest against it."""
+    pressure, push = 0.0, shift(work.contact, dim)
+    for i in range(dim):
+        pressure += work.contact[i] * rate[i]
+        own = shift(rate, dim + i * width)
+        add_rows(work.row, work.row if i else work.zeros, work.contact[i], own, width)
+    for i in range(dim):
+        rate[i] -= pressure * push[i]
+        own = shift(rate, dim + i * width)
+        add_rows(own, own, -push[i], work.row, width)
+    work.contact[2 * dim] = pressure

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 from pwcore.fitting.field.compiling import helper, inline
+from pwcore.fitting.field.levels import add_rows
 from pwcore.fitting.field.pointers import Pointer, shift
-from pwcore.fitting.field.rates import Work, add_rows
+from pwcore.fitting.field.program import Work
 from pwcore.fitting.field.steps import Step, blend, cubic
 
 

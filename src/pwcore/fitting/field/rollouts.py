@@ -1,4 +1,7 @@
-"""Running a field on the compiled kernel. Segment k of a course begins at ``starts[k]``."""
+"""Running a field on the compiled kernel. Segment k of a course begins at ``starts[k]``.
+
+A start, like each row of a path, is a state followed by the number of its mode.
+"""
 
 import threading
 from functools import lru_cache
@@ -8,9 +11,9 @@ import numpy as np
 from pwcore.fitting.field.course import LONGEST_LEG, Course
 from pwcore.fitting.field.pointers import BLOCK
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rates import Program, Work
+from pwcore.fitting.field.program import Program, Work
 from pwcore.fitting.field.residuals import Residuals
-from pwcore.fitting.field.shooting import Trace, shoot
+from pwcore.fitting.field.shooting import EVENT_COLUMNS, Trace, shoot
 from pwcore.fitting.field.steps import Step
 from pwcore.fitting.field.tables import program_of
 from pwcore.types import Array
@@ -19,16 +22,16 @@ _NONE = np.empty(0)
 
 
 def paths(field: PolynomialField, course: Course, starts: Array) -> Array:
-    """States (samples, d), segment after segment; NaN after a blow-up."""
+    """States and modes (samples, d + 1), segment after segment; NaN after a blow-up."""
     return paths_and_events(field, course, starts, room=0)[0]
 
 
 def paths_and_events(
     field: PolynomialField, course: Course, starts: Array, room: int = 1000
 ) -> tuple[Array, Array]:
-    """Also rows (segment, time, mode) for each start and each event."""
-    states = np.full((course.sizes.sum(), field.dim), np.nan)
-    events = np.empty((room, 2 + len(field.planes)))
+    """Also a row for each start and each event: the EVENT_COLUMNS, then each switch's side."""
+    states = np.full((course.sizes.sum(), field.dim + 1), np.nan)
+    events = np.empty((room, EVENT_COLUMNS + len(field.switches)))
     count = _shoot(_program(field, False), 0, course, starts, trace=(states, events))[1]
     if count > room > 0:
         return paths_and_events(field, course, starts, count)
@@ -71,9 +74,10 @@ def _shoot(
     residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 4),
     trace: tuple[Array, Array] = (_NONE, _NONE),
 ) -> tuple[int, int]:
-    variables = program.first_sign + program.planes
-    sizes = program.dim, program.planes, variables, program.products, width
-    work, step, moments, shares = _scratch(threading.get_ident(), *sizes)
+    variables = program.first_sign + program.switches
+    arguments = len(program.weight_starts)
+    sizes = program.dim, program.inputs, program.switches, arguments, variables, program.products
+    work, step, moments, shares = _scratch(threading.get_ident(), *sizes, width)
     states, events = trace
     return shoot(
         program,
@@ -88,22 +92,32 @@ def _shoot(
 
 @lru_cache(maxsize=16)
 def _scratch(
-    thread: int, dim: int, planes: int, variables: int, products: int, width: int
+    thread: int,
+    dim: int,
+    inputs: int,
+    switches: int,
+    arguments: int,
+    variables: int,
+    products: int,
+    width: int,
 ) -> tuple[Work, Step, Array, Array]:
     point = dim * (1 + width) + BLOCK
     work = Work(
         width=width,
         values=np.ones(variables + products),
+        paces=np.append(0.0, np.ones(variables)),
+        normals=np.zeros(arguments * (dim + 1)),
         jacobian=np.zeros(variables * dim),
-        drive=np.zeros(3 * variables),
-        mode=np.ones(planes, np.int64),
-        sliding=np.zeros(planes + 1, np.int64),
-        system=np.zeros(planes * (planes + max(width, BLOCK))),
+        drive=np.zeros(1 + 3 * inputs),
+        side=np.ones(switches, np.int64),
+        sliding=np.zeros(switches + 1, np.int64),
+        status=np.zeros(2, np.int64),
+        contact=np.zeros(2 * dim + 1),
+        delay=np.zeros(width),
+        row=np.zeros(width),
+        approaches=np.zeros(2 * arguments),
+        system=np.zeros(switches * (switches + max(width, BLOCK))),
         zeros=np.zeros(point),
     )
-    return (
-        work,
-        Step(*np.zeros((len(Step._fields), point))),
-        np.zeros(20),
-        np.zeros(LONGEST_LEG + 1),
-    )
+    steps = Step(*np.zeros((len(Step._fields), point)))
+    return work, steps, np.zeros(20), np.zeros(LONGEST_LEG + 2)

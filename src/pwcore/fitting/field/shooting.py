@@ -1,17 +1,19 @@
-"""Filippov rollouts of a piecewise-polynomial field, with their sensitivities.
+"""Rollouts of a piecewise-polynomial field, with their sensitivities.
 
-RK4 within a mode; events and samples on each step's cubic; the saltation matrix across events. The
+RK4 between events; events and samples on each step's cubic; the saltation matrix across events. The
 plain references are `pwcore.simulate` and finite differences.
 """
 
 import math
 from typing import NamedTuple
 
-from pwcore.fitting.field.compiling import inline, kernel
+from pwcore.fitting.field.compiling import helper, inline, kernel
 from pwcore.fitting.field.course import Course
-from pwcore.fitting.field.events import distance, first_event, may_end, set_mode, switch
+from pwcore.fitting.field.crossing import begin, cross, hold_on
+from pwcore.fitting.field.events import first_event, first_tick, may_end
+from pwcore.fitting.field.levels import add_rows
 from pwcore.fitting.field.pointers import Pointer, pointers, shift
-from pwcore.fitting.field.rates import Program, Work, add_rows
+from pwcore.fitting.field.program import NONE, Program, Work
 from pwcore.fitting.field.residuals import Residuals, compare
 from pwcore.fitting.field.steps import Step, add_points, advance, blend, state_at
 from pwcore.types import Array
@@ -22,6 +24,9 @@ _HUGE = 1e40  # a sum of squared sensitivities that would drown all the others
 # In one step. After that a free run finishes the step in its mode, and a rollout that is compared
 # with samples is lost: they cannot show such chatter, and following it would take most of the time.
 _MAX_EVENTS = 12
+_BOUNCE = 1 / 16  # what an impact counts among them, since a stop is reached through many
+_SAME_TICK = 0.01  # of a period: a sample this soon after a tick was taken before it
+EVENT_COLUMNS = 5  # the segment, the time, the mode, the edge taken, and whether a stop is touched
 
 
 class Trace(NamedTuple):
@@ -29,8 +34,8 @@ class Trace(NamedTuple):
 
     keep_paths: bool
     room: int  # for events
-    paths: Pointer  # (samples, d), segment after segment; left as they are after a blow-up
-    events: Pointer  # (room, 2 + planes): segment, time and mode, at each start and each event
+    paths: Pointer  # (samples, d + 1), segment after segment; left as they are after a blow-up
+    events: Pointer  # (room, EVENT_COLUMNS + switches), at each start and each event
     shares: Pointer  # scratch, as long as the most samples in a step
 
 
@@ -44,9 +49,9 @@ def shoot(
     residuals: Residuals,
     record: Trace,
 ) -> tuple[int, int]:
-    """Roll each segment from its start (segments, d). Returns the numbers of rows and of events.
+    """Roll each segment from its start. Returns the numbers of rows and of events.
 
-    A segment that blows up, or whose sensitivities do, leaves no rows.
+    A start (d + 1,) is a state and a mode. A segment that blows up, or whose sensitivities do, leaves no rows.
     """
     program, work, step = pointers(tables), pointers(scratch), pointers(points)
     course, out, trace = pointers(steps), pointers(residuals), pointers(record)
@@ -60,13 +65,13 @@ def shoot(
             step.start[i] = starts[segment, i]
             if width:
                 step.start[dim + i * width + 1 + i] = 1.0
-        for plane in range(program.planes):
-            set_mode(program, work, plane, 1 if distance(program, plane, step.start) >= 0 else -1)
         t, first_row, offset = times[sample], row, written - sample
         written += stop - sample
-        logged = _log(program, work, trace, logged, segment, t)
+        leg, pieces = first_leg, _begin_leg(program, work, course, first_leg)
+        begin(program, work, step, t, int(starts[segment, dim]))
+        logged = _log(program, work, trace, logged, segment, t, NONE)
 
-        leg, pieces, events, end, sound = first_leg - 1, 0, 0, t, True
+        events, end, tick, sound = 0.0, t, t, True
         while sample < stop:
             if not events:  # a new step, and perhaps a new leg
                 if not pieces:
@@ -75,6 +80,9 @@ def shoot(
                 pieces -= 1
                 goal = times[course.legs[2 * leg + 1]]
                 end = goal - (goal - t) * pieces / (pieces + 1)
+                if program.bent and (work.sliding[0] or work.status[1] != NONE):
+                    if hold_on(program, work, step, t, end - t):
+                        logged = _log(program, work, trace, logged, segment, t, NONE)
             h = end - t
             advance(program, work, step, t, h)
             for i in range(dim):
@@ -82,35 +90,41 @@ def shoot(
             sound &= events < _MAX_EVENTS or not out.measured
             if not sound:
                 break
-            share, plane = 1.0, -1
+            share, cause = 1.0, NONE
             if events < _MAX_EVENTS and may_end(program, work, step):
-                share, plane = first_event(program, work, step, t, h)
-            reached, count, rate = (
-                end if plane < 0 else min(t + share * h, end),
-                0,
-                1 / max(h, 1e-300),
-            )
-            while sample + count < stop and times[sample + count] <= reached:
-                trace.shares[count] = (times[sample + count] - t) * rate
+                share, cause = first_event(program, work, step, t, h)
+            count, rate = 0, 1 / max(h, 1e-300)
+            seen = reached = end if cause == NONE else min(t + share * h, end)
+            if program.period and events < _MAX_EVENTS:
+                tick, due = first_tick(program, work, step, t, h, tick, reached)
+                if due != NONE:
+                    reached, seen = max(tick, t), tick + _SAME_TICK * program.period
+                    share, cause = (reached - t) * rate, due
+            while sample + count < stop and times[sample + count] <= seen:
+                trace.shares[count] = min((times[sample + count] - t) * rate, share)
                 count += 1
             row = compare(dim, work, step, out, trace.shares, sample, count, h, segment, row)
             for k in range(count if trace.keep_paths else 0):
+                path = shift(trace.paths, (offset + sample + k) * (dim + 1))
                 for i in range(dim):
-                    place = (offset + sample + k) * dim + i
-                    trace.paths[place] = state_at(step, h, i, trace.shares[k])
+                    path[i] = state_at(step, h, i, trace.shares[k])
+                path[dim] = work.status[0]
             sample, t = sample + count, reached
-            if plane >= 0:
-                powers, size = (1.0, share, share**2, share**3), dim * width
-                blend(step, h, powers, dim, size, work.zeros, shift(step.probe, dim))
-                for i in range(dim):
-                    step.probe[i] = state_at(step, h, i, share)
-            add_points(
-                dim, width, step.start, work.zeros, 1.0, step.end if plane < 0 else step.probe
-            )
-            events = 0 if plane < 0 else events + 1
-            if events:
-                switch(program, work, step, t, plane)
-                logged = _log(program, work, trace, logged, segment, t)
+            if cause == NONE:
+                add_points(dim, width, step.start, work.zeros, 1.0, step.end)
+                events = 0.0
+                continue
+            powers, size = (1.0, share, share**2, share**3), dim * width
+            blend(step, h, powers, dim, size, work.zeros, shift(step.probe, dim))
+            for i in range(dim):
+                step.probe[i] = state_at(step, h, i, share)
+            add_points(dim, width, step.start, work.zeros, 1.0, step.probe)
+            mode, chained = work.status[0], events > 0 and share == 0
+            edge = cross(program, work, step, t, cause, chained, course.max_step)
+            logged = _log(program, work, trace, logged, segment, t, edge)
+            looped = edge != NONE and work.status[0] == mode
+            events += _BOUNCE if looped else 1.0
+            tick += program.period if looped else 0.0
 
         block = shift(out.blocks, segment * dim * width)
         for i in range(out.measured):
@@ -134,11 +148,14 @@ def _begin_leg(program: Program, work: Work, course: Course, leg: int) -> int:
     return max(1, math.ceil(duration / course.max_step - 1e-6))
 
 
-@inline
-def _log(program: Program, work: Work, trace: Trace, logged: int, segment: int, t: float) -> int:
+@helper
+def _log(
+    program: Program, work: Work, trace: Trace, logged: int, segment: int, t: float, edge: int
+) -> int:
     if logged < trace.room:
-        entry = shift(trace.events, logged * (2 + program.planes))
-        entry[0], entry[1] = segment, t
-        for plane in range(program.planes):
-            entry[2 + plane] = work.mode[plane]
+        entry = shift(trace.events, logged * (EVENT_COLUMNS + program.switches))
+        entry[0], entry[1], entry[2], entry[3] = segment, t, work.status[0], edge
+        entry[4] = work.status[1] != NONE
+        for switch in range(program.switches):
+            entry[EVENT_COLUMNS + switch] = work.side[switch]
     return logged + 1

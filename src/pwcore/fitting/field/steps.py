@@ -6,8 +6,10 @@ A *point* is the state (d,), followed by its sensitivities (d, width).
 from typing import NamedTuple
 
 from pwcore.fitting.field.compiling import helper, inline
+from pwcore.fitting.field.levels import add_rows, level, place
 from pwcore.fitting.field.pointers import Pointer, shift
-from pwcore.fitting.field.rates import Program, Work, add_rows, tangent, velocity
+from pwcore.fitting.field.program import NONE, Program, Work
+from pwcore.fitting.field.rates import restrain, tangent, velocity
 
 
 class Step(NamedTuple):
@@ -37,11 +39,33 @@ def advance(program: Program, work: Work, step: Step, t: float, h: float) -> Non
         now = t + h / 2 * ((stage + 1) // 2)
         velocity(program, work, now, point, rate)
         if width:
-            tangent(program, work, now, rate, shift(point, dim), shift(rate, dim))
+            tangent(program, work, point, rate)
+        if work.status[1] != NONE:
+            restrain(dim, width, work, rate)
         share = h / 3 if 0 < stage < 3 else h / 6
         add_points(dim, width, step.end, step.end if stage else step.start, share, rate)
         if stage < 3:
             add_points(dim, width, step.probe, step.start, h / 2 if stage < 2 else h, rate)
+
+
+@helper
+def field_at(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -> None:
+    """One copy of `velocity` for all its uses at events, which are rare."""
+    velocity(program, work, t, x, out)
+    if work.status[1] != NONE:
+        restrain(program.dim, 0, work, out)
+
+
+@helper
+def move_to(program: Program, work: Work, t: float, x: Pointer) -> None:
+    """Likewise, of `place`."""
+    place(program, work, t, x)
+
+
+@helper
+def height_of(program: Program, work: Work, argument: int) -> float:
+    """Likewise, of `level`."""
+    return level(program, work, argument)
 
 
 @inline

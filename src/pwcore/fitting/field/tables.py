@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rates import Program
+from pwcore.fitting.field.program import Program
+from pwcore.fitting.field.surfaces import is_flat
 from pwcore.fitting.field.terms import (
-    TIME,
+    CLOCK,
+    Edge,
     Parameter,
     Term,
     Weight,
@@ -16,6 +18,10 @@ from pwcore.fitting.field.terms import (
     divisors,
     driver,
     gate,
+    grip_of,
+    guard,
+    kink,
+    reset,
     sign,
     sin,
     state,
@@ -34,7 +40,8 @@ class _Layout(NamedTuple):
 
 def program_of(field: PolynomialField, parameters: bool) -> Program:
     """With columns for the free parameters, or else for the start alone."""
-    layout = _layout(field.dim, field.inputs, tuple(field.free), tuple(field.fixed), parameters)
+    keys = tuple(field.free), tuple(field.fixed)
+    layout = _layout(field.dim, field.inputs, *keys, field.edges, field.period, parameters)
     parts = np.array([0.0, *field.free.values(), *field.fixed.values()])[layout.sources]
     numbers, program = (parts[0] + parts[1]) * layout.powers, layout.program
     entries, slopes = len(program.terms), len(program.slope_rows)
@@ -48,39 +55,53 @@ def _layout(
     inputs: int,
     free: tuple[Parameter, ...],
     fixed: tuple[Parameter, ...],
+    edges: tuple[Edge, ...],
+    period: float,
     parameters: bool,
 ) -> _Layout:
     field = PolynomialField(dim, inputs, dict.fromkeys(free, 0.0), dict.fromkeys(fixed, 0.0))
-    variables = [*map(state, range(dim)), *map(driver, range(inputs))]
+    variables = [*map(state, range(dim)), *map(driver, range(inputs)), CLOCK]
     variables += [wave(argument) for argument in field.waves for wave in (cos, sin)]
-    variables += [
-        each for label in field.gates for each in (gate(label), gate(~label))
-    ]  # and a gap
-    variables += map(sign, field.planes)
+    # These take two values too, so the second is a gap.
+    variables += [each for k in field.gates for each in (gate(k), gate(~k))]
+    variables += [each for k in field.kinks for each in (kink(k), kink(~k))]
+    variables += [*field.mode_sets, *map(sign, field.switches)]
     needed: set[Term] = set().union(*(divisors(key.term) for key in field.coefficients))
     products = sorted((term for term in needed if len(term) > 1), key=lambda t: (len(t), t))
     place = {term: k for k, term in enumerate([(), *((v,) for v in variables), *products])}
 
     entries = sorted(field.coefficients)
     slopes = sorted((place[v,], v, key) for key in entries for v in set(key.term))
-    owners = [*map(sign, field.planes), *map(cos, field.waves), *map(gate, field.gates)]
-    weights = [Weight(owner, axis) for owner in owners for axis in (*range(dim + 1), TIME)]
+    surfaces = [*map(sign, field.switches), *map(guard, field.guards)]
+    smooth = [*map(cos, field.waves), *map(gate, field.gates)]
+    owners = [*surfaces, *smooth, *(reset(k, i) for k in range(len(edges)) for i in range(dim))]
+    parts = [[Weight(owner, term) for term in field.arguments.get(owner, ())] for owner in owners]
+    weights = [*(key for part in parts for key in part), *map(grip_of, field.switches)]
+    stops = np.cumsum([len(edge.conditions) for edge in edges], dtype=int).tolist()
     numbers: list[Parameter] = [*entries, *(key for *_, key in slopes), *weights]
     where_free = {key: 1 + k for k, key in enumerate(free)}
     where_fixed = {key: 1 + len(free) + k for k, key in enumerate(fixed)}
     column = {key: dim + k for key, k in where_free.items()} if parameters else {}
 
     def table(values: list) -> Array:
-        return np.array(values, dtype=np.int64)
+        return np.array(values, dtype=np.int64).ravel()
 
     program = Program(
         dim=dim,
         inputs=inputs,
         waves=len(field.waves),
-        curves=len(field.waves) + len(field.gates),
-        planes=len(field.planes),
+        smooth=len(smooth),
+        curves=len(smooth) + len(field.kinks),
+        sets=len(field.mode_sets),
+        switches=len(field.switches),
+        surfaces=len(surfaces),
+        edges=len(edges),
         products=len(products),
-        first_sign=1 + len(variables) - len(field.planes),
+        first_sign=1 + len(variables) - len(field.switches),
+        first_grip=len(weights) - len(field.switches),
+        first_reset=len(surfaces) + len(smooth),
+        bent=not all(is_flat(field.arguments[owner]) for owner in surfaces),
+        period=float(period),
         factors=table([place[part] for term in products for part in (term[:-1], term[-1:])]),
         row_starts=np.searchsorted([key.row for key in entries], range(dim + 1)),
         terms=table([place[key.term] for key in entries]),
@@ -88,11 +109,24 @@ def _layout(
         slope_starts=np.searchsorted([at for at, *_ in slopes], range(len(variables) + 2)),
         slope_rows=table([key.row for *_, key in slopes]),
         slope_terms=table([place[without(key.term, v)] for _, v, key in slopes]),
-        weight_columns=table([column.get(key, 0) for key in weights]),
+        weight_starts=table([0, *map(len, parts)]).cumsum(),
+        operands=table([(place[k.term[:1]], place[k.term[1:]], column.get(k, 0)) for k in weights]),
+        curve_arguments=table([owners.index(v) for v in (*smooth, *map(sign, field.kinks))]),
+        members=table([each.number for each in field.mode_sets]),
+        routes=table(
+            [(*e[:2], stop - len(e.conditions), stop) for e, stop in zip(edges, stops, strict=True)]
+        ),
+        conditions=table(
+            [
+                (number, owners.index(guard(label)), way)
+                for number, edge in enumerate(edges)
+                for label, way in edge.conditions
+            ]
+        ),
         coefficients=None,
         slopes=None,
         weights=None,
     )
     sources = table([[where.get(key, 0) for key in numbers] for where in (where_free, where_fixed)])
     powers = [1] * len(entries) + [key.term.count(v) for _, v, key in slopes] + [1] * len(weights)
-    return _Layout(program, sources, np.array(powers, dtype=float))
+    return _Layout(program, sources.reshape(2, -1), np.array(powers, dtype=float))

@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 TIME = -1  # in place of a state's number, as the argument of a wave
+_ROWS = 100  # more than there can be states
 
 
 class Kind(StrEnum):
@@ -14,15 +15,22 @@ class Kind(StrEnum):
 
     STATE = "x"
     INPUT = "u"
+    TIME = "t"
     COS = "cos"  # a *wave* is the cosine and the sine of a multiple of one state, or of the time
     SIN = "sin"
     TANH = "tanh"  # a *gate*: a smooth step across a plane
-    SIGN = "sign"  # of the distance from a switching plane
+    ABS = "abs"  # a *kink*: the size of a switch's argument
+    SIGN = "sign"  # of a switch's argument
+    MODE = "mode"  # 1 in a set of modes, and 0 in the others
+    # These are no variables of the field, but have weights of their own.
+    GRIP = "grip"  # by how much the size of a sign may pass 1 before a slide ends
+    GUARD = "guard"
+    RESET = "reset"  # what an edge adds to a state
 
 
 class Variable(NamedTuple):
     kind: Kind
-    number: int  # the state or the input, the wave's argument, or the gate's or plane's label
+    number: int  # the state or the input, the wave's argument, a bit for each mode, or a label
 
     @property
     def is_wave(self) -> bool:
@@ -31,6 +39,14 @@ class Variable(NamedTuple):
     @property
     def is_curve(self) -> bool:
         return self.is_wave or self.kind == Kind.TANH
+
+    @property
+    def is_step(self) -> bool:
+        return self.kind in (Kind.SIGN, Kind.MODE)
+
+    @property
+    def is_surface(self) -> bool:
+        return self.kind in (Kind.SIGN, Kind.GUARD)
 
 
 Term = tuple[Variable, ...]  # a product, sorted; () is the constant
@@ -44,13 +60,22 @@ class Coefficient(NamedTuple):
 
 
 class Weight(NamedTuple):
-    """In the argument of a sign, a gate or a cosine. Axis d is the offset."""
+    """Of a term, in the argument of its owner. A term there is one variable, or two states."""
 
     owner: Variable
-    axis: int
+    term: Term
+
+
+class Edge(NamedTuple):
+    """A transition between modes, which is taken once each of its guards has the sign given."""
+
+    source: int
+    target: int
+    conditions: tuple[tuple[int, int], ...]  # a guard's label, and -1 or +1
 
 
 Parameter = Coefficient | Weight
+CLOCK = Variable(Kind.TIME, 0)
 
 
 def state(number: int) -> Variable:
@@ -77,8 +102,36 @@ def sign(label: int) -> Variable:
     return Variable(Kind.SIGN, label)
 
 
+def kink(label: int) -> Variable:
+    return Variable(Kind.ABS, label)
+
+
+def guard(label: int) -> Variable:
+    return Variable(Kind.GUARD, label)
+
+
+def among(modes: Iterable[int]) -> Variable:
+    return Variable(Kind.MODE, sum(1 << int(mode) for mode in set(modes)))
+
+
+def members(modes: Variable) -> list[int]:
+    return [mode for mode in range(modes.number.bit_length()) if modes.number >> mode & 1]
+
+
+def reset(edge: int, row: int) -> Variable:
+    return Variable(Kind.RESET, edge * _ROWS + row)
+
+
+def edge_and_row(owner: Variable) -> tuple[int, int]:
+    return divmod(owner.number, _ROWS)
+
+
+def grip_of(label: int) -> Weight:
+    return Weight(Variable(Kind.GRIP, label), ())
+
+
 def frequency_of(argument: int) -> Weight:
-    return Weight(cos(argument), argument)
+    return Weight(cos(argument), (CLOCK if argument == TIME else state(argument),))
 
 
 def in_order(parameters: Iterable[Parameter]) -> list[Parameter]:
@@ -88,6 +141,12 @@ def in_order(parameters: Iterable[Parameter]) -> list[Parameter]:
 
 def times(term: Term, *variables: Variable) -> Term:
     return tuple(sorted((*term, *variables)))
+
+
+def twin(term: Term) -> Term:
+    """With a sine for each cosine, and a cosine for each sine."""
+    other = {Kind.COS: Kind.SIN, Kind.SIN: Kind.COS}
+    return times((), *(Variable(other.get(kind, kind), number) for kind, number in term))
 
 
 def without(term: Term, variable: Variable) -> Term:

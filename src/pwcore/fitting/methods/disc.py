@@ -18,6 +18,7 @@ from pwcore.hyperplanes import Hyperplane, from_rows, to_rows
 from pwcore.models.network import Network
 from pwcore.solvers.runge_kutta import rk4_step
 from pwcore.solvers.single_plane import SinglePlaneSolver
+from pwcore.solvers.solution import Event
 from pwcore.training.recipes import fit_trajectories
 from pwcore.trajectories import Trajectories
 from pwcore.types import Array, Settings
@@ -83,10 +84,10 @@ class NetworkModel(Model):
     def _planes(self) -> list[Array]:
         return list(to_rows(self.network.switches, len(self.names.states)))
 
-    def _field(self, t: Any, x: Array, u: Array, side: Array) -> Array:
+    def _field(self, t: Any, x: Array, u: Array, side: Array, mode: Any) -> Array:
         return self.network.field(t, x, side, u)
 
-    def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
+    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
         columns, planes = np.ascontiguousarray(u.T), self.network.switches
 
         def field(at: Array, x: Array, side: Array = np.empty(0)) -> Array:  # noqa: B008
@@ -105,7 +106,7 @@ class NetworkModel(Model):
             distances = np.transpose([plane(path) for plane in planes]).reshape(len(t), len(planes))
             modes = np.sign(distances) * (np.abs(distances) > _SOLVER["tolerance"])
         changes = np.append(True, np.diff(modes, axis=0).any(axis=1))
-        return path, np.c_[t, modes][changes]
+        return path, [Event(t[k], tuple(map(int, modes[k]))) for k in np.flatnonzero(changes)]
 
     def _record(self) -> dict[str, Any]:
         return {"network": self.network.to_record(), "step": self.step}

@@ -18,8 +18,10 @@ from pwcore.fitting.check.uncertainty import (
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting
 from pwcore.fitting.choose.rereading import search_and_reread
 from pwcore.fitting.choose.search import Search
+from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.model import Names
+from pwcore.fitting.modes.ticks import with_leeways
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.sensors import Repair, Sensors
 from pwcore.fitting.prepare.timing import Timing
@@ -34,6 +36,7 @@ MODEL = PolynomialModel
 # In timescales. A free run is longer than a segment, so its steps are finer.
 _FREE_RUN_STEP = 1 / 40
 _FEW_CROSSINGS = 10
+_HAUNTS = 1000  # states that are kept, to tell a start's likely mode
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
@@ -50,7 +53,7 @@ def identify(
     units, sensors = problem.units, problem.sensors
     known, count = None, switches
     if isinstance(switches, Sequence):
-        known, count = [units.plane_inward(plane) for plane in switches], None
+        known, count = [plane(units.plane_inward(each)) for each in switches], None
     freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped)
     forcing = frequency and frequency * float(units.time.spread)
 
@@ -61,14 +64,17 @@ def identify(
         fit, suspected = search_and_reread(problem, search, freedom, forcing, report)
         covariance, entangled = covariance_and_entangled(fit)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
-        rows = [] if whole or sensors.breaks else breaks(fit)
+        rows = [] if whole or sensors.breaks or fit.field.edges else breaks(fit)
         notes = [
             *_few_crossings(counts := crossings(fit)),
-            *_entanglement(entangled, names, list(fit.field.planes)),
+            *_few_transitions(fit),
+            *_entanglement(entangled, names, list(fit.field.switches)),
         ]
         for note, added in _readings(fit, names, freedom):
             notes.append(note)
             covariance = covariance + added
+        doubt = _doubt(fit, covariance, counts)
+        field, covariance = with_leeways(fit, covariance)
     if isinstance(switches, int) and len(fit.field.planes) < switches:
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
     if frequency is None and TIME not in fit.field.waves:
@@ -84,12 +90,13 @@ def identify(
         noise=fit.noise * units.states.spread[: problem.measured],
         sensors=_sensors(fit.segments.problem, rows),
         warnings=notes,
-        polynomial=fit.field,
+        polynomial=field,
         covariance=covariance,
         max_step=min(fit.segments.max_step / 2, _FREE_RUN_STEP * problem.timescale),
         extent=Extent.of(fit.field, fit.segments.problem),
         residuals_are_noise=fit.is_exact,
-        doubt=_doubt(fit, covariance, counts),
+        doubt=doubt,
+        haunts=_haunts(fit),
     )
 
 
@@ -143,9 +150,27 @@ def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, n
 def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
     if ((counts > 0) & (counts < _REPEATED)).any():
         return "a switch rests on one or two events, which may have had another cause"
+    if fit.field.edges and fit.edge_counts.max() < _REPEATED:
+        return "its transitions rest on one or two events, which may have had another cause"
     if error_beyond_data(fit, covariance) > _LOOSE:
         return "the data leave its field open just beyond their own range"
     return ""
+
+
+def _haunts(fit: Fit) -> np.ndarray | None:
+    if fit.field.modes == 1:
+        return None
+    path = fit.segments.paths(fit.field, fit.starts)
+    return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _HAUNTS]
+
+
+def _few_transitions(fit: Fit) -> Iterator[str]:
+    for edge, count in zip(fit.field.edges, fit.edge_counts, strict=True):
+        if count < _REPEATED:
+            yield (
+                f"A transition from mode {edge.source} to mode {edge.target} was seen only {count} "
+                f"time{'s' * int(count != 1)}, so its guard rests on little evidence."
+            )
 
 
 def _few_crossings(counts: np.ndarray) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.field.families import family
+from pwcore.fitting.field.surfaces import Surface, plane
 from pwcore.fitting.field.terms import Coefficient, Parameter, state
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.records import Records
@@ -27,6 +28,8 @@ class Problem:
     records: Records  # with the inputs as they act
     units: Units
     guess: Array  # (samples, d): smoothed states
+    modes: Array  # (samples,): the mode that each seems to be in
+    events: Array  # the first sample after each change of mode or reset that was seen
     noise: Array  # (measured,): as far as it shows with no model
     memory: int  # samples over which that noise stays correlated
     counts: Array  # (measured,): in the user's units, the step of a coarse sensor, or 0
@@ -73,12 +76,12 @@ class Problem:
         return [i for i in range(self.dim) if i not in self.velocity_of]
 
     @property
-    def rests(self) -> list[Array]:
-        """The planes (d + 1,) on which a velocity is zero, where friction switches."""
-        return [np.eye(self.dim + 1)[i] for i in self.velocity_of.values()]
+    def rests(self) -> list[Surface]:
+        """The planes on which a velocity is zero, where friction switches."""
+        return [plane(np.eye(self.dim + 1)[i]) for i in self.velocity_of.values()]
 
     def family(self, key: Parameter) -> frozenset[Parameter]:
-        return family(key, self.dim, self.velocity_of.values())
+        return family(key, self.velocity_of.values())
 
     @property
     def sensor_corrections(self) -> set[Parameter]:
@@ -131,6 +134,8 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         records=Records(t, y, acting(t, logged, timings, records.bounds), owner),
         units=Units(time, states, inputs),
         guess=guess,
+        modes=np.zeros(len(t), dtype=int),
+        events=np.empty(0, dtype=int),
         noise=noise,
         memory=int(memories.max()),
         counts=counts * states.spread[: len(noise)],

@@ -37,10 +37,10 @@ def conclude(
         model.verdict += (
             " The record was cut at jumps. If they are the system's own, the model lacks them."
         )
-    if parts.resets and model.quality != "exact":
+    if parts.resets and model.quality != "exact" and not model.has_resets:
         model.warnings.append(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
-            "left as they are, and the model cannot express them."
+            "left as they are, and no rule was found for them."
         )
     if model.quality == "poor":
         if columns_as_list:
@@ -49,9 +49,11 @@ def conclude(
                 "the states of one trajectory, give numpy.column_stack of it."
             )
         jumps = "The residuals point to jumps of the state, as in impacts or resets."
-        model.verdict += " " + (jumps if parts.resets else advice(model, problem))
+        model.verdict += " " + (
+            jumps if parts.resets and not model.has_resets else advice(model, problem)
+        )
         model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
-    if model.settings["switches"] == "auto" and not model.switches:
+    if model.settings["switches"] == "auto" and model.is_smooth:
         model.warnings.append(_NO_SWITCH[model.quality])
 
 

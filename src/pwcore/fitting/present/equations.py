@@ -1,12 +1,15 @@
 """A fitted field in the user's units, with standard errors by the delta method."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import is_flat, pivot_of
 from pwcore.fitting.field.terms import (
+    CLOCK,
     TIME,
     Coefficient,
     Kind,
@@ -15,13 +18,20 @@ from pwcore.fitting.field.terms import (
     Variable,
     Weight,
     cos,
+    divisors,
     driver,
+    edge_and_row,
     frequency_of,
     gate,
+    guard,
+    kink,
+    members,
+    monomials,
     sign,
     sin,
     state,
     times,
+    twin,
 )
 from pwcore.fitting.model import Names
 from pwcore.fitting.prepare.units import Units
@@ -32,10 +42,14 @@ _BLIND = 1e8  # an error, in the fit's units, of a parameter that no rollout dep
 
 
 class Estimates:
-    """Every coefficient, plane part and frequency, under the keys that the field uses."""
+    """Every parameter, under the key that the field uses. A reset gives the new state in full."""
 
-    def __init__(self, field: PolynomialField, covariance: Array, units: Units) -> None:
-        self.values, self.covariance = dict(_outward(field, units)), covariance
+    def __init__(
+        self, field: PolynomialField, covariance: Array, units: Units, mode: int | None = None
+    ) -> None:
+        """With a `mode`, the coefficients are those of its own field."""
+        self.hinges, self.covariance = _hinges(field), covariance
+        self.values = dict(_outward(field, units, mode, self.hinges))
         slopes = np.zeros((len(self.values), len(covariance)))
         # A frequency turns the phase over the whole distance to the clock's zero.
         reach = max(abs(float(units.time.centre / units.time.spread)), 1)
@@ -43,7 +57,8 @@ class Estimates:
             nudge = np.zeros(len(covariance))
             nudge[index] = 1e-5 / reach if key == frequency_of(TIME) else 1e-5
             ahead, behind = (
-                _outward(field.with_vector(field.vector + s * nudge), units) for s in (1, -1)
+                _outward(field.with_vector(field.vector + s * nudge), units, mode, self.hinges)
+                for s in (1, -1)
             )
             slopes[:, index] = [(ahead[k] - behind[k]) / (2 * nudge[index]) for k in self.values]
         self.slopes = dict(zip(self.values, slopes, strict=True))
@@ -53,6 +68,10 @@ class Estimates:
             return Estimate(self.values[key], np.inf)
         return Estimate(self.values[key], max(self.jointly([key])[1].item(), 0) ** 0.5)
 
+    def scaled(self, key: Parameter, factor: float) -> Estimate:
+        value, error = self[key] if key in self.values else (0.0, 0.0)
+        return Estimate(factor * value + 0.0, abs(factor) * error)
+
     def jointly(self, keys: Sequence[Parameter]) -> tuple[list[float], Array]:
         """Values and their covariance. One that is absent is exactly zero."""
         slopes = np.array([self.slopes.get(key, np.zeros(len(self.covariance))) for key in keys])
@@ -61,11 +80,32 @@ class Estimates:
     def terms(self, row: int) -> list[Term]:
         return [key.term for key in self.values if isinstance(key, Coefficient) and key.row == row]
 
+    def terms_of(self, owner: Variable) -> list[Term]:
+        return [key.term for key in self.values if isinstance(key, Weight) and key.owner == owner]
+
     def has(self, row: int, term: Term) -> bool:
         return Coefficient(row, term) in self.values
 
 
-def _outward(field: PolynomialField, units: Units) -> dict[Parameter, float]:
+def _hinges(field: PolynomialField) -> dict[int, int]:
+    """The kinks that read best as ``max(0, s)`` or ``max(0, -s)``, each with that sign.
+
+    The side is the one away from the data's centre, so that the other terms hold there.
+    """
+    hinges = {}
+    for label in field.kinks:
+        surface = field.switches[label]
+        own = [key for key in field.coefficients if kink(label) in key.term]
+        alone = sum(pivot_of(field.switches[k]) == pivot_of(surface) for k in field.kinks) == 1
+        sloped = any(Coefficient(key.row, pivot_of(surface)) in field.values for key in own)
+        if all(len(key.term) == 1 for key in own) and (sloped or not alone):
+            hinges[label] = 1 if surface.get((), 0) <= 0 else -1
+    return hinges
+
+
+def _outward(
+    field: PolynomialField, units: Units, mode: int | None, hinges: Mapping[int, int]
+) -> dict[Parameter, float]:
     values: dict[Parameter, float] = defaultdict(float)
     meaning: dict[Variable, dict[Term, float]] = {}  # each variable, in the user's
     for name, scale in ((state, units.states), (driver, units.inputs)):
@@ -78,30 +118,74 @@ def _outward(field: PolynomialField, units: Units) -> dict[Parameter, float]:
         even, odd, phase = cos(argument), sin(argument), frequency * centre / spread
         meaning[even] = {(even,): np.cos(phase), (odd,): np.sin(phase)}
         meaning[odd] = {(odd,): np.cos(phase), (even,): -np.sin(phase)}
-    arguments = {}
-    for label, row in field.planes.items():
-        plane = units.plane_outward(row)
-        arguments[sign(label)] = [*plane.normal.tolist(), plane.offset]
-    for label, row in field.gates.items():
-        weights = row[:-1] / units.states.spread
-        arguments[gate(label)] = [*weights.tolist(), float(row[-1] - weights @ units.states.centre)]
-    for owner, parts in arguments.items():
-        values |= {Weight(owner, axis): value for axis, value in enumerate(parts)}
+    tick = float(units.time.spread)
+    meaning[CLOCK] = {(CLOCK,): 1 / tick, (): -float(units.time.centre) / tick}
+    for each in field.mode_sets:
+        inside = {(): 1.0} if each.number >> (mode or 0) & 1 else {}
+        meaning[each] = {(each,): 1.0} if mode is None else inside
+
+    def expanded(parts: Mapping[Term, float], scale: float = 1.0) -> dict[Term, float]:
+        total: dict[Term, float] = defaultdict(float)
+        for term, weight in parts.items():
+            products: list[tuple[Term, float]] = [((), weight * scale)]
+            for variable in term:
+                factor = meaning[variable].items()
+                products = [(times(a, *b), c * d) for a, c in products for b, d in factor]
+            for product, share in products:
+                total[product] += float(share)
+        return total
+
+    for owner, parts in field.arguments.items():
+        if owner.is_wave:
+            continue
+        own, length = expanded(parts), 1.0
+        if owner.kind == Kind.RESET:
+            row = edge_and_row(owner)[1]
+            own = expanded(parts, units.states.spread[row])
+            own[state(row),] += 1
+        elif owner.kind == Kind.GRIP:
+            own[()] += 1
+        elif owner.kind == Kind.GUARD or (owner.kind == Kind.SIGN and not is_flat(parts)):
+            held = [term for term in parts if term and Weight(owner, term) in field.fixed]
+            pivot = pivot_of({term: parts[term] for term in held} or parts)
+            length = math.hypot(
+                *(own[term] for term in divisors(pivot) | {twin(pivot)} if len(term) == len(pivot))
+            )
+        else:
+            own = defaultdict(float, dict.fromkeys(monomials(field.dim, 0, 1), 0.0) | own)
+            length = math.hypot(*(own[term] for term in own if term)) if owner.is_surface else 1.0
+        values |= {Weight(owner, term): value / length for term, value in own.items()}
         meaning[owner] = {(owner,): 1.0}
+        if owner.kind == Kind.SIGN:
+            way, size = hinges.get(owner.number, 0), (kink(owner.number),)
+            meaning[size[0]] = {size: length * (1 + abs(way))}  # |s| = 2 max(0, s) - s
+            meaning[size[0]] |= {term: -way * c for term, c in own.items() if way and c}
 
     for key, coefficient in field.coefficients.items():
-        expanded: list[tuple[Term, float]] = [
-            ((), coefficient * units.states.spread[key.row] / units.time.spread)
-        ]
-        for variable in key.term:
-            factor = meaning[variable].items()
-            expanded = [(times(a, *b), c * d) for a, c in expanded for b, d in factor]
-        for product, share in expanded:
-            values[Coefficient(key.row, product)] += float(share)
+        for term, share in expanded(
+            {key.term: coefficient}, units.states.spread[key.row] / tick
+        ).items():
+            values[Coefficient(key.row, term)] += share
     return values
 
 
-def term_name(term: Term, names: Names, planes: list[int]) -> str:
+def symbols_of(field: PolynomialField, names: Names) -> dict[Variable, str]:
+    """The name of each argument but a wave's."""
+    symbols = {sign(label): f"s{number}" for number, label in enumerate(field.switches, 1)}
+    symbols |= {gate(label): f"g{label + 1}" for label in field.gates}
+    symbols |= {guard(label): f"guard {number}" for number, label in enumerate(field.guards, 1)}
+    for owner in field.arguments:
+        if owner.kind == Kind.GRIP:
+            symbols[owner] = f"breakaway of {symbols[sign(owner.number)]}"
+        elif owner.kind == Kind.RESET:
+            edge, row = edge_and_row(owner)
+            symbols[owner] = f"{names.states[row]} after transition {edge}"
+    return symbols
+
+
+def term_name(
+    term: Term, names: Names, planes: list[int], hinges: Mapping[int, int] | None = None
+) -> str:
     """Such as ``q^2 p sign(s1)``; ``1`` for the constant."""
 
     def spell(kind: Kind, number: int) -> str:
@@ -112,8 +196,14 @@ def term_name(term: Term, names: Names, planes: list[int]) -> str:
                 return names.inputs[number]
             case Kind.TANH:
                 return f"tanh(g{number + 1})"
-            case Kind.SIGN:
-                return f"sign(s{planes.index(number) + 1})"
+            case Kind.TIME:
+                return names.time
+            case Kind.ABS if hinges and number in hinges:
+                return f"max(0, {'-' * (hinges[number] < 0)}s{planes.index(number) + 1})"
+            case Kind.SIGN | Kind.ABS:
+                return f"{kind}(s{planes.index(number) + 1})"
+            case Kind.MODE:
+                return f"[mode {' or '.join(map(str, members(Variable(kind, number))))}]"
         argument = names.time if number == TIME else names.states[number]
         return f"{kind}({wave_name(number)} {argument})"
 
@@ -133,7 +223,7 @@ def in_reading_order(terms: Iterable[Term]) -> list[Term]:
     """Smooth terms before jumps; low degrees first, but the constant last."""
 
     def rank(term: Term) -> tuple:
-        signs = [name for name in term if name.kind == Kind.SIGN]
+        signs = [name for name in term if name.is_step or name.kind == Kind.ABS]
         return signs, not term, len(term), sorted(map(_reading_order, term))
 
     return sorted(terms, key=rank)

@@ -6,26 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.files import FIT_FORMAT, HYBRID_FORMAT
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
-    Kind,
-    Parameter,
-    Variable,
     Weight,
     frequency_of,
-    gate,
-    sign,
+    grip_of,
 )
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import held
-from pwcore.fitting.present.equations import Estimates, in_reading_order, term_name
+from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name
 from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.printing import Extent, Printer, Wave
+from pwcore.fitting.present.stored import from_record, is_hybrid, to_record
+from pwcore.solvers.solution import Event
 from pwcore.types import Array, Settings
+
+_NEARBY = 0.2  # of the states' spread
 
 
 @dataclass(eq=False, kw_only=True)
@@ -36,6 +37,19 @@ class PolynomialModel(Model):
     covariance: Array  # of the polynomial's free parameters
     max_step: float
     extent: Extent | None = None
+    haunts: Array | None = None  # (points, d + 1): states and modes that the data had
+
+    @property
+    def modes(self) -> int:
+        return self.polynomial.modes
+
+    @property
+    def has_resets(self) -> bool:
+        return self.polynomial.has_resets
+
+    @property
+    def is_smooth(self) -> bool:
+        return not (self.polynomial.switches or self.polynomial.edges)
 
     @property
     def forcing_frequency(self) -> Estimate | None:
@@ -51,20 +65,26 @@ class PolynomialModel(Model):
         return len(self.polynomial.free)
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
-        """The terms of each state's derivative, of each switching function and tanh argument."""
-        states, labels, estimates = self.names.states, list(self.polynomial.planes), self._estimates
+        """The terms of each state's derivative, and of each symbol that `equations` defines."""
+        states, labels, estimates = (
+            self.names.states,
+            list(self.polynomial.switches),
+            self._estimates,
+        )
         table = {
             f"{state}'": {
-                term_name(term, self.names, labels): estimates[Coefficient(row, term)]
+                term_name(term, self.names, labels, estimates.hinges): estimates[
+                    Coefficient(row, term)
+                ]
                 for term in in_reading_order(estimates.terms(row))
             }
             for row, state in enumerate(states)
         }
-        affine = {f"s{number}": sign(label) for number, label in enumerate(labels, 1)}
-        affine |= {f"g{label + 1}": gate(label) for label in self.polynomial.gates}
-        for symbol, owner in affine.items():
-            parts = enumerate([*states, "1"])
-            table[symbol] = {name: estimates[Weight(owner, j)] for j, name in parts}
+        for owner, symbol in symbols_of(self.polynomial, self.names).items():
+            terms = in_reading_order(estimates.terms_of(owner))
+            table[symbol] = {
+                term_name(t, self.names, labels): estimates[Weight(owner, t)] for t in terms
+            }
         return table
 
     def equations(self) -> str:
@@ -82,45 +102,48 @@ class PolynomialModel(Model):
     def _planes(self) -> list[Array]:
         return list(self.polynomial.planes.values())
 
-    def _field(self, t: Any, x: Array, u: Array, side: Array) -> Array:
-        return self.polynomial.evaluate(self.polynomial.variables(t, x, u, side))
+    def _field(self, t: Any, x: Array, u: Array, side: Array, mode: Any) -> Array:
+        return self.polynomial.evaluate(self.polynomial.variables(t, x, u, side, mode))
 
-    def _run(self, x0: Array, t: Array, u: Array) -> tuple[Array, Array]:
+    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
         whole, holds = np.array([[0, len(t)]]), held(self.sensors.timings)
         course = Course.of(t, u, whole, self.max_step, False, holds if len(holds) else False)
-        path, events = paths_and_events(self.polynomial, course, x0[None])
-        return path, events[:, 1:]
+        path, log = paths_and_events(self.polynomial, course, np.append(x0, mode)[None])
+        events = [
+            Event(time, tuple(sides), memory, edge if edge >= 0 else None, bool(contact))
+            for time, (memory, edge, contact, *sides) in zip(
+                log[:, 1].tolist(), log[:, 2:].astype(int).tolist(), strict=True
+            )
+        ]
+        return path[:, :-1], events
+
+    def _surprise(self, x: Array) -> Array:
+        if self.haunts is None:
+            return np.zeros(self.modes)
+        near = np.exp(-(((self.haunts[:, :-1] - x) / _NEARBY) ** 2).sum(axis=1) / 2)
+        return -2 * np.log(np.bincount(self.haunts[:, -1].astype(int), near, self.modes) + 1e-3)
+
+    def _starts_near(self, guess: Array) -> list[Array]:
+        """Also stuck, on each plane with static friction."""
+        pairs = zip(self.polynomial.planes, self.switches, strict=True)
+        sticky = [plane for label, plane in pairs if grip_of(label) in self.polynomial.values]
+        return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
+
+    @property
+    def _format(self) -> int:
+        return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT
 
     def _record(self) -> dict[str, Any]:
-        parts = {
-            name: [(_stored(key), value) for key, value in getattr(self.polynomial, name).items()]
-            for name in ("free", "fixed")
-        }
-        extent = {"extent": self.extent._asdict()} if self.extent else {}
-        return {**parts, **extent, "covariance": self.covariance, "max_step": self.max_step}
+        record = {"covariance": self.covariance, "max_step": self.max_step}
+        record |= {"extent": self.extent._asdict()} if self.extent else {}
+        record |= {} if self.haunts is None else {"haunts": self.haunts}
+        return record | to_record(self.polynomial)
 
     @classmethod
     def from_record(cls, record: Settings, **common: Any) -> "PolynomialModel":
-        free, fixed = (
-            {_parameter(*key): value for key, value in record[name]} for name in ("free", "fixed")
-        )
         sizes = len(common["names"].states), len(common["names"].inputs)
         own = {name: record[name] for name in ("covariance", "max_step")}
         own["extent"] = Extent(**record["extent"]) if "extent" in record else None
-        return cls(polynomial=PolynomialField(*sizes, free, fixed), **own, **common)
-
-
-def _stored(key: Parameter) -> tuple[str, int, Any]:
-    if isinstance(key, Coefficient):
-        return "term", key.row, key.term
-    if key.owner.is_wave:
-        return "wave", key.axis, 0
-    return "plane" if key.owner.kind == Kind.SIGN else "gate", key.owner.number, key.axis
-
-
-def _parameter(what: str, number: int, detail: Any) -> Parameter:
-    if what == "term":
-        return Coefficient(number, tuple(Variable(Kind(kind), own) for kind, own in detail))
-    if what == "wave":
-        return frequency_of(number)
-    return Weight({"plane": sign, "gate": gate}[what](number), detail)
+        return cls(
+            polynomial=from_record(record, *sizes), haunts=record.get("haunts"), **own, **common
+        )

@@ -5,33 +5,43 @@ would cancel, and a cosine and a sine are joined into an amplitude and a phase.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import pivot_of
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
     Kind,
+    Parameter,
     Term,
     Variable,
     Weight,
     cos,
+    edge_and_row,
     frequency_of,
-    gate,
+    guard,
+    reset,
     sign,
     sin,
-    times,
+    twin,
     without,
 )
 from pwcore.fitting.model import Names
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.prepare.units import Scale, Units
-from pwcore.fitting.present.equations import Estimates, in_reading_order, term_name, wave_name
+from pwcore.fitting.present.equations import (
+    Estimates,
+    in_reading_order,
+    symbols_of,
+    term_name,
+    wave_name,
+)
 from pwcore.fitting.present.estimates import Estimate, write_sum
 from pwcore.types import Array
 
@@ -79,56 +89,129 @@ class Printer:
     timings: list[Timing]
 
     def lines(self) -> Iterator[str]:
-        origins, reach = self.origins(), self.reach(self.origins())
-        centred, plain = self.estimates(origins), self.estimates(0 * origins)
-        symbols, labels = self.symbols(origins), list(self.field.planes)
-        rates = self.extent.rates * self.units.states.spread / self.units.time.spread
-        for row, name in enumerate(self.names.states):
-            parts = []
-            for term in in_reading_order(centred.terms(row)):
-                size = math.prod(reach[self.column(v)] for v in term if self.column(v) is not None)
-                tolerance = _FIDELITY * rates[row] / size
-                if not (waves := [v for v in term if v.is_wave]):
-                    text = centred[Coefficient(row, term)].text(tolerance)
-                    parts.append((term_name(term, symbols, labels), text))
-                elif waves[0].kind == Kind.COS or not centred.has(row, _twin(term)):
-                    parts.append(self.wave(centred, row, term, symbols, tolerance))
-            yield f"{name}' = {write_sum(parts)}"
+        """The equations that all modes share, each mode's own, and the symbols that they use."""
+        field, origins = self.field, self.origins()
+        modal = {
+            key.row for key in field.coefficients if any(v.kind == Kind.MODE for v in key.term)
+        }
+        for mode in range(field.modes):
+            centred = self.estimates(origins, mode)
+            if not mode:
+                plain = self.estimates(0 * origins, mode) if origins.any() else centred
+                yield from (
+                    self.equation(centred, row) for row in range(field.dim) if row not in modal
+                )
+            own = [self.equation(centred, row) for row in sorted(modal)]
+            own += [
+                self.edge(plain, k) for k, edge in enumerate(field.edges) if edge.source == mode
+            ]
+            yield from (
+                own if field.modes == 1 else [f"In mode {mode}:", *(f"  {line}" for line in own)]
+            )
+        if field.period:
+            period = Estimate(field.period * float(self.units.time.spread), 0)
+            yield f"These conditions are looked at only every {period}, from the start of a run."
 
-        owners = {f"s{number}": sign(label) for number, label in enumerate(labels, 1)}
-        owners |= {f"g{label + 1}": gate(label) for label in self.field.gates}
-        sizes = [*self.reach(0 * origins)[: self.field.dim], 1]
-        for symbol, owner in owners.items():
-            weights = [plain[Weight(owner, axis)] for axis in range(self.field.dim + 1)]
-            spread = np.linalg.norm([w.value for w in weights[:-1]] * self.units.states.spread)
-            texts = [w.text(_FIDELITY * spread / n) for w, n in zip(weights, sizes, strict=True)]
-            yield f"{symbol} = {write_sum(zip([*self.names.states, '1'], texts, strict=True))}"
-        for argument in self.field.waves:
-            frequency = plain[frequency_of(argument)]
-            yield f"{wave_name(argument)} = {frequency.text(_FIDELITY / 10 / reach[argument])}"
+        for owner, symbol in symbols_of(field, self.names).items():
+            if owner.kind in (Kind.SIGN, Kind.TANH):
+                yield f"{symbol} = {self.argument(plain, owner)}"
+            elif owner.kind == Kind.GRIP:
+                switch = symbols_of(field, self.names)[sign(owner.number)]
+                yield f"While {switch} = 0, sign({switch}) holds up to a size of {plain[Weight(owner, ())]}."
+        for argument in field.waves:
+            frequency, reach = plain[frequency_of(argument)], self.reach(origins)[argument]
+            yield f"{wave_name(argument)} = {frequency.text(_FIDELITY / 10 / reach)}"
 
-    def wave(
-        self, centred: Estimates, row: int, term: Term, symbols: Names, tolerance: float
-    ) -> tuple[str, str]:
-        wave = next(variable for variable in term if variable.is_wave)
-        rest, forcing = without(term, wave), wave.number == TIME
-        amplitude, phase = _joined(centred, row, rest, wave.number)
-        argument = symbols.time if forcing else symbols.states[wave.number]
-        shift = phase.text(tolerance / max(abs(amplitude.value), tolerance))
-        angle = write_sum([(f"{wave_name(wave.number)} {argument}", "1"), ("1", shift)])
+    def equation(self, centred: Estimates, row: int) -> str:
+        rate = self.extent.rates[row] * self.units.states.spread[row] / self.units.time.spread
+        keys = {term: Coefficient(row, term) for term in centred.terms(row)}
+        return f"{self.names.states[row]}' = {self.total(centred, keys, rate, self.origins())}"
+
+    def argument(
+        self, plain: Estimates, owner: Variable, way: int = 1, constant: bool = True
+    ) -> str:
+        keys = {term: Weight(owner, term) for term in plain.terms_of(owner) if term or constant}
+        origins = np.zeros(len(self.extent.low))
+        return self.total(plain, keys, self.spread_of(plain, owner), origins, way)
+
+    def spread_of(self, plain: Estimates, owner: Variable) -> float:
+        """About how much an argument varies over the data."""
+        if owner.kind == Kind.RESET:
+            return float(self.units.states.spread[edge_and_row(owner)[1]])
+        terms = [term for term in plain.terms_of(owner) if term]
+        spreads = self.scale.spread * np.append(
+            np.ones(len(self.extent.low) - 1), self.extent.high[-1]
+        )
+        return math.hypot(*(plain.values[Weight(owner, t)] * self.size(t, spreads) for t in terms))
+
+    def edge(self, plain: Estimates, number: int) -> str:
+        edge, conditions = self.field.edges[number], []
+        for label, way in edge.conditions:
+            owner = guard(label)
+            pivot = pivot_of(self.field.guards[label])
+            turn = 1 if pivot[0].is_wave or plain.values[Weight(owner, pivot)] > 0 else -1
+            offset = plain.scaled(Weight(owner, ()), -turn)
+            bound = offset.text(_FIDELITY * self.spread_of(plain, owner))
+            relation = ">=" if way == turn else "<="
+            conditions.append(
+                f"{self.argument(plain, owner, turn, constant=False)} {relation} {bound}"
+            )
+        effects = [f"go to mode {edge.target}"] * (edge.target != edge.source) + [
+            f"{name} := {self.argument(plain, reset(number, row))}"
+            for row, name in enumerate(self.names.states)
+            if reset(number, row) in self.field.arguments
+        ]
+        return f"When {' and '.join(conditions)}: {', '.join(effects)}"
+
+    def total(
+        self,
+        estimates: Estimates,
+        keys: Mapping[Term, Parameter],
+        size: float,
+        origins: Array,
+        way: int = 1,
+    ) -> str:
+        """A sum of terms, rounded so that it changes by little beside a size."""
+        symbols, labels, reach = (
+            self.symbols(origins),
+            list(self.field.switches),
+            self.reach(origins),
+        )
+        parts = []
+        for term in in_reading_order(keys):
+            tolerance = _FIDELITY * size / self.size(term, reach)
+            if not (waves := [v for v in term if v.is_wave]):
+                text = estimates.scaled(keys[term], way).text(tolerance)
+                parts.append((term_name(term, symbols, labels, estimates.hinges), text))
+            elif waves[0].kind == Kind.COS or twin(term) not in keys:
+                pair = [keys[term]._replace(term=each) for each in sorted({term, twin(term)})]
+                parts.append(self.wave(_joined(estimates, pair, way), term, symbols, tolerance))
+        return write_sum(parts)
+
+    def size(self, term: Term, sizes: Array) -> float:
+        return math.prod(sizes[c] for c in map(self.column, term) if c is not None)
+
+    def wave(self, wave: Wave, term: Term, symbols: Names, tolerance: float) -> tuple[str, str]:
+        own = next(variable for variable in term if variable.is_wave)
+        rest, forcing = without(term, own), own.number == TIME
+        argument = symbols.time if forcing else symbols.states[own.number]
+        shift = wave.phase.text(tolerance / max(abs(wave.amplitude.value), tolerance))
+        angle = write_sum([(f"{wave_name(own.number)} {argument}", "1"), ("1", shift)])
         words = [f"{'cos' if forcing else 'sin'}({angle})"]
-        words += [term_name(rest, symbols, list(self.field.planes))] * bool(rest)
-        return " ".join(words), amplitude.text(tolerance)
+        words += [term_name(rest, symbols, list(self.field.switches))] * bool(rest)
+        return " ".join(words), wave.amplitude.text(tolerance)
 
     def forcing(self) -> dict[str, Wave]:
         centred = self.estimates(
             np.append(np.zeros(len(self.extent.low) - 1), self.origins()[TIME])
         )
         rows = [row for row in range(self.field.dim) if centred.has(row, (cos(TIME),))]
-        return {f"{self.names.states[row]}'": _joined(centred, row, (), TIME) for row in rows}
+        pairs = {row: [Coefficient(row, (part(TIME),)) for part in (cos, sin)] for row in rows}
+        return {f"{self.names.states[row]}'": _joined(centred, pair) for row, pair in pairs.items()}
 
     def column(self, variable: Variable) -> int | None:
         offsets = {Kind.STATE: 0, Kind.INPUT: self.field.dim}
+        offsets[Kind.TIME] = self.field.dim + self.field.inputs
         return offsets[variable.kind] + variable.number if variable.kind in offsets else None
 
     @property
@@ -153,7 +236,7 @@ class Printer:
             origins[TIME] = round(first, 2 - math.floor(math.log10(last - first)))
         return origins
 
-    def estimates(self, origins: Array) -> Estimates:
+    def estimates(self, origins: Array, mode: int | None = None) -> Estimates:
         """In variables that are measured from the origins."""
         parts = np.split(origins, [self.field.dim, -1])
         scales = self.units.states, self.units.inputs, self.units.time
@@ -161,7 +244,7 @@ class Printer:
             replace(scale, centre=scale.centre - own.reshape(scale.centre.shape))
             for scale, own in zip(scales, parts, strict=True)
         )
-        return Estimates(self.field, self.covariance, Units(time, states, inputs))
+        return Estimates(self.field, self.covariance, Units(time, states, inputs), mode)
 
     def symbols(self, origins: Array) -> Names:
         names, dim = [*self.names.states, *self.names.inputs, self.names.time], self.field.dim
@@ -177,14 +260,11 @@ def _less(name: str, number: float) -> str:
     return f"{name} {'-' if number > 0 else '+'} {abs(number):.15g}"
 
 
-def _twin(term: Term) -> Term:
-    return times((), *(cos(v.number) if v.is_wave else v for v in term))
-
-
-def _joined(estimates: Estimates, row: int, rest: Term, argument: int) -> Wave:
+def _joined(estimates: Estimates, keys: Sequence[Parameter], factor: int = 1) -> Wave:
     """``a cos(angle + phase)`` for a forcing, with a > 0. For a state, a sine of either sign."""
-    keys = [Coefficient(row, times(rest, part(argument))) for part in (cos, sin)]
+    argument = next(variable.number for variable in keys[0].term if variable.is_wave)
     (a, b), covariance = estimates.jointly(keys)
+    a, b = factor * a, factor * b
     along, across = (a, -b) if argument == TIME else (b, a)
     way = 1 if argument == TIME or along >= 0 else -1
     amplitude = math.hypot(a, b) + 1e-300

@@ -1,15 +1,20 @@
-"""Planes worth trying: those at which a step explains most of what a field leaves unexplained.
+"""Switches worth trying: those at which a step explains most of what a field leaves unexplained.
 
-This needs no visible kink, and no trajectory that crosses.
+This needs no visible kink, and no trajectory that crosses. A switch on inputs, or a curved one, is
+a plane among more terms.
 """
 
+from collections.abc import Mapping
 from itertools import combinations
+from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import monomials, sign, times
+from pwcore.fitting.field.surfaces import Surface, distance, plane
+from pwcore.fitting.field.terms import Kind, Term, Variable, driver, monomials, sign, times
 from pwcore.fitting.propose.windows import Windows
 from pwcore.types import Array
 
@@ -18,6 +23,7 @@ _RANDOM_DIRECTIONS = 60  # for each state after the first
 _GATE_WIDTHS = np.geomspace(0.2, 0.008, 14)
 _LEAST_SHARE = 0.01  # of the windows, on either side of a plane that means something
 _MAX_BASIS = 90  # cubic terms in the background
+_MAX_CURVED = 3  # states; with more, a curved switch has too many weights to be scanned for
 _SAME_PLANE = 0.04  # a distance, in the states' spreads
 
 
@@ -25,54 +31,63 @@ def propose(
     windows: Windows,
     field: PolynomialField,
     rows: list[int],
-    likely: list[Array],
+    likely: list[Surface],
     rng: np.random.Generator,
-) -> list[Array]:
-    """New planes (d + 1,): the likely ones, and the best against a cubic and an affine background.
+    axes: list[Term],
+) -> list[Surface]:
+    """New switches in some terms: the likely ones, and the best against two backgrounds.
 
-    A rich background does not mistake curvature for a switch. A poor one cannot absorb a switch.
+    A cubic one does not mistake curvature for a switch. An affine one cannot absorb a switch.
     """
     windows = windows.off_planes(field)
-    variables = field.variables(windows.t, windows.x, windows.u)
+    variables = windows.variables(field)
     affine, cubic = monomials(field.dim, 0, 1), monomials(field.dim, 2, 3)
-    shared = {*affine, *((name,) for name in variables)}
-    shared |= {times(term, sign(label)) for label in field.planes for term in affine}
+    shared = {*affine, *((name,) for name in variables if name.kind not in (Kind.TIME, Kind.ABS))}
+    shared |= {times(term, sign(label)) for label in field.switches for term in affine}
     used = {key.term for key in field.coefficients}
+    nodes = np.stack([prod(variables[v] for v in term) for term in axes] + [windows.t**0], axis=-1)
 
     found = list(likely)
     for terms in (shared | used | set(cubic[:_MAX_BASIS]), shared):
         if len(windows.t) < 3 * (len(terms) + len(affine)):
             continue
-        scan = _Scan(windows, windows.features(variables, sorted(terms)), rows)
+        scan = _Scan(windows, windows.features(variables, sorted(terms)), rows, nodes, axes)
         for varying in (False, True):
-            plane = scan.polish(scan.best_plane(varying, rng), varying)
-            found += [*_slid_on(windows, plane), plane]
+            row = scan.polish(scan.best_plane(varying, rng), varying)
+            found += [plane(each, axes) for each in (*_slid_on(nodes, row), row)]
 
-    planes = list(field.planes.values())
-    for plane in found:
-        if not any(alike(windows.x, plane, other) for other in planes):
-            planes.append(plane)
-    return planes[len(field.planes) :]
+    switches = list(field.switches.values())
+    for surface in found:
+        if not any(alike(variables, surface, other) for other in switches):
+            switches.append(surface)
+    return switches[len(field.switches) :]
 
 
-def _slid_on(windows: Windows, plane: Array) -> list[Array]:
+def wider_axes(field: PolynomialField) -> list[list[Term]]:
+    """The terms of a switch on inputs, and those of a curved one."""
+    states, inputs = monomials(field.dim, 1), [(driver(i),) for i in range(field.inputs)]
+    curved = monomials(field.dim, 1, 2)
+    return [states + inputs] * bool(inputs) + [curved] * (1 < field.dim <= _MAX_CURVED)
+
+
+def _slid_on(nodes: Array, plane: Array) -> list[Array]:
     """The plane nearby in which many windows lie, if there is one.
 
     Sliding follows neither branch, so the best step is found beside such a plane, not on it.
     """
     for reach in (0.3, 0.2, 0.1, 0.05):
-        lying = np.abs(windows.x @ plane[:-1] + plane[-1]).max(axis=1) < reach
+        lying = np.abs(nodes @ plane).max(axis=1) < reach
         if lying.sum() < max(0.05 * len(lying), 2 * len(plane)):
             return []
-        points = windows.x[lying].reshape(-1, len(plane) - 1)
+        points = nodes[lying, :, :-1].reshape(-1, len(plane) - 1)
         normal = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))[1][:, 0]
         plane = np.append(normal, -normal @ points.mean(axis=0))
     return [plane]
 
 
-def alike(x: Array, plane: Array, other: Array, loosely: float = 1) -> bool:
-    """Whether two planes (d + 1,) are close, or split the states (..., d) nearly alike."""
-    a, b = ((x @ row[:-1] + row[-1]) / np.linalg.norm(row[:-1]) for row in (plane, other))
+def alike(points: Mapping[Variable, Any], one: Surface, other: Surface, loosely: float = 1) -> bool:
+    """Whether two surfaces are close, or split some points nearly alike."""
+    a, b = distance(one, points), distance(other, points)
     b = b if np.vdot(a, b) > 0 else -b
     return bool(
         np.std(a - b) + abs(np.mean(a - b)) < loosely * _SAME_PLANE
@@ -83,16 +98,21 @@ def alike(x: Array, plane: Array, other: Array, loosely: float = 1) -> bool:
 class _Scan:
     """A jump is constant along its plane, or, if `varying`, affine in the state."""
 
-    def __init__(self, windows: Windows, background: Array, rows: list[int]) -> None:
+    def __init__(
+        self, windows: Windows, background: Array, rows: list[int], nodes: Array, axes: list[Term]
+    ) -> None:
+        """`nodes` (windows, nodes, axes + 1) holds the values of the axes, and 1."""
         left, sizes, _ = np.linalg.svd(background, full_matrices=False)
         self.basis = left[:, sizes > 1e-9 * sizes[0]]
         self.windows = windows
         self.residuals = self._unexplained(windows.weight[:, None] * windows.slope[:, rows])
         self.residuals /= np.linalg.norm(self.residuals, axis=0) + 1e-30
-        self.nodes = np.concatenate([windows.x, np.ones((*windows.t.shape, 1))], axis=-1)
-        self.weighted = np.ascontiguousarray(self.nodes.mT * windows.node_weights[:, None])
+        self.nodes, weighted = nodes, nodes.mT * windows.node_weights[:, None]
+        self.weighted = np.ascontiguousarray(weighted[:, [len(term) < 2 for term in [*axes, ()]]])
         self.shapes = self.weighted.sum(axis=-1)  # each window's mean state, and 1, by its weight
-        self.centres = self.shapes[:, :-1] / self.shapes[:, -1:]
+        self.centres = weighted.sum(axis=-1)[:, :-1] / self.shapes[:, -1:]
+        squares = np.array([len(term) > len(set(term)) for term in axes], dtype=float)
+        self.spheres = [squares] if squares.any() else []
 
     def best_plane(self, varying: bool, rng: np.random.Generator) -> Array:
         dim = self.centres.shape[1]
@@ -107,7 +127,7 @@ class _Scan:
         axes = np.eye(dim)
         diagonals = [a + way * b for a, b in combinations(axes, 2) for way in (1, -1)]
         scattered = rng.standard_normal((_RANDOM_DIRECTIONS * min(dim - 1, 4), dim))
-        best = score(np.array([*axes, *diagonals, *scattered]))
+        best = score(np.array([*axes, *diagonals, *self.spheres, *scattered]))
         for spread in (0.3, 0.2, 0.1, 0.05) if dim > 1 else ():
             nearby = best[1][:-1] + spread * rng.standard_normal((5 * dim, dim))
             best = max(best, score(nearby), key=lambda pair: pair[0])

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import Surface, is_flat
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
     Parameter,
+    Term,
     cos,
     driver,
     frequency_of,
@@ -20,14 +22,25 @@ from pwcore.fitting.field.terms import (
 )
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.windows import Windows
-from pwcore.types import Array
+
+
+def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
+    """With what is known beforehand: any forcing's frequency, and the positions' equations."""
+    spread = problem.units.states.spread
+    fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
+    for position, velocity in problem.velocity_of.items():
+        rate = spread[velocity] * problem.units.time.spread / spread[position]
+        fixed[Coefficient(position, (state(velocity),))] = math.copysign(
+            rate, problem.odd_gains.get(position, 1)
+        )
+    return PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
 
 
 def affine_start(
     problem: Problem,
     windows: Windows,
     frequency: float | None,
-    planes: Sequence[Array],
+    switches: Sequence[Surface],
     known: bool = False,
     varying: bool = False,
     curved: bool = False,
@@ -37,21 +50,13 @@ def affine_start(
     `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it.
     If `curved`, that is done beside cubic terms, whose harmonics could pass for a forcing.
     """
-    spread, affine = problem.units.states.spread, monomials(problem.dim, 0, 1)
-    fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
-    for position, velocity in problem.velocity_of.items():
-        rate = spread[velocity] * problem.units.time.spread / spread[position]
-        fixed[Coefficient(position, (state(velocity),))] = math.copysign(
-            rate, problem.odd_gains.get(position, 1)
-        )
-    field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
-
-    terms = affine + [(driver(i),) for i in range(field.inputs)]
+    field = bare_field(problem, frequency)
+    terms = monomials(problem.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
     if frequency != 0:
         terms += [(cos(TIME),), (sin(TIME),)]
-    for label, plane in enumerate(planes):
-        field = field.with_plane(plane, label, known)
-        terms += [times(term, sign(label)) for term in (affine if varying else affine[:1])]
+    for label, surface in enumerate(switches):
+        field = field.with_surface(sign(label), surface, known)
+        terms += [times(term, sign(label)) for term in _jump(field, surface, varying)]
     field = field.freeing(Coefficient(row, term) for row in problem.rows for term in terms)
     field = field.freeing(in_order(problem.sensor_corrections))
 
@@ -70,11 +75,16 @@ def with_curves(field: PolynomialField, rows: list[int], windows: Windows) -> Po
 
 
 def jumping(
-    field: PolynomialField, plane: Array, rows: list[int], degree: int, known: bool = False
+    field: PolynomialField, surface: Surface, rows: list[int], varying: bool, known: bool = False
 ) -> PolynomialField:
-    """With one more plane (d + 1,), whose jump of this degree is free but still zero."""
-    label = max(field.planes, default=-1) + 1
-    terms = [times(term, sign(label)) for term in monomials(field.dim, *range(degree + 1))]
-    return field.with_plane(plane, label, known).freeing(
-        Coefficient(r, t) for r in rows for t in terms
+    """With one more switch, whose jump is free but still zero."""
+    label = max(field.switches, default=-1) + 1
+    terms = [times(term, sign(label)) for term in _jump(field, surface, varying)]
+    return field.with_surface(sign(label), surface, known).freeing(
+        Coefficient(row, term) for row in rows for term in terms
     )
+
+
+def _jump(field: PolynomialField, surface: Surface, varying: bool) -> list[Term]:
+    inputs = [(driver(i),) for i in range(field.inputs) if not is_flat(surface)]
+    return [*monomials(field.dim, 0, 1), *inputs] if varying else [()]

@@ -18,7 +18,9 @@ def span_of(problem: Problem, argument: int) -> float:
 
 def has_slow_wave(field: PolynomialField, problem: Problem) -> bool:
     """Whether a frequency that is being estimated has come too near zero."""
-    estimated = [key.axis for key in field.weights if key.owner.is_wave and key in field.free]
+    estimated = [
+        key.owner.number for key in field.weights if key.owner.is_wave and key in field.free
+    ]
     return any(abs(field.waves[k]) * span_of(problem, k) < LEAST_TURN for k in estimated)
 
 
@@ -40,7 +42,7 @@ def best_frequency(
     highest = min(3 / np.median(np.ptp(x, axis=1)).clip(1e-9), _MOST_FREQUENCIES * step)
     grid = np.arange(2 * step, max(highest, 12 * step), step)
 
-    features = windows.features(field.variables(windows.t, windows.x, windows.u), background)
+    features = windows.features(windows.variables(field), background)
     basis = np.linalg.qr(features)[0]
     misfit = windows.weight[:, None] * windows.slope[:, rows]
     misfit -= basis @ (basis.T @ misfit)

@@ -14,6 +14,7 @@ from scipy.special import roots_jacobi
 
 from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import distance
 from pwcore.fitting.field.terms import TIME, Term, Variable, Weight, cos, sin
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import held
@@ -33,6 +34,7 @@ class Windows:
     t: Array  # (windows, nodes)
     x: Array  # (windows, nodes, d)
     u: Array  # (windows, nodes, inputs)
+    mode: Array  # (windows, nodes)
     slope: Array  # (windows, d)
     weight: Array  # (windows,): less for short windows, whose slopes are noisier
 
@@ -44,6 +46,8 @@ class Windows:
             1 / 3
         )
         bounds = records.cut(np.clip(quiet, problem.timescale / 4, problem.timescale), 3, 1024)
+        passed = np.searchsorted(problem.events, bounds - [0, 1], side="right")
+        bounds = bounds[np.diff(passed)[:, 0] <= np.diff(passed).min()]  # an event may be a jump
         bounds = bounds[np.sort(rng.permutation(len(bounds))[:most])]
         sizes = bounds[:, 1] - bounds[:, 0]
         samples = ranges(bounds[:, 0], sizes)
@@ -61,12 +65,16 @@ class Windows:
             for values in (records.t[:, None], problem.guess, records.u)
         )
         u = np.where(held(problem.timings), records.u[below], u)
-        return cls(t[..., 0], x, u, slope, np.sqrt(np.minimum(leverage / np.median(leverage), 1)))
+        weight = np.sqrt(np.minimum(leverage / np.median(leverage), 1))
+        return cls(t[..., 0], x, u, problem.modes[below], slope, weight)
 
     @property
     def node_weights(self) -> Array:
         """(windows, nodes), as `mean` uses them."""
         return self.weight[:, None] * _WEIGHTS
+
+    def variables(self, field: PolynomialField) -> dict[Variable, Any]:
+        return field.variables(self.t, self.x, self.u, mode=self.mode)
 
     def mean(self, values: Any) -> Array:
         """Weighted means (windows,) of values at the nodes."""
@@ -80,8 +88,10 @@ class Windows:
     def off_planes(self, field: PolynomialField) -> "Windows":
         """Without the windows that may be sliding, unless that leaves too few."""
         keep = np.ones(len(self.t), dtype=bool)
-        for row in field.planes.values():
-            keep &= np.abs(self.x @ row[:-1] + row[-1]).max(axis=1) > _NEAR
+        jumps = [each for label, each in field.switches.items() if label not in field.kinks]
+        variables = self.variables(field) if jumps else {}
+        for surface in jumps:
+            keep &= np.abs(distance(surface, variables)).max(axis=1) > _NEAR
         if keep.sum() < max(0.1 * len(keep), 8):
             return self
         return self.part(keep)
@@ -91,7 +101,7 @@ class Windows:
 
     def regress(self, field: PolynomialField, rows: Iterable[int]) -> tuple[PolynomialField, Array]:
         """The field with the rows' coefficients fitted, and the residuals (windows, rows)."""
-        variables, free, residuals = field.variables(self.t, self.x, self.u), dict(field.free), []
+        variables, free, residuals = self.variables(field), dict(field.free), []
         for row in rows:
             own = [key for key in field.coefficients if key.row == row]
             keys = [key for key in own if key in field.free]

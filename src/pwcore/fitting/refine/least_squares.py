@@ -7,6 +7,7 @@ import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import linearise
+from pwcore.fitting.field.terms import grip_of
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
@@ -86,7 +87,7 @@ def refine(fit: Fit, iterations: int = 25) -> Fit:
     first = 1 + fit.field.dim
     for iteration in range(iterations):
         if iteration % 4 == 1:
-            fit = _restart_strays(fit)
+            fit = restart_strays(fit)
         linear = Linearised.of(fit, fit.field)
         for _ in range(_TRIES):
             steps = linear.start_steps(local)
@@ -122,6 +123,7 @@ def _move(fit: Fit, field: PolynomialField, step: Array) -> tuple[Fit, Array, Ar
 
     Also returns the costs (segments,) at the old noise, and which segments took their whole step.
     """
+    step = np.concatenate([step, np.zeros((len(step), 1))], axis=1)  # the modes stay
     starts = fit.starts + step
     squares, whole = fit.segments.squares(field, starts), np.ones(len(starts), dtype=bool)
     costs = fit.costs_of(squares)
@@ -146,17 +148,21 @@ def settle_starts(fit: Fit, iterations: int = 3) -> Fit:
     return fit
 
 
-def _restart_strays(fit: Fit) -> Fit:
-    """Try other starts for the worst segments: the data's own, and mirror images in each plane."""
-    excess = fit.costs / fit.segments.measurements
-    worst = np.argsort(-excess)[: max(len(excess) // 10, 4)]
+def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
+    """Try other starts for a share of the segments, the worst.
+
+    They are the data's own, mirror images in each plane, stuck on a plane, and in each other mode.
+    """
+    excess, field = fit.costs / fit.segments.measurements, fit.field
+    worst = np.argsort(-excess)[: max(int(share * len(excess)), 4)]
     if not len(worst := np.sort(worst[excess[worst] > _STRAY])):
         return fit
     starts, squares = fit.starts.copy(), fit.squares.copy()
-    options = [fit.segments[worst].guess]
-    for row in fit.field.planes.values():
-        distance = (starts[worst] @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1])
-        options.append(starts[worst] - 2 * np.outer(distance, row[:-1]))
+    options, (x, mode) = [fit.segments[worst].guess], np.split(starts[worst], [-1], axis=1)
+    for label, row in field.planes.items():
+        away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
+        options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (grip_of(label) in field.free)]]
+    options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
     each = np.tile(worst, len(options))
     trial = settle_starts(Fit.of(fit.segments[each], fit.field, np.concatenate(options)))
     costs = fit.costs_of(trial.squares, each).reshape(len(options), -1)
@@ -196,7 +202,8 @@ def _needed_step(fit: Fit) -> float:
 
 def on_segments(fit: Fit, segments: Segments) -> Fit:
     """The same field and step on other segments, which start where the old rollouts passed."""
-    path, old = fit.segments.problem.guess.copy(), fit.segments
+    old = fit.segments
+    path = np.c_[old.problem.guess, old.problem.modes]
     sound = np.repeat(fit.weights == 1, old.sizes)
     path[old.samples[sound]] = old.paths(fit.field, fit.starts)[sound]
     starts = path[segments.bounds[:, 0]]

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.prepare.problem import NOISE_FLOOR
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
@@ -24,7 +25,7 @@ _SOUND = 0.99  # of the samples' weight; a few rollouts graze a plane even if th
 class Fit:
     segments: Segments
     field: PolynomialField
-    starts: Array  # (segments, d)
+    starts: Array  # (segments, d + 1): each a state and a mode
     squares: Array  # (segments, measured)
 
     @classmethod
@@ -83,6 +84,19 @@ class Fit:
             variance = np.einsum("ij,ij->i", sums, sums).max() / blocks
             inflation, size = max(inflation, variance / size / by_chance), 2 * size
         return float(inflation)
+
+    @cached_property
+    def events(self) -> Array:
+        """The rollouts' starts and events, as `paths_and_events` gives them."""
+        room = 3 * len(self.starts) + 1000
+        return paths_and_events(self.field, self.segments.course, self.starts, room)[1]
+
+    @property
+    def edge_counts(self) -> Array:
+        """How often each edge (edges,) is taken."""
+        return np.bincount(1 + self.events[:, 3].astype(int), minlength=1 + len(self.field.edges))[
+            1:
+        ]
 
     @property
     def misfit(self) -> Array:

@@ -64,14 +64,16 @@ class Segments:
 
     @property
     def guess(self) -> Array:
-        return self.problem.guess[self.bounds[:, 0]]
+        """Starts (segments, d + 1): each a state and a mode."""
+        first = self.bounds[:, 0]
+        return np.c_[self.problem.guess[first], self.problem.modes[first]]
 
     def thinned(self, samples: int) -> Self:
         """An even spread of the segments, with at most about so many samples."""
         return self[:: -(-int(self.sizes.sum()) // samples)]
 
     def paths(self, field: PolynomialField, starts: Array) -> Array:
-        """States (samples, d)."""
+        """States and modes (samples, d + 1)."""
         return rollouts.paths(field, self.course, starts)
 
     def residuals(self, field: PolynomialField, starts: Array) -> Array:

@@ -1,0 +1,121 @@
+"""The search for a model with modes or resets. From its sketch on, it is chosen like any other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pwcore.fitting.choose.finals import Finals
+from pwcore.fitting.choose.forecasts import Forecasts
+from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.choose.prices import beats, size
+from pwcore.fitting.choose.progress import describe
+from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import Surface, distance
+from pwcore.fitting.modes.automaton import Sketch, find_stays, sketches
+from pwcore.fitting.modes.handovers import Handovers
+from pwcore.fitting.modes.stays import Stays
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.refine.least_squares import (
+    converged_in_step,
+    refine,
+    restart_strays,
+    settle_starts,
+)
+from pwcore.fitting.refine.likelihood import Fit
+
+_SELDOM = 4  # times that an edge is taken
+_OFFERED = 3  # guards that are tried as switches
+_NEAR, _MOSTLY = 0.02, 0.7
+_MEMORYLESS = 0.95  # the share of the samples whose mode the guards' sides must tell
+
+
+@dataclass
+class Automata:
+    problem: Problem
+    bare: PolynomialField  # what is known beforehand
+    forecasts: Forecasts
+    report: Callable[[str], None]
+
+    @cached_property
+    def stays(self) -> Stays | None:
+        self.report("looking for modes and resets")
+        return find_stays(self.problem, self.bare)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """Guards act at once, or at samples. Whichever the events favour is tried first."""
+        if not self.stays:
+            return None
+        ticks, fits, drafts = Handovers.of(self.stays).favour_ticks(), [], []
+        for on_ticks in (ticks, not ticks):
+            new = [self.draft(sketch, self.stays) for sketch in sketches(self.stays, on_ticks)]
+            fits += [self.finished(draft) for draft in new if not draft.imperfection]
+            drafts += new
+            if any(map(self.forecasts.confirms, fits)):
+                break
+        if drafts and not fits:
+            fits.append(self.finished(min(drafts, key=lambda draft: np.log(draft.noise).sum())))
+        return best_of(fits, self.forecasts) if fits else None
+
+    @property
+    def was_sought(self) -> bool:
+        return "fit" in vars(self)
+
+    @property
+    def surfaces(self) -> list[Surface]:
+        """The guards of the edges that are taken most."""
+        if not self.fit:
+            return []
+        edges = [self.fit.field.edges[k] for k in np.argsort(-self.fit.edge_counts, kind="stable")]
+        labels = list(dict.fromkeys(edge.conditions[0][0] for edge in edges))
+        return [self.fit.field.guards[label] for label in labels[:_OFFERED]]
+
+    def draft(self, sketch: Sketch, stays: Stays) -> Fit:
+        segments = first_segments(sketch.problem, growths=1)
+        segments = segments.with_step(min(segments.max_step, stays.fit.segments.max_step))
+        fit = restart_strays(settle_starts(Fit.of(segments, sketch.field, segments.guess), 2), 1)
+        fit = select(converged_in_step(_pruned(refine(fit))), ROUNDS)
+        self.report(describe(fit))
+        return fit
+
+    def finished(self, fit: Fit) -> Fit:
+        windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
+        return Finals(fit.segments, windows, self.forecasts, self.report).decide([fit])
+
+
+def _pruned(fit: Fit) -> Fit:
+    """Without the edges that stand for a misread event or two."""
+    for number in range(len(fit.field.edges))[::-1]:
+        if len(fit.field.edges) > 1 and fit.edge_counts[number] < _SELDOM:
+            trial = restart_strays(fit.with_field(fit.field.without_edge(number)))
+            fit = trial if trial.field.modes == fit.field.modes and beats(trial, fit) else fit
+    return fit
+
+
+def needs_modes(fit: Fit) -> bool:
+    """Whether it is exact, and no switches could do the same."""
+    field, problem = fit.field, fit.segments.problem
+    if fit.imperfection or field.has_resets:
+        return not fit.imperfection
+    points = field.variables(problem.records.t, problem.guess, problem.records.u)
+    distances = np.array([distance(surface, points) for surface in field.guards.values()])
+    # A mode that keeps to a guard may be a slide.
+    for near in np.abs(distances) < 3 * problem.noise.max() + _NEAR:
+        if (np.bincount(problem.modes, near) > _MOSTLY * np.bincount(problem.modes)).any():
+            return False
+    cells = np.unique(distances > 0, axis=1, return_inverse=True)[1]
+    table = np.zeros((cells.max() + 1, field.modes))
+    np.add.at(table, (cells, problem.modes), 1)
+    return bool(field.period or table.max(axis=1).sum() < _MEMORYLESS * len(cells))
+
+
+def best_of(fits: list[Fit], forecasts: Forecasts) -> Fit:
+    """The simplest of those that stay at the noise in long runs; or else as forecasts choose."""
+    if len(fits) > 1 and (confirmed := list(filter(forecasts.confirms, fits))):
+        return min(confirmed, key=size)
+    fits = [fit for fit in fits if not fit.imperfection] or fits
+    return forecasts.choose(fits, size) if len(fits) > 1 else fits[0]

@@ -1,0 +1,72 @@
+"""A field as it is stored. One that the earlier formats can hold is written as they have it."""
+
+from typing import Any
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import is_flat
+from pwcore.fitting.field.terms import (
+    Coefficient,
+    Edge,
+    Kind,
+    Parameter,
+    Term,
+    Variable,
+    Weight,
+    frequency_of,
+    gate,
+    sign,
+    state,
+)
+from pwcore.types import Settings
+
+_PLANES = {Kind.SIGN: "plane", Kind.TANH: "gate"}
+
+
+def is_hybrid(field: PolynomialField) -> bool:
+    plain = all(
+        owner.is_wave or (owner.kind in _PLANES and is_flat(each))
+        for owner, each in field.arguments.items()
+    )
+    return not plain or bool(field.kinks or field.edges or field.mode_sets)
+
+
+def to_record(field: PolynomialField) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        name: [(_stored(key, field.dim), value) for key, value in getattr(field, name).items()]
+        for name in ("free", "fixed")
+    }
+    return record | ({"edges": field.edges, "period": field.period} if field.edges else {})
+
+
+def from_record(record: Settings, dim: int, inputs: int) -> PolynomialField:
+    free, fixed = (
+        {_parameter(dim, *key): value for key, value in record[name]} for name in ("free", "fixed")
+    )
+    edges = [Edge(a, b, tuple(map(tuple, guards))) for a, b, guards in record.get("edges", ())]
+    return PolynomialField(dim, inputs, free, fixed, tuple(edges), record.get("period", 0.0))
+
+
+def _stored(key: Parameter, dim: int) -> tuple[str, int, Any]:
+    if isinstance(key, Coefficient):
+        return "term", key.row, key.term
+    kind, number = key.owner
+    if key.owner.is_wave:
+        return "wave", number, 0
+    if kind in _PLANES and is_flat({key.term: 1}):
+        return _PLANES[kind], number, key.term[0].number if key.term else dim
+    return kind, number, key.term
+
+
+def _parameter(dim: int, what: str, number: int, detail: Any) -> Parameter:
+    if what == "term":
+        return Coefficient(number, _term(detail))
+    if what == "wave":
+        return frequency_of(number)
+    if what in _PLANES.values():
+        owner = sign(number) if what == "plane" else gate(number)
+        return Weight(owner, (state(detail),) if detail < dim else ())
+    return Weight(Variable(Kind(what), number), _term(detail))
+
+
+def _term(stored: Any) -> Term:
+    return tuple(Variable(Kind(kind), number) for kind, number in stored)
