@@ -82,7 +82,7 @@ def stiction(start, u):
     """Mode 0 is stuck, and modes 1 and 2 slip forwards and backwards."""
 
     def force(t, x):
-        return 2 * u(t) - 2 * x[0]
+        return u(t) - 2 * x[0]
 
     def field(t, x, side, mode):
         return [x[1], force(t, x) - 0.5 * (3 - 2 * mode)] if mode else [0, 0]
@@ -106,7 +106,9 @@ def thermostat(start, u):
 
 
 def friction(start, u):
-    return solved(lambda t, x, s: [x[1], 2 * u(t) - 2 * x[0] - s[0] / 2], Hyperplane([0, 1], 0), start)
+    return solved(
+        lambda t, x, s: [x[1], 2 * u(t) - 2 * x[0] - s[0] / 2], Hyperplane([0, 1], 0), start
+    )
 
 
 KINDS = {

@@ -179,3 +179,12 @@ def test_guards_that_coincide_point_to_a_switch():
 def test_bad_transitions_are_named(field, options, message):
     with pytest.raises(PwcoreError, match=message):
         simulate(field, None, [22], [0, 1], **options)
+
+
+def test_a_switch_with_a_round_period_is_seen_for_as_long_as_the_run_lasts():
+    def phase(t, x):
+        return np.cos(2 * np.pi * (t - 0.15)) - np.cos(0.3 * np.pi)
+
+    run = simulate(lambda t, x, side: side - x, phase, [1], np.linspace(0.1, 40.1, 1601))
+    expected = (np.arange(40)[:, None] + [0.3, 1]).ravel()
+    np.testing.assert_allclose([event.t for event in run.events], expected, atol=1e-7)

@@ -179,11 +179,11 @@ class Model(ABC):
         seen[: self.unguided(record.t)] = False
 
         def misfit(change: Array, first: Array, mode: int) -> Array:
-            path = self.simulate(first + change * states.spread, record.t, record.u, mode).x
-            # The pull towards the guess settles what the samples leave open, as while stuck.
-            return np.append(
-                ((path[:, : len(self.noise)] - record.y) / self.noise)[seen], 3 * change
+            path = self.comparable(
+                self.simulate(first + change * states.spread, record.t, record.u, mode), record.y
             )
+            # The pull towards the guess settles what the samples leave open, as while stuck.
+            return np.append(((path - record.y) / self.noise)[seen], 3 * change)
 
         options = []
         surprise = self._surprise(states.inward(guess))
@@ -201,6 +201,28 @@ class Model(ABC):
         if not options:
             raise failure
         return min(options, key=lambda option: option[0])[1:]
+
+    def comparable(self, run: Solution, y: Array) -> Array:
+        """A run's measured states, as samples y (times, measured) can judge them.
+
+        A sample next to a reset may have been taken on either side of it.
+        """
+        path = run.x[:, : len(self.noise)].copy()
+        times = [
+            event.t for event in run.events if event.transition is not None and self.has_resets
+        ]
+        after = np.unique(np.searchsorted(run.t, times)).clip(2, len(path) - 2)
+        if len(after) and len(path) > 3:
+            x = run.x[:, : len(self.noise)]
+            for own, other, beyond in (
+                (after - 1, after, after + 1),
+                (after, after - 1, after - 2),
+            ):
+                across = 2 * x[other] - x[beyond]
+                path[own] = np.where(
+                    np.abs(across - y[own]) < np.abs(x[own] - y[own]), across, x[own]
+                )
+        return path
 
     def _starts_near(self, guess: Array) -> list[Array]:
         """States (d,) that a search from the guess may not reach."""

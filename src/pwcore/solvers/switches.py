@@ -9,6 +9,7 @@ from pwcore.hyperplanes import Hyperplane
 from pwcore.types import Array
 
 SwitchFunction = Callable[[Array], Any]
+_ODD = 181 / 256  # a round step could be a whole number of periods, and see no slope at all
 
 
 class Switch:
@@ -43,7 +44,7 @@ class Switch:
         rounding = 1e-16 * (abs(self(x)) + np.nansum(np.abs(rough)))
         for i, size in enumerate(np.abs(x)):
             finest = np.clip(np.log2(size + 1e-300), -30, 0) - 20
-            steps = 2.0 ** np.arange(np.ceil(np.log2(max(size, 1))) - 2, finest, -3)
+            steps = _ODD * 2.0 ** np.arange(np.ceil(np.log2(max(size, 1))) - 2, finest, -3)
             slopes = np.array([self._slope(x, i, step) for step in steps])
             errors = np.abs(np.diff(slopes)) + rounding / steps[:-1]
             self._steps[i] = steps[np.nan_to_num(errors, nan=np.inf).argmin()]

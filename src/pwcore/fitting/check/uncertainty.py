@@ -5,10 +5,9 @@ from math import prod
 import numpy as np
 
 from pwcore.fitting.choose.prices import lack_of_fit
-from pwcore.fitting.choose.readings import Reading, delayed, reread
+from pwcore.fitting.choose.readings import Reading, reread
 from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.field.terms import Coefficient
-from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
@@ -57,16 +56,6 @@ def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[f
     error = step * (2 * widening(fit) / max(rises.sum(), 1e-6)) ** 0.5
     shift = (above.field.vector - below.field.vector) * error / (2 * step)
     return float(error), np.outer(shift, shift)
-
-
-def hides_a_delay(problem: Problem, number: int) -> bool:
-    """Whether the states and inputs of the moment all but tell an input's earlier value."""
-    some = slice(None, None, 1 + len(problem.guess) // 2000)
-    earlier = delayed(problem, number)(problem.timescale / 4).records.u[some, number]
-    known = np.c_[problem.guess[some], problem.records.u[some], np.ones(len(earlier))]
-    change = earlier - problem.records.u[some, number]
-    left = change - known @ np.linalg.lstsq(known, change)[0]
-    return bool(np.median(np.abs(left)) < _VAGUE * np.median(np.abs(change)))
 
 
 def error_beyond_data(fit: Fit, covariance: Array) -> float:

@@ -79,7 +79,7 @@ class Judge(NamedTuple):
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None
-            path = run.x[:, :measured] if run else np.full(piece.y.shape, np.inf)
+            path = model.comparable(run, piece.y) if run else np.full(piece.y.shape, np.inf)
             start, mean = path[0] if run else piece.y[0], model.units.states.centre[:measured]
             known = slice(model.unguided(piece.t), None)
             errors.append([(piece.y - each)[known] / self.spread for each in (path, start, mean)])

@@ -11,7 +11,7 @@ from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, size
 from pwcore.fitting.choose.progress import describe
-from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface, distance
 from pwcore.fitting.modes.automaton import Sketch, find_stays, sketches
@@ -28,6 +28,8 @@ from pwcore.fitting.refine.least_squares import (
 from pwcore.fitting.refine.likelihood import Fit
 
 _SELDOM = 4  # times that an edge is taken
+_ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
+_PROMISING = 4  # times the squared error of a rival's forecasts
 _OFFERED = 3  # guards that are tried as switches
 _NEAR, _MOSTLY = 0.02, 0.7
 _MEMORYLESS = 0.95  # the share of the samples whose mode the guards' sides must tell
@@ -47,19 +49,31 @@ class Automata:
 
     @cached_property
     def fit(self) -> Fit | None:
-        """Guards act at once, or at samples. Whichever the events favour is tried first."""
-        if not self.stays:
+        """Guards act at once, unless the data are better told if they act at samples.
+
+        If it is not exact, it is still on short segments.
+        """
+        if not (stays := self.stays):
             return None
-        ticks, fits, drafts = Handovers.of(self.stays).favour_ticks(), [], []
-        for on_ticks in (ticks, not ticks):
-            new = [self.draft(sketch, self.stays) for sketch in sketches(self.stays, on_ticks)]
+        drafts = [self.draft(sketch, stays) for sketch in sketches(stays, False)]
+        fits = [self.finished(draft) for draft in drafts if not draft.imperfection]
+        could_tell = not stays.fit.imperfection or Handovers.of(stays).favour_ticks
+        if could_tell and not any(fit.is_exact and self.forecasts.confirms(fit) for fit in fits):
+            drafts += (new := [self.draft(each, stays) for each in sketches(stays, True)])
             fits += [self.finished(draft) for draft in new if not draft.imperfection]
-            drafts += new
-            if any(map(self.forecasts.confirms, fits)):
-                break
-        if drafts and not fits:
-            fits.append(self.finished(min(drafts, key=lambda draft: np.log(draft.noise).sum())))
-        return best_of(fits, self.forecasts) if fits else None
+        if fits:
+            return best_of(fits, self.forecasts)
+        return min(drafts, key=lambda draft: np.log(draft.noise).sum(), default=None)
+
+    def or_else(self, other: Fit) -> Fit:
+        """The better of its own fit and one without modes."""
+        if not (fit := self.fit):
+            return other
+        if fit.imperfection:
+            if self.forecasts.error(fit) > _PROMISING * self.forecasts.error(other):
+                return other
+            fit = self.finished(fit)
+        return best_of([other, fit], self.forecasts)
 
     @property
     def was_sought(self) -> bool:
@@ -78,13 +92,17 @@ class Automata:
         segments = first_segments(sketch.problem, growths=1)
         segments = segments.with_step(min(segments.max_step, stays.fit.segments.max_step))
         fit = restart_strays(settle_starts(Fit.of(segments, sketch.field, segments.guess), 2), 1)
-        fit = select(converged_in_step(_pruned(refine(fit))), ROUNDS)
+        fit = refine(fit, TRIAL_ITERATIONS)
+        if np.median(fit.noise / np.hypot(stays.fit.noise, stays.pieces.noise.max())) < _ASTRAY:
+            fit = select(converged_in_step(_pruned(refine(fit))), ROUNDS)
         self.report(describe(fit))
         return fit
 
     def finished(self, fit: Fit) -> Fit:
         windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
-        return Finals(fit.segments, windows, self.forecasts, self.report).decide([fit])
+        return Finals(fit.segments, windows, self.forecasts, self.report).decide(
+            [fit], seeking=True
+        )
 
 
 def _pruned(fit: Fit) -> Fit:
@@ -114,8 +132,7 @@ def needs_modes(fit: Fit) -> bool:
 
 
 def best_of(fits: list[Fit], forecasts: Forecasts) -> Fit:
-    """The simplest of those that stay at the noise in long runs; or else as forecasts choose."""
-    if len(fits) > 1 and (confirmed := list(filter(forecasts.confirms, fits))):
-        return min(confirmed, key=size)
+    """As forecasts choose, among those that reach the noise and stay there in long runs, if any do."""
     fits = [fit for fit in fits if not fit.imperfection] or fits
+    fits = [fit for fit in fits if len(fits) > 1 and forecasts.confirms(fit)] or fits
     return forecasts.choose(fits, size) if len(fits) > 1 else fits[0]

@@ -66,8 +66,9 @@ def _weights(field: PolynomialField, problem: Problem) -> Iterator[Weight]:
     """A surface may tilt, and an edge may reset any state by a constant or by a share of itself."""
     affine = monomials(field.dim, 0, 1)
     yield from (Weight(sign(label), term) for label in field.switches for term in affine)
-    if not field.period:  # or else the likelihood is flat in them
-        yield from (Weight(guard(label), term) for label in field.guards for term in affine)
+    # The likelihood is flat in the weights of a guard that are held.
+    pinned = [k for k in field.guards if Weight(guard(k), ()) not in field.fixed]
+    yield from (Weight(guard(label), term) for label in pinned for term in affine)
     for edge in range(len(field.edges)):
         for row in problem.rows:
             yield from (Weight(reset(edge, row), term) for term in ((), (state(row),)))
@@ -78,5 +79,7 @@ def _is_allowed(term: Term) -> bool:
     owners = {name.number if name.kind != Kind.MODE else -1 for name in signs}
     curves = [name for name in term if name.is_curve]
     own_wave = any(name.is_wave and state(name.number) in term for name in curves)
+    if any(name.kind == Kind.RATE for name in term):
+        return len(term) == 1
     simple = len(signs) == len(owners) and len(curves) < 2 and not own_wave
     return simple and len(term) - len(signs) <= MAX_DEGREE

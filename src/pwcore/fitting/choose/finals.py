@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.jumps import add_kinks, try_grips
 from pwcore.fitting.choose.lengthening import lengthen, worth_using
 from pwcore.fitting.choose.neighbours import growth, shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.choose.prices import lack_of_fit, size
@@ -33,8 +34,11 @@ class Finals:
     report: Callable[[str], None]
 
     def decide(self, alive: list[Fit], keep_planes: bool = False, seeking: bool = False) -> Fit:
-        """The first candidate is the most likely. If it is exact, it has no rival."""
+        """The first candidate is the most likely. If it is exact, it has no rival that is not."""
         chosen = self.extend(alive[0])
+        if chosen.imperfection and not alive[0].imperfection:  # only short segments hid its error
+            chosen = next((f for f in map(self.extend, alive[1:]) if not f.imperfection), chosen)
+            alive = alive[:1]
         pool = [chosen]  # each choice is among all so far, lest small losses add up
 
         def choose() -> Fit:
@@ -49,9 +53,10 @@ class Finals:
             chosen = choose()
             if seeking and self.is_lengthened(chosen):
                 pool += self.with_friction(chosen)
+                pool += [select(fit, ROUNDS) for fit in add_kinks(chosen, self.windows)]
                 chosen = choose()
         self.report("choosing the terms")
-        final = try_waves(select(converged_in_step(chosen), 2 * ROUNDS), self.windows)
+        final = try_waves(select(converged_in_step(try_grips(chosen)), 2 * ROUNDS), self.windows)
         if self.is_in_doubt(final):
             pool[:0] = final, straightened(final)
             final = choose()

@@ -68,16 +68,26 @@ class Forecasts:
         """Whether a fit that is at the noise on its own segments stays near it in long runs."""
         return not fit.imperfection and self.error(fit) < OUTLIER * float(np.mean(fit.noise**2))
 
+    def tempered(self, fit: Fit) -> Array:
+        """As in the likelihood, one mishap counts only by its logarithm; but a blow-up in full."""
+        errors = self.errors(fit) + 1e-300
+        knee, bounded = OUTLIER * np.median(errors), np.minimum(errors, _ASTRAY)
+        return (
+            np.minimum(bounded, knee * (1 + np.log(np.maximum(bounded / knee, 1))))
+            + errors
+            - bounded
+        )
+
     def score(self, fit: Fit, size: float) -> float:
         """Each fit has seen these blocks, so a parameter is charged as Akaike does for so many."""
-        return float(np.log(self.error(fit) + 1e-300)) + 2 / _BLOCKS * size
+        return float(np.log(self.tempered(fit).mean())) + 2 / _BLOCKS * size
 
     def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
         """The simplest fit whose error is within a standard error of the best-scoring one's."""
         best = min(fits, key=lambda fit: self.score(fit, size(fit)))
 
         def is_close(fit: Fit) -> bool:
-            ours, theirs = (self.errors(f) / (self.error(f) + 1e-300) for f in (fit, best))
+            ours, theirs = (self.tempered(f) / self.tempered(f).mean() for f in (fit, best))
             error = (ours - theirs).std(ddof=1) / _BLOCKS**0.5
             return bool(self.score(fit, 0) - self.score(best, 0) <= error)
 

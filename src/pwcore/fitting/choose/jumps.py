@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pwcore.fitting.choose.prices import beats
-from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, select
+from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, race, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.field.terms import (
@@ -17,12 +17,29 @@ from pwcore.fitting.field.terms import (
     times,
     without,
 )
+from pwcore.fitting.propose.kinks import with_kinks
 from pwcore.fitting.propose.windows import Windows, log_misfit
-from pwcore.fitting.refine.least_squares import refine, restart_strays
+from pwcore.fitting.refine.least_squares import refine, restart_strays, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 
 _AS_CLOSE = 0.1  # by how much a kink's slopes may fit worse than a jump's, in the logarithm
 _GRIPS = 0.25, 0.8  # at 0 the likelihood is flat in a grip, so it must be tried from farther out
+
+
+def add_kinks(fit: Fit, windows: Windows) -> Iterator[Fit]:
+    """In place of the fit's curves and powers, if its slopes promise that they do as well.
+
+    A kink that fits a little worse than a power may forecast better, since it cannot blow up.
+    """
+    if not fit.imperfection and fit.field.is_affine:
+        return
+    rows, windows = fit.segments.problem.rows, windows.off_planes(fit.field)
+    straight = [fit.field, *fit.field.uncurved()][-1].without_powers()
+    options = [windows.regress(field, rows) for field in with_kinks(straight, windows, rows)]
+    limit = log_misfit(windows.regress(fit.field, rows)[1]) + _AS_CLOSE
+    trials = [fit.with_field(field) for field, left in options if log_misfit(left) < limit]
+    replaces = fit.imperfection and len(straight.free) < len(fit.field.free)
+    yield from (each for each in race(trials, fit) if replaces or beats(each, fit, -1, False))
 
 
 def try_kinks(fit: Fit, windows: Windows) -> Fit:
@@ -60,13 +77,18 @@ def _kinked(field: PolynomialField, label: int) -> Iterator[PolynomialField]:
 
 
 def try_grips(fit: Fit) -> Fit:
+    """Static friction, on each switch that is slid on."""
     for number, label in enumerate(fit.field.switches):
-        if not fit.imperfection or grip_of(label) in fit.field.free:
+        if grip_of(label) in fit.field.free or fit.events[:, EVENT_COLUMNS + number].all():
             continue
-        if (fit.events[:, EVENT_COLUMNS + number] == 0).any():
-            fields = [fit.field.setting({grip_of(label): grip}) for grip in _GRIPS]
-            trials = [refine(restart_strays(fit.with_field(field), 1), 2) for field in fields]
-            if (trial := min(trials, key=lambda each: each.deviance)).deviance < fit.deviance:
-                trial = refine(trial)
-                fit = trial if beats(trial, fit) else fit
+        trials = [fit]
+        for grip in _GRIPS:
+            trial = fit.with_field(fit.field.setting({grip_of(label): grip}))
+            trial = settle_starts(restart_strays(trial, 1 if fit.imperfection else 0.1), 1)
+            trials.append(refine(trial, 2) if fit.imperfection else trial)
+            if trials[-1].deviance > trials[-2].deviance:
+                break
+        if (trial := min(trials, key=lambda each: each.deviance)) is not fit:
+            trial = refine(trial)
+            fit = trial if beats(trial, fit) else fit
     return fit

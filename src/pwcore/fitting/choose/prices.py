@@ -12,7 +12,7 @@ from scipy.special import chdtri, fdtri
 
 from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable, Weight
+from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable, Weight, sign
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.likelihood import Fit
 
@@ -45,12 +45,19 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
 
 
 def size(fit: Fit) -> float:
-    problem, free = fit.segments.problem, fit.field.free
+    problem, free = fit.segments.problem, {*fit.field.free, *fit.field.unpinned}
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
     # A plane that is not simply a velocity's zero was sought among all planes, and pays for that:
     # for its direction and its place, and twice more for the best of so many being found.
     sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.is_surface}
-    choices = (problem.dim + 2) * len(sought) + len(fit.field.edges) + readings
+    along_axes = sought & set(map(sign, fit.field.kinks))  # where no direction was to be found
+    choices = (
+        2 * len(sought)
+        + problem.dim * len(sought - along_axes)
+        + len(fit.field.edges)
+        + bool(fit.field.period)
+        + readings
+    )
     return float(complexity(free, fit.field, problem) + choices)
 
 

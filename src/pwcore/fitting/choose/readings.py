@@ -1,4 +1,4 @@
-"""Faults that only a model shows: when an input acts, and a sensor's drift."""
+"""Faults that only a model shows: when and how an input acts, and a sensor's drift."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import beats
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import Coefficient, rate_of
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import Shape, Timing
 from pwcore.fitting.refine.least_squares import refine
@@ -17,6 +18,7 @@ _LAPS = 4  # iterations that follow a small change of reading
 _PARABOLAS = 4
 _LONGEST_DELAY = 4  # timescales
 _DELAYS = 24  # tried in the weak form
+_TOLD = 0.05  # of an input's change over a short time
 _FIRST_DRIFT = 0.03  # of a state's spread, over the whole record
 
 
@@ -53,10 +55,21 @@ def delay_grid(problem: Problem) -> list[float]:
     return np.unique(np.linspace(0, longest, _DELAYS).round()).tolist()
 
 
+def hides_a_delay(problem: Problem, number: int) -> bool:
+    """Whether the states and inputs of the moment all but tell an input's earlier value."""
+    some = slice(None, None, 1 + len(problem.guess) // 2000)
+    earlier = delayed(problem, number)(problem.timescale / 4).records.u[some, number]
+    known = np.c_[problem.guess[some], problem.records.u[some], np.ones(len(earlier))]
+    change = earlier - problem.records.u[some, number]
+    left = change - known @ np.linalg.lstsq(known, change)[0]
+    return bool(np.median(np.abs(left)) < _TOLD * np.median(np.abs(change)))
+
+
 def retime(fit: Fit, freedom: Freedom) -> Fit:
     """With each input's best shape and delay. A change from the plain reading pays its price."""
     for number in range(fit.field.inputs):
-        for trial in _timings(fit, number, freedom):
+        open_to = freedom.delays and not hides_a_delay(fit.segments.problem, number)
+        for trial in _timings(fit, number, freedom._replace(delays=open_to)):
             old, new = (each.segments.problem.timings[number] for each in (fit, trial))
             # In a control loop, an input that came early would tell the model the future.
             causal = new.delay >= 0 or not (trial.imperfection or _repeats(fit, number))
@@ -95,6 +108,17 @@ def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
                 yield reread(fit, read(whole), best.field if best else None)
         if best:
             yield best
+
+
+def with_feedthrough(fit: Fit) -> Fit:
+    """With the inputs' rates among the terms, as if a sensor also read a share of each input."""
+    problem = fit.segments.problem
+    rows = [row for row in problem.rows if row not in problem.velocity_of.values()]
+    smooth = [k for k, timing in enumerate(problem.timings) if timing.shape != Shape.HELD]
+    rates = [(rate_of(k),) for k in smooth if not hides_a_delay(problem, k)]
+    keys = [Coefficient(row, term) for row in rows for term in rates]
+    trial = refine(fit.with_field(fit.field.freeing(keys))) if keys else fit
+    return trial if keys and beats(trial, fit) else fit
 
 
 def undrift(fit: Fit) -> Fit:

@@ -7,7 +7,15 @@ import numpy as np
 
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, worth_using
-from pwcore.fitting.choose.readings import Freedom, delay_grid, delayed, retime, undrift
+from pwcore.fitting.choose.readings import (
+    Freedom,
+    delay_grid,
+    delayed,
+    hides_a_delay,
+    retime,
+    undrift,
+    with_feedthrough,
+)
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start, with_curves
@@ -49,6 +57,9 @@ def search_and_reread(
             again = attempt(late, "with a long delay")
             fit = again if is_better(again, _CLEAR) else fit
 
+    if fit.imperfection and (direct := with_feedthrough(fit)) is not fit:
+        fit = select(direct, ROUNDS) if is_better(direct, _CLEAR) else fit
+
     if not freedom.drifts or (long := in_long_runs(fit)).is_exact:
         return fit, []
     if (steady := undrift(long)) is long or not is_better(steady, _WORTH_A_TRY):
@@ -75,6 +86,8 @@ def _settled(fit: Fit, freedom: Freedom) -> Fit:
 def _with_long_delays(problem: Problem, frequency: float) -> Problem:
     """The weak form finds delays too long for the likelihood to lead to them."""
     for number in range(len(problem.timings)):
+        if hides_a_delay(problem, number):
+            continue
         read, misfits, field = delayed(problem, number), {}, None
         for delay in delay_grid(problem):
             windows = Windows.of(read(delay), np.random.default_rng(0), most=500)

@@ -5,17 +5,18 @@ from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata, best_of, needs_modes
+from pwcore.fitting.choose.automata import Automata, needs_modes
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
-from pwcore.fitting.choose.jumps import try_grips, try_kinks
+from pwcore.fitting.choose.jumps import add_kinks, try_grips, try_kinks
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, price, size
 from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import (
     ROUNDS,
     TRIAL_ITERATIONS,
+    race,
     select,
 )
 from pwcore.fitting.field.surfaces import Surface, is_flat
@@ -37,7 +38,7 @@ from pwcore.fitting.refine.likelihood import Fit
 MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
-_HEATS, _LAPS = 2, 2  # rounds in which proposed planes race, and the iterations in each
+_OUTSIDERS = 3  # switches other than planes that may start in a race
 _REGROWTHS = 2  # times that the search may start again on longer segments
 
 
@@ -67,7 +68,7 @@ class Search:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         fit = self.attempt(known, count)
         if known is None and count is None and not fit.field.edges and not self.is_settled(fit):
-            fit = best_of([fit, *filter(None, [self.automata.fit])], self.forecasts)
+            fit = self.automata.or_else(fit)
         if fit.field.edges:
             return fit
         if self.frequency is None and (fit.imperfection or TIME not in fit.field.waves):
@@ -119,10 +120,18 @@ class Search:
             if count > MAX_FOUND:
                 break
             children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
+            if not any(_is_exact_gain(child, best) for child, _ in children):
+                children += (
+                    (self.develop(plain), plain) for plain in add_kinks(parent, self.windows)
+                )
             if all(fit.imperfection for fit in (best, *(child for child, _ in children))):
                 if self.automata.fit and needs_modes(self.automata.fit):
                     return [self.automata.fit]
-                children += self.children(parent, deviances, self.add_wider_switch(parent))
+                flat = [plain for _, plain in children]
+                wider = (
+                    f for f in self.add_wider_switch(parent) if all(beats(f, g) for g in flat[:1])
+                )
+                children += self.children(parent, deviances, wider)
             if not children:
                 break
             child, plain = reduce(lambda a, b: b if beats(b[0], a[0]) else a, children)
@@ -131,11 +140,18 @@ class Search:
             if _replaces(child, best):
                 best, parent, setbacks = child, child, 0
                 continue
-            setbacks, parent = setbacks + 1, child if len(child.field.switches) == count else plain
+            setbacks, parent = setbacks + 1, child if len(child.field.switches) >= count else plain
             if not best.imperfection or setbacks >= _SETBACKS:
                 break
         best = self.drop_planes(best)
-        return [best, *(fit for fit in alive if best.imperfection and fit is not best)]
+        return [
+            best,
+            *(
+                fit
+                for fit in alive
+                if fit is not best and (best.imperfection or _is_exact_gain(fit, best))
+            ),
+        ]
 
     def children(
         self, parent: Fit, deviances: dict[int, float], plains: Iterator[Fit]
@@ -211,12 +227,16 @@ class Search:
         """On inputs, on the time, or curved. A guard at which modes change may be a switch."""
         proposals = [p for axes in wider_axes(fit.field) for p in self.proposed(fit, [], axes)]
         proposals = [p for p in proposals if not is_flat(p) and self.is_promising(fit, p)]
-        return self.add_switch(fit, self.automata.surfaces + proposals)
+        return self.add_switch(fit, self.automata.surfaces + proposals, _OUTSIDERS)
 
     def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
-        return propose(self.windows, fit.field, self.problem.rows, likely, self.rng, axes)
+        """A curve that is no angle's may be imitating a switch, and would hide it."""
+        field = [fit.field, *fit.field.uncurved()][-1]
+        return propose(self.windows, field, self.problem.rows, likely, self.rng, axes)
 
-    def add_switch(self, fit: Fit, proposals: list[Surface]) -> Iterator[Fit]:
+    def add_switch(
+        self, fit: Fit, proposals: list[Surface], most: int | None = None
+    ) -> Iterator[Fit]:
         """The best with one more switch: on an affine background, and then on the fit's own.
 
         The first frees a switch from the curves that imitate it. The second shows a small jump
@@ -224,21 +244,29 @@ class Search:
         """
         present, rows = list(fit.field.switches.values()), self.problem.rows
         starts = [(surface, varying) for surface in proposals for varying in (False, True)]
-        yield from _race([self.begin([*present, p], varying=varying) for p, varying in starts], fit)
+        yield from race(
+            [self.begin([*present, p], varying=varying) for p, varying in starts], fit, most
+        )
         if not fit.field.is_affine:
-            # A curve that is no angle's may be imitating the switch.
             own = [fit.field, *[self.windows.fitted(bare, rows) for bare in fit.field.uncurved()]]
             steady = [surface for surface in proposals if not self.pulse([surface])]
             fields = [jumping(field, each, rows, varying=False) for field in own for each in steady]
-            yield from _race([fit.with_field(field) for field in fields], fit)
+            yield from race([fit.with_field(field) for field in fields], fit, most and 2 * most)
 
     def is_promising(self, fit: Fit, plane: Surface) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
         wide = jumping(fit.field, plane, self.problem.rows, varying=True, known=True)
         information, score = Linearised.of(fit, wide).reduced()
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
-        nonlinear = sum(len(key.term) > 1 for key in fit.field.coefficients)
+        nonlinear = sum(
+            len(key.term) > 1 or any(v.is_curve and v.number != TIME for v in key.term)
+            for key in fit.field.coefficients
+        )
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
+
+
+def _is_exact_gain(child: Fit, best: Fit) -> bool:
+    return not child.imperfection and beats(child, best)
 
 
 def _replaces(child: Fit, best: Fit) -> bool:
@@ -247,12 +275,3 @@ def _replaces(child: Fit, best: Fit) -> bool:
     if larger and best.deviance - child.deviance < price(best):
         return False
     return beats(child, best, margin=len(child.field.switches) == len(best.field.switches))
-
-
-def _race(trials: list[Fit], parent: Fit) -> list[Fit]:
-    """The winner, if there is one."""
-    for _ in range(_HEATS):
-        trials = [refine(trial, _LAPS) for trial in trials]
-        trials.sort(key=lambda trial: trial.deviance + parent.significance * size(trial))
-        trials = trials[: max(len(trials) // 3, 2)]
-    return [refine(trial) for trial in trials[:1]]

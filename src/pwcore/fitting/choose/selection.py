@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwcore.fitting.choose.prices import beats, complexity, price
+from pwcore.fitting.choose.prices import beats, complexity, price, size
 from pwcore.fitting.choose.stepwise import Move, Stepwise
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.propose.waves import has_slow_wave
@@ -13,6 +13,7 @@ from pwcore.fitting.refine.likelihood import Fit
 
 ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
+_HEATS, _LAPS = 2, 2  # rounds in which rival fields race, and the iterations in each
 
 # From the boldest move to the most cautious.
 _MOVES = (
@@ -62,3 +63,13 @@ def refitted(fit: Fit, field: PolynomialField) -> Fit:
     old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
     options = [fit.with_field(f) for f in (field, field.with_vector(old))]
     return refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
+
+
+def race(trials: list[Fit], parent: Fit, most: int | None = None) -> list[Fit]:
+    """The winner, if there is one. Only so many of them may start."""
+    trials = sorted(trials, key=lambda trial: trial.deviance)[:most]
+    for _ in range(_HEATS):
+        trials = [refine(trial, _LAPS) for trial in trials]
+        trials.sort(key=lambda trial: trial.deviance + parent.significance * size(trial))
+        trials = trials[: max(len(trials) // 3, 2)]
+    return [refine(trial) for trial in trials[:1]]

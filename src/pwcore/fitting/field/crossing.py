@@ -93,9 +93,8 @@ def hold_on(program: Program, work: Work, step: Step, t: float, h: float) -> boo
     add_rows(work.delay, work.zeros, 0.0, work.zeros, work.width)
     field_at(program, work, t, step.start, step.spare)
     touched = work.status[1]
-    if touched != NONE:
-        if abs(height_of(program, work, program.conditions[3 * touched + 1])) > _ON:
-            work.status[1] = NONE
+    if touched != NONE and abs(height_of(program, work, program.conditions[3 * touched + 1])) > _ON:
+        work.status[1] = NONE
     for switch in range(program.switches):
         if work.side[switch] == 0:
             height, jump = height_of(program, work, switch), jump_of(program, work, switch)

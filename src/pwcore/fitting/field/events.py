@@ -84,11 +84,11 @@ def may_end(program: Program, work: Work, step: Step) -> bool:
             size = abs(work.values[program.first_sign + switch]) / limit_of(program, switch)
             if not (_attracts(program, work, switch) and size < _WELL_INSIDE):
                 return True
-        elif side * level(program, work, switch) < 0:
+            continue
+        beyond = side * level(program, work, switch) < 0
+        nearing = side * along_normal(program, work, switch, step.first_rate)
+        if beyond or nearing < 0 < side * along_normal(program, work, switch, step.last_rate):
             return True
-        elif side * along_normal(program, work, switch, step.first_rate) < 0:
-            if side * along_normal(program, work, switch, step.last_rate) > 0:
-                return True
     return False
 
 

@@ -17,7 +17,7 @@ def add_rows(out: Pointer, base: Pointer, scale: float, x: Pointer, size: int) -
 @inline
 def first_curve(program: Program) -> int:
     """Among the values. The time comes just before."""
-    return 2 + program.dim + program.inputs
+    return 2 + program.dim + 2 * program.inputs
 
 
 @inline
@@ -57,7 +57,7 @@ def speed_of(program: Program, work: Work, argument: int, field: Pointer) -> flo
 
 @inline
 def place(program: Program, work: Work, t: float, x: Pointer) -> None:
-    """Set the values of the states, the inputs, the time and the curves."""
+    """Set the values of the states, the inputs, their rates, the time and the curves."""
     values, paces, dim = work.values, work.paces, program.dim
     for i in range(dim):
         values[1 + i] = x[i]
@@ -66,6 +66,7 @@ def place(program: Program, work: Work, t: float, x: Pointer) -> None:
         own = shift(work.drive, 1 + 3 * i)
         values[1 + dim + i] = own[0] + lag * (own[1] + lag * own[2])
         paces[1 + dim + i] = own[1] + 2 * lag * own[2]
+        values[1 + dim + program.inputs + i] = paces[1 + dim + i]
     values[first_curve(program) - 1] = t
     for curve in range(program.curves):
         argument, first = program.curve_arguments[curve], first_curve(program) + 2 * curve

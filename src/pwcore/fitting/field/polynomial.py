@@ -109,6 +109,12 @@ class PolynomialField:
         return max([1, *named, *(v.number.bit_length() for v in self.mode_sets)])
 
     @property
+    def unpinned(self) -> list[Weight]:
+        """The guards' weights that are held, though they were estimated; see `modes.ticks`."""
+        held = [key for key in self.weights if key.owner.kind == Kind.GUARD and key in self.fixed]
+        return [key for key in held if not key.term or abs(self.fixed[key]) != 1]
+
+    @property
     def has_resets(self) -> bool:
         return any(owner.kind == Kind.RESET for owner in self.arguments)
 
@@ -198,6 +204,11 @@ class PolynomialField:
         rows = sorted(set(range(self.dim)) - kinematic)
         return simple.freeing(Coefficient(row, (v,)) for row in rows for v in linear).tidied()
 
+    def without_powers(self) -> Self:
+        return self.keeping(
+            lambda key: isinstance(key, Weight) or len({*key.term}) == len(key.term)
+        )
+
     def uncurved(self) -> list[Self]:
         """Without its gates and the waves of states that are no angles; nothing if it has none."""
         tuned = {k for k in self.waves if k != TIME and frequency_of(k) not in self.fixed}
@@ -233,9 +244,11 @@ class PolynomialField:
         """Values (...) at states (..., d) and inputs (..., inputs).
 
         The first switches are on the sides given (..., k), and the others on the state's own.
+        The inputs are taken to be steady.
         """
         values: dict[Variable, Any] = {state(i): x[..., i] for i in range(self.dim)}
         values |= {driver(i): u[..., i] for i in range(self.inputs)} | {CLOCK: t}
+        values |= {v: 0 * u[..., v.number] for v in self.used if v.kind == Kind.RATE}
         for argument, frequency in self.waves.items():
             angle = frequency * (t if argument == TIME else x[..., argument])
             values[cos(argument)], values[sin(argument)] = np.cos(angle), np.sin(angle)

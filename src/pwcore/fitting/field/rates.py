@@ -116,7 +116,7 @@ def tangent(program: Program, work: Work, point: Pointer, rate: Pointer) -> None
     if count:
         _multiply(program, work)  # with the signs that were found
     for k in range(dim + 2 * program.curves):
-        _differentiate(program, work, 1 + k + (program.inputs + 1) * (k >= dim))
+        _differentiate(program, work, 1 + k + (2 * program.inputs + 1) * (k >= dim))
     add_rows(out, work.zeros, 0.0, work.zeros, dim * width)
     for curve in range(program.curves):
         first, argument = first_curve(program) + 2 * curve, program.curve_arguments[curve]

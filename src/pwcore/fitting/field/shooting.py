@@ -80,9 +80,9 @@ def shoot(
                 pieces -= 1
                 goal = times[course.legs[2 * leg + 1]]
                 end = goal - (goal - t) * pieces / (pieces + 1)
-                if program.bent and (work.sliding[0] or work.status[1] != NONE):
-                    if hold_on(program, work, step, t, end - t):
-                        logged = _log(program, work, trace, logged, segment, t, NONE)
+                bound = program.bent and (work.sliding[0] > 0 or work.status[1] != NONE)
+                if bound and hold_on(program, work, step, t, end - t):
+                    logged = _log(program, work, trace, logged, segment, t, NONE)
             h = end - t
             advance(program, work, step, t, h)
             for i in range(dim):

@@ -21,6 +21,7 @@ from pwcore.fitting.field.terms import (
     grip_of,
     guard,
     kink,
+    rate_of,
     reset,
     sign,
     sin,
@@ -60,7 +61,8 @@ def _layout(
     parameters: bool,
 ) -> _Layout:
     field = PolynomialField(dim, inputs, dict.fromkeys(free, 0.0), dict.fromkeys(fixed, 0.0))
-    variables = [*map(state, range(dim)), *map(driver, range(inputs)), CLOCK]
+    variables = [*map(state, range(dim)), *map(driver, range(inputs))]
+    variables += [*map(rate_of, range(inputs)), CLOCK]
     variables += [wave(argument) for argument in field.waves for wave in (cos, sin)]
     # These take two values too, so the second is a gap.
     variables += [each for k in field.gates for each in (gate(k), gate(~k))]

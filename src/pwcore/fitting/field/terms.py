@@ -15,6 +15,7 @@ class Kind(StrEnum):
 
     STATE = "x"
     INPUT = "u"
+    RATE = "du"  # of an input, which then acts on a sensor directly
     TIME = "t"
     COS = "cos"  # a *wave* is the cosine and the sine of a multiple of one state, or of the time
     SIN = "sin"
@@ -84,6 +85,10 @@ def state(number: int) -> Variable:
 
 def driver(number: int) -> Variable:
     return Variable(Kind.INPUT, number)
+
+
+def rate_of(number: int) -> Variable:
+    return Variable(Kind.RATE, number)
 
 
 def cos(argument: int) -> Variable:

@@ -12,10 +12,9 @@ from pwcore.fitting.check.uncertainty import (
     covariance_and_entangled,
     crossings,
     error_beyond_data,
-    hides_a_delay,
     reading_error,
 )
-from pwcore.fitting.choose.readings import Freedom, delayed, drifting
+from pwcore.fitting.choose.readings import Freedom, delayed, drifting, hides_a_delay
 from pwcore.fitting.choose.rereading import search_and_reread
 from pwcore.fitting.choose.search import Search
 from pwcore.fitting.field.surfaces import plane

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import pivot_of
+from pwcore.fitting.field.surfaces import distance, is_flat, pivot_of, row_of
 from pwcore.fitting.field.terms import TIME, Edge, Weight, guard, reset, state
 from pwcore.fitting.modes.clouds import WAVE, Cloud
 from pwcore.fitting.modes.clusters import MAX_MODES, cluster, first_field
-from pwcore.fitting.modes.guards import Guards, find_guards
+from pwcore.fitting.modes.guards import Guards, Rule, find_guards
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.integrals import Pieces
 from pwcore.fitting.modes.stays import Stays, joined, labelled
@@ -22,6 +22,7 @@ from pwcore.types import Array
 _ROUNDS = 3  # of clustering the pieces, and dividing the record again
 _MOSTLY = 0.7  # of the events, which guards must explain; and of a mode, to be at rest on a stop
 _SETTLED = 1e6  # the trust in a piece, once it is a whole stay
+_REUSE = 4  # events for each guard, or the guards merely list them
 _NEAR = 0.02  # of the states' spread, beyond the noise
 
 
@@ -33,8 +34,10 @@ class Sketch(NamedTuple):
 def find_stays(problem: Problem, bare: PolynomialField) -> Stays | None:
     """None if the data show no events, or more modes than can be believed."""
     pieces = Pieces.of(problem, bare)
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         pieces = replace(pieces, labels=cluster(pieces))
+        if round_ and pieces.labels.max() >= MAX_MODES:
+            return None
         pieces = joined(pieces.redivided(first_field(pieces)))
     pieces = joined(replace(pieces, labels=cluster(pieces)))
     if pieces.labels.max() >= MAX_MODES or len(pieces.firsts) == len(problem.records.bounds):
@@ -67,20 +70,29 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
             if rest := _without(stays, resting):
                 yield from sketches(rest, on_ticks)
             return
-        if best >= _MOSTLY * len(events.t):
-            yield Sketch(_problem(stays, events, on_ticks), _field(stays, guards, on_ticks))
+        if best >= _MOSTLY * len(events.t) and len(guards.rules) <= 2 + best / _REUSE:
+            yield Sketch(_problem(stays, guards, on_ticks), _field(stays, guards, on_ticks))
+
+
+def _impacts(guards: Guards) -> Iterator[tuple[Rule, Array]]:
+    """The loops that leave the state at a flat stop, each with the heights (points,) above it."""
+    cloud, events = guards.cloud, guards.cloud.events
+    for rule in guards.rules:
+        weights = guards.surfaces[rule.surface] / np.linalg.norm(guards.surfaces[rule.surface][1:])
+        if rule.source == rule.target and len(rule.events) and is_flat(cloud.surface(weights)):
+            normal = row_of(cloud.surface(weights), events.before.shape[1])[:-1]
+            if np.median(np.abs((events.after - events.before)[rule.events] @ normal)) < 3 * _NEAR:
+                yield rule, -rule.way * cloud.inside @ weights
 
 
 def _resting(stays: Stays, guards: Guards) -> Array:
-    """The modes that are nothing but contact with a stop, which impacts lead to by themselves."""
-    cloud, near = guards.cloud, _NEAR + 3 * stays.pieces.noise.max()
-    resting = set()
-    for rule in guards.rules:
-        if rule.source == rule.target:
-            weights = guards.surfaces[rule.surface]
-            touches = np.abs(cloud.inside @ weights) < near * np.linalg.norm(weights[1:])
-            shares = np.bincount(cloud.mode, touches) / np.bincount(cloud.mode).clip(1)
-            resting |= {*np.flatnonzero(shares > _MOSTLY).tolist()} - {rule.source}
+    """The modes that are nothing but chatter and contact: lower than any bounce that was seen."""
+    cloud, resting = guards.cloud, set()
+    for rule, heights in _impacts(guards):
+        lowest = min(heights[cloud.stay == k + 1].max() for k in cloud.events.stay[rule.events])
+        low = heights < max(lowest, _NEAR + 3 * stays.pieces.noise.max())
+        shares = np.bincount(cloud.mode, low) / np.bincount(cloud.mode).clip(1)
+        resting |= {*np.flatnonzero(shares > _MOSTLY).tolist()} - {rule.source}
     return np.array(sorted(resting), dtype=int)
 
 
@@ -94,14 +106,25 @@ def _without(stays: Stays, modes: Array) -> Stays | None:
     return Stays.of(replace(pieces, labels=labels[latest].clip(0)), field, skipped)
 
 
-def _problem(stays: Stays, events: Handovers, on_ticks: bool) -> Problem:
-    """A value next to its state's jump is left out: the least error in time would ruin it."""
-    problem = replace(labelled(stays.pieces), guess=stays.x)
-    y, measured = problem.records.y.copy(), problem.measured
-    if not on_ticks and len(columns := np.flatnonzero(events.jumps[:, :measured].any(axis=0))):
+def _problem(stays: Stays, guards: Guards, on_ticks: bool) -> Problem:
+    """Without the values that would ruin a fit, and say nothing of the field.
+
+    Such are those next to their state's jump, given the least error in time, and those beyond a
+    stop, as where a camera sees a ball roll away.
+    """
+    problem, cloud = replace(labelled(stays.pieces), guess=stays.x), guards.cloud
+    records, y = problem.records, problem.records.y.copy()
+    if not on_ticks:
+        columns = np.flatnonzero(cloud.events.jumps[:, : problem.measured].any(axis=0))
         borders = stays.pieces.firsts[1:]
         y[np.r_[borders - 1, borders][:, None], columns] = np.nan
-    return replace(problem, records=replace(problem.records, y=y))
+        points = stays.fit.field.variables(records.t, stays.x, records.u)
+        for rule, _ in _impacts(guards):
+            depths = rule.way * distance(cloud.surface(guards.surfaces[rule.surface]), points)
+            y[(depths > _NEAR + 3 * stays.pieces.noise.max()) & (problem.modes == rule.source)] = (
+                np.nan
+            )
+    return replace(problem, records=replace(records, y=y))
 
 
 def _field(stays: Stays, guards: Guards, on_ticks: bool) -> PolynomialField:
@@ -124,17 +147,20 @@ def _field(stays: Stays, guards: Guards, on_ticks: bool) -> PolynomialField:
         edges.append(Edge(rule.source, rule.target, tuple(conditions)))
         events = cloud.events
         own = events.part((events.source == rule.source) & (events.target == rule.target))
-        field = field.setting(dict(_resets(own, number)))
+        field = field.setting(dict(_resets(own, number, stays.pieces.problem)))
     return replace(field, edges=tuple(edges), period=float(on_ticks))
 
 
-def _resets(events: Handovers, edge: int) -> Iterator[tuple[Weight, float]]:
+def _resets(events: Handovers, edge: int, problem: Problem) -> Iterator[tuple[Weight, float]]:
     """Each state that jumps changes by a constant, and by a share of itself if the events vary."""
     for row in np.flatnonzero(events.jumps.any(axis=0)).tolist():
         before, errors = events.before[:, row], events.errors[:, row]
         varies = np.std(before) > 3 * np.median(errors) and len(before) > 2
         terms, weights = [(), (state(row),)][: 1 + varies], 1 / errors
-        design, change = np.vander(before, len(terms), True), events.after[:, row] - before
+        if row in problem.velocity_of.values():  # a bounce keeps a share of the speed
+            terms = [(state(row),)]
+        design = np.transpose([before ** len(term) for term in terms])
+        change = events.after[:, row] - before
         for _ in range(4):  # some events are a few bounces taken for one
             values = np.linalg.lstsq(design * weights[:, None], change * weights)[0]
             misses = np.abs(change - design @ values) / errors

@@ -1,6 +1,6 @@
 """Which pieces follow the same field, by the marginal likelihood of the integral form."""
 
-from functools import cache
+from operator import itemgetter
 
 import numpy as np
 
@@ -142,31 +142,37 @@ def _agglomerate(totals: Array) -> tuple[float, Array]:
 def _sparse(gram: Array, keys: list[Coefficient], pieces: Pieces) -> dict[int, float]:
     """Stepwise regression, with each term's family. The mode sets' own constants always stay."""
     index: dict[Parameter, int] = {key: k for k, key in enumerate(keys)}
-    families = [{index[each] for each in pieces.problem.family(key)} for key in keys]
-    needed = set().union(
-        *(families[k] for k, key in enumerate(keys) if all(v.is_step for v in key.term))
-    )
+    needs = np.zeros((len(keys), len(keys)), dtype=bool)
+    for k, key in enumerate(keys):
+        needs[k, [index[each] for each in pieces.problem.family(key)]] = True
+    always = needs[[all(v.is_step for v in key.term) for key in keys]].any(axis=0)
+    matrix, pull = gram[:-1, :-1] + np.eye(len(keys)), gram[:-1, -1]
 
-    @cache
-    def solved(active: frozenset[int]) -> tuple[float, Array]:
-        at = sorted(active)
-        values = np.linalg.solve(gram[at][:, at] + np.eye(len(at)), gram[at, -1])
-        return _TERM * len(at) - values @ gram[at, -1], values
+    def solved(active: Array) -> tuple[float, Array]:
+        values = np.linalg.solve(matrix[active][:, active], pull[active])
+        return _TERM * active.sum() - values @ pull[active], values
 
-    def descended(active: frozenset[int], banned: int = -1) -> frozenset[int]:
-        while True:
-            options = [active, *(active | family for family in families if banned not in family)]
-            options += [dropped(active, k) for k in active - needed]
-            if (best := min(options, key=lambda option: solved(option)[0])) == active:
-                return active
-            active = best
-
-    def dropped(active: frozenset[int], k: int) -> frozenset[int]:
-        return frozenset(j for j in active if k not in families[j])
+    def descended(active: Array, banned: int | None = None) -> tuple[float, Array]:
+        cost, values = solved(active)
+        covariance, cross = np.linalg.inv(matrix[active][:, active]), matrix[:, active]
+        left = (matrix.diagonal() - ((cross @ covariance) * cross).sum(axis=1)).clip(1)
+        gains = (pull - cross @ values) ** 2 / left - _TERM * (needs & ~active).sum(axis=1)
+        gains[active] = _TERM - values**2 / covariance.diagonal()
+        gains[always | (needs[:, banned] if banned is not None else False)] = -np.inf
+        # These gains pass over a term's family, so the best few are worked out in full.
+        moves = [
+            active & ~needs[:, k] if active[k] else active | needs[k]
+            for k in np.argsort(-gains)[:6]
+            if gains[k] > -np.inf
+        ]
+        best = min(moves, key=lambda move: solved(move)[0], default=active)
+        return descended(best, banned) if solved(best)[0] < cost - 1e-6 else (cost, active)
 
     # A term that came early may stand in for better ones, so the fit is tried without each.
-    active = descended(frozenset(needed))
-    for k in sorted(active - needed):
-        if k in active:
-            active = min(active, descended(dropped(active, k), k), key=lambda each: solved(each)[0])
-    return dict(zip(sorted(active), solved(active)[1].tolist(), strict=True))
+    cost, active = descended(always)
+    for k in np.flatnonzero(active & ~always)[:_MOST_TERMS].tolist():
+        if active[k]:
+            cost, active = min(
+                (cost, active), descended(active & ~needs[:, k], k), key=itemgetter(0)
+            )
+    return dict(zip(np.flatnonzero(active).tolist(), solved(active)[1].tolist(), strict=True))

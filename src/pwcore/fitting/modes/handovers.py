@@ -13,6 +13,7 @@ _SUBSTEPS = 4
 _AT_A_JUMP = 0.35  # samples: the error of a border at which a measured state jumps
 _MISPLACED = 15.0  # the squared residuals, in variances, that a border out of place may have left
 _FLOW_ERROR = 1e-4  # of the states' spread. A smaller reset is left for the likelihood to find
+_CLEAR = 5.0  # a logarithm of odds
 _MEETS = 5.0  # for each state: the median squared gap, in variances, of motions that do meet
 _JUMPS = 30.0  # likewise, the gap below which a mode simply goes on
 
@@ -56,7 +57,7 @@ class Handovers:
             gaps = np.c_[gaps * ~jumps, (t - middle) / rooms]
             rates = np.c_[rates * ~jumps, 1 / rooms]
             weight = (rates**2).sum(axis=1)
-            best = t - (gaps * rates).sum(axis=1) / weight
+            best = t - np.nan_to_num((gaps * rates).sum(axis=1) / weight).clip(-1e9, 1e9)
             if on_ticks:
                 ticks = np.clip(borders + np.round(best - last - 1e-3) - 1, 0, len(owner) - 1)
                 best = pieces.t[
@@ -86,11 +87,12 @@ class Handovers:
     def part(self, which: Array) -> Self:
         return type(self)(*(values[which] for values in vars(self).values()))
 
+    @property
     def favour_ticks(self) -> bool:
         """Whether the times are far more likely if every event falls on a sample."""
         lags, away = self.lag.clip(0.02), (self.phase % 1)[:, None] + np.arange(-3, 4)
         density = np.exp(-((away / lags[:, None]) ** 2) / 2).sum(axis=1) / (2.5066 * lags)
-        return bool(np.log(0.1 + 0.9 * density[lags < 1]).sum() > 5)
+        return bool(np.log(0.1 + 0.9 * density[lags < 1]).sum() > _CLEAR)
 
 
 def inputs_at(stays: Stays, stay: Array, t: Array) -> Array:

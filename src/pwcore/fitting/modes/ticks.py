@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Kind, Weight
+from pwcore.fitting.field.terms import Weight
 from pwcore.fitting.modes.clouds import Cloud
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
@@ -68,9 +68,7 @@ def with_leeways(fit: Fit, covariance: Array) -> tuple[PolynomialField, Array]:
             low, high = (low, mid) if is_worse(way * (mid := (low + high) / 2)) else (mid, high)
         return float(low)
 
-    held = [k for k in fit.field.fixed if isinstance(k, Weight) and k.owner.kind == Kind.GUARD]
-    pivots = {k for k in held if k.term and abs(fit.field.fixed[k]) == 1}
-    loose = {key: fit.field.fixed[key] for key in held if key not in pivots}
+    loose = {key: fit.field.fixed[key] for key in fit.field.unpinned}
     rooms = np.array([[room(key, -1), room(key, 1)] for key in loose]).reshape(-1, 2).clip(max=1e9)
     variances = (rooms**3).sum(axis=1) / 3 / rooms.sum(axis=1)  # about the value, if uniform
     field = fit.field.keeping(lambda key: key not in loose).setting(loose)

@@ -27,6 +27,7 @@ from pwcore.fitting.field.terms import (
     kink,
     members,
     monomials,
+    rate_of,
     sign,
     sin,
     state,
@@ -120,6 +121,8 @@ def _outward(
         meaning[odd] = {(odd,): np.cos(phase), (even,): -np.sin(phase)}
     tick = float(units.time.spread)
     meaning[CLOCK] = {(CLOCK,): 1 / tick, (): -float(units.time.centre) / tick}
+    for i, spread in enumerate(units.inputs.spread):
+        meaning[rate_of(i)] = {(rate_of(i),): tick / spread}
     for each in field.mode_sets:
         inside = {(): 1.0} if each.number >> (mode or 0) & 1 else {}
         meaning[each] = {(each,): 1.0} if mode is None else inside
@@ -196,6 +199,8 @@ def term_name(
                 return names.inputs[number]
             case Kind.TANH:
                 return f"tanh(g{number + 1})"
+            case Kind.RATE:
+                return f"{names.inputs[number]}'"
             case Kind.TIME:
                 return names.time
             case Kind.ABS if hinges and number in hinges:

@@ -189,7 +189,9 @@ class Printer:
         return write_sum(parts)
 
     def size(self, term: Term, sizes: Array) -> float:
-        return math.prod(sizes[c] for c in map(self.column, term) if c is not None)
+        rates = [v for v in term if v.kind == Kind.RATE]  # by at most its spread in a sample
+        factors = [self.units.inputs.spread[v.number] / self.units.time.spread for v in rates]
+        return math.prod([*factors, *(sizes[c] for c in map(self.column, term) if c is not None)])
 
     def wave(self, wave: Wave, term: Term, symbols: Names, tolerance: float) -> tuple[str, str]:
         own = next(variable for variable in term if variable.is_wave)

@@ -27,7 +27,9 @@ def is_hybrid(field: PolynomialField) -> bool:
         owner.is_wave or (owner.kind in _PLANES and is_flat(each))
         for owner, each in field.arguments.items()
     )
-    return not plain or bool(field.kinks or field.edges or field.mode_sets)
+    return not plain or bool(
+        field.edges or {v.kind for v in field.used} & {Kind.ABS, Kind.MODE, Kind.RATE}
+    )
 
 
 def to_record(field: PolynomialField) -> dict[str, Any]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import linearise
-from pwcore.fitting.field.terms import grip_of
+from pwcore.fitting.field.terms import Weight, grip_of
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
 _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
 _ROUNDING = 0.1  # a change of the deviance that means nothing
+_LEAP = 0.5  # in the states' spreads: a surface that moves farther in one step is lost
 _STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
 _FINEST_STEP = 1 / 256  # in timescales; RK4 is then exact to the floor of the noise
 _BESIDE_MISFIT = 0.02  # the share of an inexact model's own error that the integrator may add
@@ -85,6 +86,7 @@ def refine(fit: Fit, iterations: int = 25) -> Fit:
     """The nearest maximum of the likelihood."""
     damping, local = 1e-6, np.full(len(fit.starts), 1e-7)
     first = 1 + fit.field.dim
+    places = np.array([isinstance(k, Weight) and k.owner.is_surface for k in fit.field.free], bool)
     for iteration in range(iterations):
         if iteration % 4 == 1:
             fit = restart_strays(fit)
@@ -93,6 +95,8 @@ def refine(fit: Fit, iterations: int = 25) -> Fit:
             steps = linear.start_steps(local)
             information, score = linear.reduced(steps)
             change = inverse(information, damping) @ score
+            if np.abs(change[places]).max(initial=0) > _LEAP:  # as where a jump is still small
+                change = inverse(information + np.diag(1e12 * places), damping) @ score
             if change @ score + np.vdot(steps[..., 0], linear.blocks[..., 0]) < _ROUNDING:
                 return fit
             field = fit.field.with_vector(fit.field.vector + change)
