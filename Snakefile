@@ -16,6 +16,7 @@ include: "workflow/rules/rollout.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/extended.smk"
+include: "workflow/rules/hybrid.smk"
 include: "workflow/rules/datasets.smk"
 include: "workflow/rules/validity.smk"
 
@@ -40,6 +41,11 @@ rule figures:
 rule extended:
     input:
         EXTENDED_FILES,
+
+
+rule hybrid:
+    input:
+        HYBRID_FILES,
 
 
 rule datasets:

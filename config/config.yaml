@@ -252,6 +252,12 @@ extended:
       box: [[-2, 2], [-2, 2]]
     noise: {<<: *further, label: Pure noise, kind: still, parameters: {}, box: [[0, 1.0e-9], [0, 1.0e-9]]}
 
+# The target `hybrid`: the benchmark in workflow/resources/hybrid_suite.yaml, once for each seed.
+hybrid:
+  systems: [] # some of its names, or none for all 26
+  protocols: [noisy, published]
+  noise: 0.01 # under `noisy`, as a share of each state's spread
+
 # The target `datasets`: your own measurements. Keys are those of `pwcore fit`. For example:
 #   frame:
 #     files: [data/frame_250g.csv] # relative to the working directory

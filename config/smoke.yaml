@@ -47,3 +47,4 @@ extended:
     noise: *few
     pendulum: &brief {<<: *few, disc: {training: {epochs: 60, batch_size: 8}}}
     belt: *brief
+hybrid: {systems: [simple_heating_system, ball]}

@@ -99,7 +99,7 @@ def fit(
     seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
 ) -> None:
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
-    from pwcore.files import atomic, write_json, write_text
+    from pwcore.files import FIT_FORMAT, atomic, write_json, write_text
     from pwcore.measurements.analysis import analyse, other_warnings, quality_line, verdict
     from pwcore.measurements.report import report_page
     from pwcore.reading.dataset import read_dataset
@@ -128,6 +128,8 @@ def fit(
 
     print(*quality_line(summary), "", sep="\n")
     print(f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}")
+    if model.format_version > FIT_FORMAT:
+        print(f"In all: {model.structure}")
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
     print(f"Report: {output / 'report.html'}")

@@ -9,7 +9,7 @@ from snakemake.settings.types import DeploymentMethod
 
 from pwcore.errors import PwcoreError
 from pwcore.pipeline import commands, progress, session, settings
-from pwcore.pipeline.config import load_config
+from pwcore.pipeline.config import load_config, load_suite
 from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs
 
 

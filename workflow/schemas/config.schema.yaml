@@ -3,7 +3,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
 required: [format_version, seeds, backend, device, systems, solver, regression, criteria,
-           jump_to_noise, several_lines, scenes, figures, extended]
+           jump_to_noise, several_lines, scenes, figures, extended, hybrid]
 properties:
   format_version: &count {type: integer, minimum: 1}
   seeds: &seeds
@@ -165,6 +165,14 @@ properties:
           {windows: *widths, degrees: *widths, thresholds: *levels, bands: *levels,
            angles: {type: object, additionalProperties: {type: array, items: *tally}}}
       systems: {type: object, propertyNames: *name, additionalProperties: {$ref: '#/$defs/system'}}
+  hybrid:
+    type: object
+    additionalProperties: false
+    required: [systems, protocols, noise]
+    properties:
+      systems: {type: array, uniqueItems: true, items: *text}
+      protocols: {type: array, minItems: 1, uniqueItems: true, items: {enum: [noisy, published]}}
+      noise: {type: number, minimum: 0}
   datasets:
     type: object
     propertyNames: *name

@@ -67,6 +67,11 @@ class Model(ABC):
         return 1
 
     @property
+    def structure(self) -> str:
+        """In words."""
+        return f"{len(self.switches)} switch{'es' * (len(self.switches) != 1)}"
+
+    @property
     def has_resets(self) -> bool:
         return False
 
@@ -255,10 +260,10 @@ class Model(ABC):
         }
         common["sensors"] = self.sensors.to_record()
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
-        storage.save(path, {**stamp, "common": common, "own": self._record()}, self._format)
+        storage.save(path, {**stamp, "common": common, "own": self._record()}, self.format_version)
 
     @property
-    def _format(self) -> int:
+    def format_version(self) -> int:
         return FIT_FORMAT
 
     @property

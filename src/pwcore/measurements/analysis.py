@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from pwcore.errors import PwcoreError
-from pwcore.files import FIT_FORMAT
 from pwcore.fitting import fit
 from pwcore.fitting.model import Model
 from pwcore.reading.dataset import Dataset
@@ -37,18 +36,20 @@ def analyse(
     model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch, "dt": columns.dt}
 
     smooth = model
-    if model.switches and model.holdout_nrmse is not None:
+    if not model.is_smooth and model.holdout_nrmse is not None:
         progress("fitting a smooth model for comparison")
         arguments |= {"switches": 0} | model.sensors.as_options()
         smooth = fit(x, t, **arguments)
     summary = {
-        "format_version": FIT_FORMAT,
+        "format_version": model.format_version,
         "quality": model.quality,
         "verdict": model.verdict,
         "method": model.method,
         "states": model.names.states,
         "inputs": model.names.inputs,
         "switches": [{"normal": p.normal.tolist(), "offset": p.offset} for p in model.switches],
+        "structure": model.structure,
+        "modes": model.modes,
         "equations": model.equations().splitlines(),
         "parameters": model.parameter_count,
         "noise": dict(zip(model.names.measured, model.noise.tolist(), strict=True)),
@@ -88,6 +89,6 @@ def verdict(summary: Settings) -> list[str]:
         return "it blows up" if error is None else f"{100 * error:.3g}% of the standard deviation"
 
     lines = [f"Free-run error on held-out data: {show(summary['holdout_nrmse'])}."]
-    if summary["switches"]:
+    if summary["switches"] or summary["smooth_holdout_nrmse"] != summary["holdout_nrmse"]:
         lines.append(f"The same for a smooth model: {show(summary['smooth_holdout_nrmse'])}.")
     return lines

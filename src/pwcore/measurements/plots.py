@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.sensors import Fault, Repair
+from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.hyperplanes import Hyperplane
 from pwcore.plots import style
 from pwcore.reading.record import Record
-from pwcore.solvers.solution import Solution
+from pwcore.solvers.solution import Event, Solution
 
 _WIDTH = 8.5
 _MAX_POINTS, _MAX_SHADED = 6000, 600
@@ -30,14 +32,21 @@ class Shown(NamedTuple):
 
 
 def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bool) -> Figure:
-    """A column for each record and a row for each measured state; `labels` ends with the time's."""
-    count = len(model.names.measured)
-    size = _WIDTH, 1.5 * count + 1.1
-    figure, axes = style.panels(count, len(shown), size, sharex="col", sharey="row")
-    regimes: dict[tuple[int, ...], str] = {}
+    """A column for each record, and a row for each measured state and each input.
+
+    `labels` names the states, the inputs, and the time.
+    """
+    count, inputs = len(model.names.measured), len(model.names.inputs) * (not residuals)
+    size = _WIDTH, 1.5 * (count + inputs) + 1.1
+    figure, axes = style.panels(count + inputs, len(shown), size, sharex="col", sharey="row")
+    regimes = {
+        f"Mode {k}": _SHADES[k % len(_SHADES)] for k in range(model.modes) if model.modes > 1
+    }
     for column, item in zip(axes.T, shown, strict=True):
         t, y = item.record.t[item.thinned], item.record.y[item.thinned]
-        for state, panel in enumerate(column):
+        for number, panel in enumerate(column[count:]):
+            panel.plot(t, item.record.u[item.thinned, number], label="Data", **_DATA)
+        for state, panel in enumerate(column[:count]):
             if not residuals:
                 panel.plot(t, y[:, state], label="Data", **_DATA)
             if item.run is None:
@@ -49,37 +58,72 @@ def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bo
                 panel.plot(t, y[:, state] - predicted, label="Data less free run", **_DATA)
             else:
                 panel.plot(t, predicted, label="Free run", **style.LEARNED)
-            _shade(panel, item.run, regimes)
+            _shade(panel, item.run, model, regimes)
             panel.margins(x=0)
         column[0].set_title(item.title)
         column[-1].set_xlabel(style.plain(labels[-1]))
-    for panel, label in zip(axes[:, 0], labels, strict=False):
+    shown_labels = labels[:count] + labels[len(model.names.states) :]
+    for panel, label in zip(axes[:, 0], shown_labels, strict=False):
         panel.set_ylabel(style.plain(label))
     if any(panel.lines for panel in figure.axes):
         style.shared_legend(figure, ncols=5)
     return figure
 
 
-def _shade(panel: Axes, run: Solution, regimes: dict[tuple[int, ...], str]) -> None:
-    if not run.initial_mode or len(run.events) > _MAX_SHADED:
+def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, str]) -> None:
+    """Each regime in a colour of its own, and a tick at the top for each transition."""
+    if len(run.events) > _MAX_SHADED:
         return
-    edges = [run.t[0], *(event.t for event in run.events), run.t[-1]]
-    spans: dict[tuple[int, ...], list[tuple[float, float]]] = {}
-    for k, mode in enumerate([run.initial_mode, *(event.mode for event in run.events)]):
-        spans.setdefault((0,) if 0 in mode else mode, []).append(
-            (edges[k], edges[k + 1] - edges[k])
-        )
-    for mode, ranges in sorted(spans.items()):
-        name = ", ".join(f"s{k} {'>' if side > 0 else '<'} 0" for k, side in enumerate(mode, 1))
+    first = Event(run.t[0], run.initial_mode, run.initial_memory)
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for event, end in zip(
+        [first, *run.events], [*(e.t for e in run.events), run.t[-1]], strict=True
+    ):
+        spans.setdefault(_regime(event, model), []).append((event.t, end - event.t))
+    limits, along = panel.get_ylim(), panel.get_xaxis_transform()
+    for name in sorted(filter(None, spans)):
         colour = style.GREEN
-        if mode != (0,):
-            colour = regimes.setdefault(mode, _SHADES[len(regimes) % len(_SHADES)])
+        if name not in ("Sliding", "In contact"):
+            colour = regimes.setdefault(name, _SHADES[len(regimes) % len(_SHADES)])
         look: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0, "zorder": 0}
-        label, limits = "Sliding" if mode == (0,) else name, panel.get_ylim()
-        panel.broken_barh(
-            ranges, (0, 1), transform=panel.get_xaxis_transform(), label=label, **look
-        )
-        panel.set_ylim(limits, auto=True)
+        panel.broken_barh(spans[name], (0, 1), transform=along, label=name, **look)
+    if times := [event.t for event in run.events if event.transition is not None]:
+        panel.vlines(times, 0.95, 1, "black", transform=along, linewidth=0.7, label="Transition")
+    panel.set_ylim(limits, auto=True)
+
+
+def _regime(event: Event, model: Model) -> str:
+    if event.contact or 0 in event.mode:
+        return "In contact" if event.contact else "Sliding"
+    sides = [f"s{k} {'>' if side > 0 else '<'} 0" for k, side in enumerate(event.mode, 1)]
+    return ", ".join([f"Mode {event.memory}"] * (model.modes > 1) + sides)
+
+
+def transitions(model: PolynomialModel) -> Figure:
+    """The modes on a circle, and an arrow for each transition, under its number in the equations."""
+    count, field = model.modes, model.polynomial
+    figure, axes = style.panels(1, 1, (4.6, 1.6 if count < 3 else 4.2))
+    panel, angles = axes[0, 0], np.pi - 2 * np.pi * np.arange(count) / count
+    places = np.c_[np.cos(angles), np.sin(angles)] * (count > 1)
+    for mode, place in enumerate(places):
+        box = {"boxstyle": "circle", "facecolor": to_rgba(_SHADES[mode % len(_SHADES)], 0.25)}
+        panel.text(*place, f"Mode {mode}", ha="center", va="center", bbox=box, fontsize=8)
+    pairs: dict[tuple[int, int], list[str]] = {}
+    for number, edge in enumerate(field.edges):
+        pairs.setdefault((edge.source, edge.target), []).append(f"T{number}")
+    for (source, target), names in pairs.items():
+        start, end, bend, gap = places[source], places[target], -0.15, 20
+        middle = (start + end) / 2 + 0.11 * np.array([start[1] - end[1], end[0] - start[0]])
+        if source == target:
+            start, end, bend, gap = start + [-0.1, 0.15], end + [0.1, 0.15], -2.2, 4
+            middle = places[source] + [0, 0.46]
+        look = {"arrowstyle": "-|>", "shrinkA": gap, "shrinkB": gap, "color": "#555555"}
+        panel.annotate("", end, start, arrowprops={**look, "connectionstyle": f"arc3,rad={bend}"})
+        panel.text(*middle, ", ".join(names), ha="center", va="center", fontsize=8)
+    reach = 0.55 if count < 3 else 1.5
+    panel.set(xlim=(-1.6, 1.6), ylim=(-reach, reach), aspect="equal")
+    panel.axis("off")
+    return figure
 
 
 def faults(model: Model, records: list[Record], found: list[Fault]) -> Figure:

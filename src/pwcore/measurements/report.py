@@ -13,6 +13,7 @@ from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.check.free_runs import checkable, free_run
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.measurements import plots
 from pwcore.measurements.analysis import other_warnings, quality_line, verdict
 from pwcore.plots.style import STYLE
@@ -32,7 +33,7 @@ h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
 h2 {{ font-size: 1.15rem; margin-top: 2rem }}
 img {{ max-width: 100% }}
 .equations {{ background: #f4f4f4; padding: 0.6rem 1rem; font: 0.9rem/1.6 ui-monospace, monospace }}
-.equations p {{ margin: 0.3rem 0; padding-left: 2rem; text-indent: -2rem }}
+.equations p {{ margin: 0.3rem 0; padding-left: 2rem; text-indent: -2rem; white-space: pre-wrap }}
 .warning {{ border-left: 4px solid #E69F00; background: #fdf5e3; padding: 0.4rem 0.8rem }}
 .quality {{ border-left: 4px solid #0072B2; background: #eaf3f9; padding: 0.6rem 0.8rem }}
 .exact {{ border-color: #009E73; background: #e8f6f1 }}
@@ -56,13 +57,13 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         for record in sorted(checkable(records), key=lambda record: -len(record.t))[:1]
     ]
     units = data.sheets[0].units
-    names = [*model.names.states, model.names.time]
+    names = [*model.names.states, *model.names.inputs, model.names.time]
     labels = [
         f"{name} [{units[name].strip('[]()')}]" if units.get(name) else name for name in names
     ]
-    count, samples = len(model.switches), sum(len(record.t) for record in data.records)
+    samples = sum(len(record.t) for record in data.records)
     overview = (
-        f"Method {model.method}: {count} switch{'es' * (count != 1)} and {model.parameter_count} "
+        f"Method {model.method}: {model.structure} and {model.parameter_count} "
         f"parameters, from {samples:,} samples in {len(data.records)} "
         f"trajector{'y' if len(data.records) == 1 else 'ies'}."
     )
@@ -74,7 +75,10 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
     ]
-    pictures: dict[str, Callable[[], Figure]] = {
+    pictures: dict[str, Callable[[], Figure]] = {}
+    if isinstance(model, PolynomialModel) and model.polynomial.edges:
+        pictures["Modes and transitions"] = lambda: plots.transitions(model)
+    pictures |= {
         "Data against free run": lambda: plots.free_runs(model, shown, labels, residuals=False),
         "Phase portrait": lambda: plots.phase_portrait(model, shown, labels),
         "Residuals": lambda: plots.free_runs(model, shown, labels, residuals=True),

@@ -39,6 +39,17 @@ def load_config(root: Path, overrides: Settings, study: Path | None = None) -> d
     return config
 
 
+def load_suite(root: Path, config: Settings) -> dict[str, Any]:
+    """The systems of the hybrid benchmark that the config asks for."""
+    suite = _read_yaml(root / "workflow/resources/hybrid_suite.yaml")
+    for name in (names := config["hybrid"]["systems"] or list(suite)):
+        if name not in suite:
+            raise PwcoreError(
+                f"hybrid.systems: there is no system '{name}'; {suggest(name, suite)}"
+            )
+    return {name: suite[name] for name in names}
+
+
 def merge(base: Any, change: Any) -> Any:
     """Mappings merge key by key; anything else replaces what was there."""
     if not (isinstance(base, Mapping) and isinstance(change, Mapping)):

@@ -180,6 +180,14 @@ def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
     return own | {"labels": table(config, "extended", runs)["labels"]}
 
 
+def hybrid_run(
+    config: Settings, suite: Settings, system: str, seed: str, protocol: str
+) -> JobSettings:
+    own = {"entry": suite[system], "noise": config["hybrid"]["noise"] * (protocol == "noisy")}
+    own["run"] = {"system": system, "protocol": protocol, "seed": int(seed)}
+    return _random(seed, "hybrid", system, protocol) | own | {"modules": [_fit_method("ml")]}
+
+
 def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
     """A data file counts by its content."""
     entry = config["datasets"][dataset]

@@ -1,12 +1,24 @@
 """A fit in one line, for whoever is waiting."""
 
+from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.refine.likelihood import Fit
 
 
+def structure_of(field: PolynomialField) -> str:
+    """Such as ``1 switch, 2 kinks``."""
+    jumps = len(field.switches) - len(field.kinks)
+    parts = [f"{jumps} switch{'es' * (jumps != 1)}"] * bool(
+        jumps or not (field.kinks or field.edges)
+    )
+    counts = {
+        "kink": len(field.kinks),
+        "mode": field.modes * (field.modes > 1),
+        "transition": len(field.edges),
+    }
+    parts += [f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count]
+    return ", ".join(parts) + " at samples" * bool(field.period)
+
+
 def describe(fit: Fit) -> str:
-    field, errors = fit.field, ", ".join(f"{noise:.3g}" for noise in fit.noise)
-    parts = f"{len(field.switches)} switch{'es' * (len(field.switches) != 1)}"
-    if field.edges:
-        parts = f"{field.modes} mode{'s' * (field.modes > 1)}, {len(field.edges)} transition"
-        parts += "s" * (len(field.edges) > 1) + " at samples" * bool(field.period)
-    return f"{parts}, {len(field.free)} parameters: relative error {errors}"
+    errors = ", ".join(f"{noise:.3g}" for noise in fit.noise)
+    return f"{structure_of(fit.field)}, {len(fit.field.free)} parameters: relative error {errors}"

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata, needs_modes
+from pwcore.fitting.choose.automata import Automata, best_of, needs_modes
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
@@ -39,6 +39,7 @@ MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
 _OUTSIDERS = 3  # switches other than planes that may start in a race
+_STRANGE = 0.5  # the weight of a segment that shows something else than the rest do
 _REGROWTHS = 2  # times that the search may start again on longer segments
 
 
@@ -68,7 +69,7 @@ class Search:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         fit = self.attempt(known, count)
         if known is None and count is None and not fit.field.edges and not self.is_settled(fit):
-            fit = self.automata.or_else(fit)
+            fit = self.without_memory(self.automata.or_else(fit))
         if fit.field.edges:
             return fit
         if self.frequency is None and (fit.imperfection or TIME not in fit.field.waves):
@@ -89,7 +90,21 @@ class Search:
 
     def is_settled(self, fit: Fit) -> bool:
         """Whether no model with modes could be better. One that was found may be simpler."""
-        return not self.automata.was_sought and not fit.imperfection and self.is_final(fit)
+        if self.automata.was_sought or fit.imperfection:
+            return False
+        if not fit.field.switches and fit.weights.min() < _STRANGE:  # and no grazing to blame
+            return False
+        return (fit.is_exact and self.is_final(fit)) or self.forecasts.confirms(fit)
+
+    def without_memory(self, fit: Fit) -> Fit:
+        """Where the sides of the guards tell the mode, a switch may be all that there is."""
+        if not fit.field.edges or fit.field.has_resets or needs_modes(fit):
+            return fit
+        starts = [self.begin([each], varying=True) for each in self.automata.surfaces]
+        finals = Finals(self.everything, self.windows, self.forecasts, self.report)
+        rivals = [self.develop(plain) for plain in race(starts, fit)]
+        exact = [finals.decide([rival]) for rival in rivals if not rival.imperfection]
+        return best_of([fit, *exact], self.forecasts)
 
     def is_final(self, fit: Fit) -> bool:
         return len(fit.segments) == len(self.problem.records.bounds) or self.forecasts.confirms(fit)
@@ -120,7 +135,7 @@ class Search:
             if count > MAX_FOUND:
                 break
             children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
-            if not any(_is_exact_gain(child, best) for child, _ in children):
+            if not (best.is_at_floor or any(_is_exact_gain(child, best) for child, _ in children)):
                 children += (
                     (self.develop(plain), plain) for plain in add_kinks(parent, self.windows)
                 )

@@ -66,9 +66,14 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
         if not len(offered) or (guards := find_guards(cloud, offered)).explained <= best:
             continue
         best = guards.explained
-        if len(resting := _resting(stays, guards)):
-            if rest := _without(stays, resting):
+        # Chatter and contact look like modes. Either they alone are left out, or all but one.
+        bouncing = [rule.source for rule, _ in _impacts(guards)]
+        others = np.setdiff1d(stays.pieces.labels, min(bouncing)) if bouncing else np.empty(0)
+        resting = _resting(stays, guards)
+        for modes in [others, resting][: 1 + (len(resting) < len(others))]:
+            if len(modes) and (rest := _without(stays, modes)):
                 yield from sketches(rest, on_ticks)
+        if len(resting):
             return
         if best >= _MOSTLY * len(events.t) and len(guards.rules) <= 2 + best / _REUSE:
             yield Sketch(_problem(stays, guards, on_ticks), _field(stays, guards, on_ticks))

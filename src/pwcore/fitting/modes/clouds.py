@@ -36,6 +36,7 @@ class Cloud:
     speeds: Array  # (events, terms): just before
     shifts: Array  # (events, d, terms): under one standard error of each state
     inside: Array  # (points, terms): within the stays
+    smoothed: Array  # (points, terms): the same, with no model
     stay: Array  # (points,)
     mode: Array  # (points,)
     length: float  # of a usual stay
@@ -76,6 +77,7 @@ class Cloud:
             speeds,
             np.stack(shifts, 1),
             inside,
+            table(records.t[at], stays.pieces.x[at], records.u[at]),
             stay,
             stays.modes[stay],
             length,

@@ -59,7 +59,9 @@ def find_guards(cloud: Cloud, weights: Array) -> Guards:
         """What it costs that the guard holds within stays, and the proviso that may mend it."""
         (mode, way), own = exits[exit_], belongs[exit_, k]
         heights = way * cloud.inside @ weights[k]
-        early = (cloud.mode == mode) & (heights > 3 * np.median(errors[k, own]))
+        # A rollout may pass a stop where it has missed a small bounce, and the data do not.
+        least = np.minimum(heights, way * cloud.smoothed @ weights[k])
+        early = (cloud.mode == mode) & (least > 3 * np.median(errors[k, own]))
         cost = _EARLY * unit * len(np.unique(cloud.stay[early]))
         if not cost:
             return cost, []

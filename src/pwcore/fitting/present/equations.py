@@ -182,7 +182,7 @@ def symbols_of(field: PolynomialField, names: Names) -> dict[Variable, str]:
             symbols[owner] = f"breakaway of {symbols[sign(owner.number)]}"
         elif owner.kind == Kind.RESET:
             edge, row = edge_and_row(owner)
-            symbols[owner] = f"{names.states[row]} after transition {edge}"
+            symbols[owner] = f"{names.states[row]} after T{edge}"
     return symbols
 
 

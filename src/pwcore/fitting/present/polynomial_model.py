@@ -17,6 +17,7 @@ from pwcore.fitting.field.terms import (
     frequency_of,
     grip_of,
 )
+from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import held
 from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name
@@ -42,6 +43,10 @@ class PolynomialModel(Model):
     @property
     def modes(self) -> int:
         return self.polynomial.modes
+
+    @property
+    def structure(self) -> str:
+        return structure_of(self.polynomial)
 
     @property
     def has_resets(self) -> bool:
@@ -130,7 +135,7 @@ class PolynomialModel(Model):
         return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
 
     @property
-    def _format(self) -> int:
+    def format_version(self) -> int:
         return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT
 
     def _record(self) -> dict[str, Any]:

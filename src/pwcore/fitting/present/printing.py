@@ -161,7 +161,7 @@ class Printer:
             for row, name in enumerate(self.names.states)
             if reset(number, row) in self.field.arguments
         ]
-        return f"When {' and '.join(conditions)}: {', '.join(effects)}"
+        return f"T{number}: when {' and '.join(conditions)}, {', '.join(effects)}"
 
     def total(
         self,

@@ -92,7 +92,7 @@ class Windows:
         variables = self.variables(field) if jumps else {}
         for surface in jumps:
             keep &= np.abs(distance(surface, variables)).max(axis=1) > _NEAR
-        if keep.sum() < max(0.1 * len(keep), 8):
+        if keep.sum() < max(0.02 * len(keep), 8):
             return self
         return self.part(keep)
 

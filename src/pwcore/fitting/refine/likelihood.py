@@ -114,8 +114,12 @@ class Fit:
         """Whether the residuals are no larger than the noise, no slower, and alike throughout."""
         slowest = _SLOWER * (2 * self.segments.problem.memory - 1)
         unbroken = self.weights @ self.segments.sizes > _SOUND * self.segments.sizes.sum()
-        at_floor = (self.noise < 2 * NOISE_FLOOR).all()
-        return bool(not self.imperfection and unbroken and (at_floor or self.inflation <= slowest))
+        white = self.is_at_floor or self.inflation <= slowest
+        return bool(not self.imperfection and unbroken and white)
+
+    @property
+    def is_at_floor(self) -> bool:
+        return bool((self.noise < 2 * NOISE_FLOOR).all())
 
     @property
     def significance(self) -> float:
