@@ -234,9 +234,8 @@ def test_the_pendulum(measured):
 @pytest.mark.parametrize(
     ("name", "options", "quality", "error"),
     [
-        ("mrdamper", {}, "approximate", 0.23),
+        ("mrdamper", {}, "approximate", 0.17),
         ("valve", {}, "approximate or poor", 0.1),
-        ("ball", {"second_order": True}, "poor", np.inf),
     ],
 )
 def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, quality, error):
@@ -244,3 +243,12 @@ def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, q
     model = pwcore.fit(table[:, 1], table[:, 0], inputs=table[:, 2:], holdout=0.2, **options)
     assert model.quality in quality
     assert model.holdout_nrmse < error
+
+
+def test_a_filmed_ball_has_an_impact(measured):
+    t, height = np.loadtxt(measured / "ball.csv", delimiter=",", skiprows=1).T
+    model = pwcore.fit(height, t, second_order=True)
+    assert model.structure == "1 transition"
+    assert model.velocity(0, np.array([400, 0]))[1] == pytest.approx(-11600, rel=0.05)
+    assert model.coefficients()["x1_dot after T0"]["x1_dot"].value == pytest.approx(-0.67, abs=0.05)
+    assert np.std(model.predict(height, t).x[:, 0] - height) < 0.15 * height.std()

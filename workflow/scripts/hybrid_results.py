@@ -10,7 +10,9 @@ from pwcore.tables.formats import Table
 
 def main(job: Job) -> None:
     runs = pd.DataFrame([run["row"] for run in job.load_all("runs")], columns=METRICS)
-    paths = {name: [p for p in job.outputs if p.stem == name] for name in {p.stem for p in job.outputs}}
+    paths = {
+        name: [p for p in job.outputs if p.stem == name] for name in {p.stem for p in job.outputs}
+    }
     table = standings(runs, job.settings["suite"])
     Table("Every run.", runs).write(paths["hybrid_metrics"])
     table.write(paths["hybrid"])

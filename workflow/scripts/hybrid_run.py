@@ -6,5 +6,7 @@ from pwcore.pipeline.job import Job
 
 def main(job: Job) -> None:
     run = job.settings["run"]
-    row = attempt(job.settings["entry"], run["protocol"], job.settings["noise"], job.stream(), print)
+    row = attempt(
+        job.settings["entry"], run["protocol"], job.settings["noise"], job.stream(), print
+    )
     job.save({"row": run | row})

@@ -15,6 +15,7 @@ from math import prod
 import numpy as np
 import pysindy
 
+from pwcore.fitting.field import surfaces
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import paths
@@ -56,7 +57,7 @@ def tuned_sindy(
     fixed |= {frequency_of(i): 1.0 for i in angles}
     known = PolynomialField(dim, 0, {}, fixed)
     for label, row in enumerate(to_rows(planes, dim)):
-        known = known.with_plane(row, label, known=True)
+        known = known.with_surface(sign(label), surfaces.plane(row), known=True)
     terms = _library(known, max(grid["degrees"]))
 
     trials = []

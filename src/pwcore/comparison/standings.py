@@ -40,9 +40,9 @@ def standings(runs: pd.DataFrame, suite: Mapping[str, Settings]) -> Table:
     table = pd.DataFrame(rows)
     counts = [f"{p}, {own.met.sum()} of {len(own)}" for p, own in table.groupby("protocol")]
     caption = (
-        f"Mean errors on the hybrid benchmark. Goals met: {'; '.join(counts)}. Modes and states are "
-        "those found, of the true number. Dainarx's errors are as its authors publish them, to four "
-        "places; it is told each system's order, terms and starting mode."
+        f"Mean errors on the hybrid benchmark. Goals met: {'; '.join(counts)}. Modes and "
+        "states are those found, of the true number. Dainarx's errors are as its authors publish "
+        "them, to four places; it is told each system's order, terms and starting mode."
     )
     return Table(caption, table)
 

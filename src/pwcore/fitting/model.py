@@ -130,7 +130,7 @@ class Model(ABC):
             raise SimulationError(
                 "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
             )
-        changes = [dataclasses.replace(e, t=float(units.time.outward(e.t))) for e in log]
+        changes = [dataclasses.replace(e, t=float(units.time.outward(np.array(e.t)))) for e in log]
         return Solution.of(times, units.states.outward(path), changes)
 
     def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:

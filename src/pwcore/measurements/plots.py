@@ -100,7 +100,7 @@ def _regime(event: Event, model: Model) -> str:
 
 
 def transitions(model: PolynomialModel) -> Figure:
-    """The modes on a circle, and an arrow for each transition, under its number in the equations."""
+    """The modes on a circle, and an arrow for each transition, named as in the equations."""
     count, field = model.modes, model.polynomial
     figure, axes = style.panels(1, 1, (4.6, 1.6 if count < 3 else 4.2))
     panel, angles = axes[0, 0], np.pi - 2 * np.pi * np.arange(count) / count
@@ -115,7 +115,7 @@ def transitions(model: PolynomialModel) -> Figure:
         start, end, bend, gap = places[source], places[target], -0.15, 20
         middle = (start + end) / 2 + 0.11 * np.array([start[1] - end[1], end[0] - start[0]])
         if source == target:
-            start, end, bend, gap = start + [-0.1, 0.15], end + [0.1, 0.15], -2.2, 4
+            start, end, bend, gap = np.add(start, (-0.1, 0.15)), np.add(end, (0.1, 0.15)), -2.2, 4
             middle = places[source] + [0, 0.46]
         look = {"arrowstyle": "-|>", "shrinkA": gap, "shrinkB": gap, "color": "#555555"}
         panel.annotate("", end, start, arrowprops={**look, "connectionstyle": f"arc3,rad={bend}"})

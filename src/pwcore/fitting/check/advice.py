@@ -45,8 +45,8 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
         if np.median(turns) < np.mean(turns) / 2:
             yield (
                 "The same state is passed at different rates, with sudden changes between them. "
-                "That points to memory, as in a relay or a thermostat, which a switch in the state "
-                "cannot express. If you know when it is on, give that as an input."
+                "That points to memory, as in a relay or a thermostat, but no guard in these "
+                "columns tells when it changes. If you know when it is on, give that as an input."
             )
             return
         yield (

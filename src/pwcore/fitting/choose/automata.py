@@ -14,7 +14,7 @@ from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface, distance
-from pwcore.fitting.modes.automaton import Sketch, find_stays, sketches
+from pwcore.fitting.modes.automaton import Sketch, find_stays, sketches, slides
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
@@ -30,9 +30,10 @@ from pwcore.fitting.refine.likelihood import Fit
 _SELDOM = 4  # times that an edge is taken
 _ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
 _PROMISING = 4  # times the squared error of a rival's forecasts
+_STRANGE = 0.5  # the weight of a segment that shows something else than the rest do
 _OFFERED = 3  # guards that are tried as switches
-_NEAR, _MOSTLY = 0.02, 0.7
-_MEMORYLESS = 0.95  # the share of the samples whose mode the guards' sides must tell
+_NEAR, _MOSTLY = 0.03, 0.7  # in the states' spreads; and of a mode's samples
+_MEMORYLESS = 0.995  # the share of the samples whose mode the guards' sides must tell
 
 
 @dataclass
@@ -69,6 +70,8 @@ class Automata:
         """The better of its own fit and one without modes."""
         if not (fit := self.fit):
             return other
+        if other.field.switches and self.forecasts.confirms(other) and not needs_modes(fit):
+            return other
         if fit.imperfection:
             if self.forecasts.error(fit) > _PROMISING * self.forecasts.error(other):
                 return other
@@ -81,12 +84,13 @@ class Automata:
 
     @property
     def surfaces(self) -> list[Surface]:
-        """The guards of the edges that are taken most."""
-        if not self.fit:
-            return []
-        edges = [self.fit.field.edges[k] for k in np.argsort(-self.fit.edge_counts, kind="stable")]
-        labels = list(dict.fromkeys(edge.conditions[0][0] for edge in edges))
-        return [self.fit.field.guards[label] for label in labels[:_OFFERED]]
+        """Those that may be switches: what a mode slides on, and the guards that are met most."""
+        found = list(slides(self.stays)) if self.stays else []
+        if fit := self.fit:
+            edges = [fit.field.edges[k] for k in np.argsort(-fit.edge_counts, kind="stable")]
+            labels = dict.fromkeys(edge.conditions[0][0] for edge in edges)
+            found += [fit.field.guards[label] for label in labels]
+        return found[:_OFFERED]
 
     def draft(self, sketch: Sketch, stays: Stays) -> Fit:
         segments = first_segments(sketch.problem, growths=1)
@@ -116,23 +120,31 @@ def _pruned(fit: Fit) -> Fit:
 
 def needs_modes(fit: Fit) -> bool:
     """Whether it is exact, and no switches could do the same."""
-    field, problem = fit.field, fit.segments.problem
+    field, segments, records = fit.field, fit.segments, fit.segments.problem.records
     if fit.imperfection or field.has_resets:
         return not fit.imperfection
-    points = field.variables(problem.records.t, problem.guess, problem.records.u)
+    path = np.nan_to_num(segments.paths(field, fit.starts))
+    points = field.variables(records.t[segments.samples], path, records.u[segments.samples])
     distances = np.array([distance(surface, points) for surface in field.guards.values()])
+    modes = path[:, -1].astype(int)
     # A mode that keeps to a guard may be a slide.
-    for near in np.abs(distances) < 3 * problem.noise.max() + _NEAR:
-        if (np.bincount(problem.modes, near) > _MOSTLY * np.bincount(problem.modes)).any():
+    for near in np.abs(distances) < _NEAR:
+        if (np.bincount(modes, near) > _MOSTLY * np.bincount(modes)).any():
             return False
     cells = np.unique(distances > 0, axis=1, return_inverse=True)[1]
     table = np.zeros((cells.max() + 1, field.modes))
-    np.add.at(table, (cells, problem.modes), 1)
+    np.add.at(table, (cells, modes), 1)
     return bool(field.period or table.max(axis=1).sum() < _MEMORYLESS * len(cells))
 
 
+def falls_short(fit: Fit) -> bool:
+    """Whether it is not at the noise; or is smooth, with no grazing to blame for a bad segment."""
+    smooth = not (fit.field.switches or fit.field.edges)
+    return bool(fit.imperfection or (smooth and fit.weights.min() < _STRANGE))
+
+
 def best_of(fits: list[Fit], forecasts: Forecasts) -> Fit:
-    """As forecasts choose, among those that reach the noise and stay there in long runs, if any do."""
-    fits = [fit for fit in fits if not fit.imperfection] or fits
+    """As forecasts choose; if some reach the noise and stay there in long runs, among those."""
+    fits = [fit for fit in fits if not falls_short(fit)] or fits
     fits = [fit for fit in fits if len(fits) > 1 and forecasts.confirms(fit)] or fits
     return forecasts.choose(fits, size) if len(fits) > 1 else fits[0]

@@ -59,7 +59,7 @@ def try_kinks(fit: Fit, windows: Windows) -> Fit:
 
 
 def _kinked(field: PolynomialField, label: int) -> Iterator[PolynomialField]:
-    """On the switch, and where its jump is zero: the likelihood is blind to the place of no jump."""
+    """On the switch, and where its jump is zero: a switch with no jump may be far out of place."""
     side, surface = sign(label), field.switches[label]
     jump = {key: value for key, value in field.coefficients.items() if side in key.term}
     affine = monomials(field.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]

@@ -57,7 +57,12 @@ def search_and_reread(
             again = attempt(late, "with a long delay")
             fit = again if is_better(again, _CLEAR) else fit
 
-    if freedom.delays and freedom.shapes and fit.imperfection and (direct := with_feedthrough(fit)) is not fit:
+    if (
+        freedom.delays
+        and freedom.shapes
+        and fit.imperfection
+        and (direct := with_feedthrough(fit)) is not fit
+    ):
         fit = select(direct, ROUNDS) if is_better(direct, _CLEAR) else fit
 
     if not freedom.drifts or (long := in_long_runs(fit)).is_exact:

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata, best_of, needs_modes
+from pwcore.fitting.choose.automata import Automata, falls_short, needs_modes
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
@@ -19,7 +19,7 @@ from pwcore.fitting.choose.selection import (
     race,
     select,
 )
-from pwcore.fitting.field.surfaces import Surface, is_flat
+from pwcore.fitting.field.surfaces import Surface, is_flat, is_two_planes
 from pwcore.fitting.field.terms import TIME, Term, frequency_of, monomials
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import propose, wider_axes
@@ -39,7 +39,6 @@ MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
 _OUTSIDERS = 3  # switches other than planes that may start in a race
-_STRANGE = 0.5  # the weight of a segment that shows something else than the rest do
 _REGROWTHS = 2  # times that the search may start again on longer segments
 
 
@@ -69,7 +68,7 @@ class Search:
         """The best fit with the known planes, a count of planes, or as many as it needs."""
         fit = self.attempt(known, count)
         if known is None and count is None and not fit.field.edges and not self.is_settled(fit):
-            fit = self.without_memory(self.automata.or_else(fit))
+            fit = self.automata.or_else(fit)
         if fit.field.edges:
             return fit
         if self.frequency is None and (fit.imperfection or TIME not in fit.field.waves):
@@ -90,21 +89,9 @@ class Search:
 
     def is_settled(self, fit: Fit) -> bool:
         """Whether no model with modes could be better. One that was found may be simpler."""
-        if self.automata.was_sought or fit.imperfection:
-            return False
-        if not fit.field.switches and fit.weights.min() < _STRANGE:  # and no grazing to blame
+        if self.automata.was_sought or falls_short(fit):
             return False
         return (fit.is_exact and self.is_final(fit)) or self.forecasts.confirms(fit)
-
-    def without_memory(self, fit: Fit) -> Fit:
-        """Where the sides of the guards tell the mode, a switch may be all that there is."""
-        if not fit.field.edges or fit.field.has_resets or needs_modes(fit):
-            return fit
-        starts = [self.begin([each], varying=True) for each in self.automata.surfaces]
-        finals = Finals(self.everything, self.windows, self.forecasts, self.report)
-        rivals = [self.develop(plain) for plain in race(starts, fit)]
-        exact = [finals.decide([rival]) for rival in rivals if not rival.imperfection]
-        return best_of([fit, *exact], self.forecasts)
 
     def is_final(self, fit: Fit) -> bool:
         return len(fit.segments) == len(self.problem.records.bounds) or self.forecasts.confirms(fit)
@@ -139,7 +126,7 @@ class Search:
                 children += (
                     (self.develop(plain), plain) for plain in add_kinks(parent, self.windows)
                 )
-            if all(fit.imperfection for fit in (best, *(child for child, _ in children))):
+            if all(map(falls_short, [best, *(c for c, _ in children if beats(c, best))])):
                 if self.automata.fit and needs_modes(self.automata.fit):
                     return [self.automata.fit]
                 flat = [plain for _, plain in children]
@@ -242,7 +229,11 @@ class Search:
         """On inputs, on the time, or curved. A guard at which modes change may be a switch."""
         proposals = [p for axes in wider_axes(fit.field) for p in self.proposed(fit, [], axes)]
         proposals = [p for p in proposals if not is_flat(p) and self.is_promising(fit, p)]
-        return self.add_switch(fit, self.automata.surfaces + proposals, _OUTSIDERS)
+        plains = self.add_switch(fit, self.automata.surfaces + proposals, _OUTSIDERS)
+        dim = self.problem.dim  # planes are found as such
+        return (
+            f for f in plains if not any(is_two_planes(s, dim) for s in f.field.switches.values())
+        )
 
     def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
         """A curve that is no angle's may be imitating a switch, and would hide it."""

@@ -1,8 +1,8 @@
 """What the rollout kernel reads, and what it keeps while it runs.
 
 The *values* are 1, the states, the inputs, their rates, the time, two for each curve, one for each
-set of modes, a sign for each switch, and then the products of these. An *argument* is a weighted sum
-of products of two values: a switch, a guard, what a curve is taken of, or a reset's change.
+set of modes, a sign for each switch, and then the products of these. An *argument* is a weighted
+sum of products of two values: a switch, a guard, what a curve is taken of, or a reset's change.
 """
 
 from typing import NamedTuple

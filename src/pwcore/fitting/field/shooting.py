@@ -51,7 +51,8 @@ def shoot(
 ) -> tuple[int, int]:
     """Roll each segment from its start. Returns the numbers of rows and of events.
 
-    A start (d + 1,) is a state and a mode. A segment that blows up, or whose sensitivities do, leaves no rows.
+    A start (d + 1,) is a state and a mode. A segment that blows up, or whose sensitivities do,
+    leaves no rows.
     """
     program, work, step = pointers(tables), pointers(scratch), pointers(points)
     course, out, trace = pointers(steps), pointers(residuals), pointers(record)

@@ -10,6 +10,7 @@ from pwcore.fitting.field.terms import Kind, Term, Variable, monomials
 from pwcore.types import Array
 
 Surface = Mapping[Term, float]
+_APART = 0.02
 
 
 def plane(row: Array, terms: Sequence[Term] | None = None) -> Surface:
@@ -26,6 +27,17 @@ def row_of(surface: Surface, dim: int) -> Array:
 def is_flat(surface: Surface) -> bool:
     """Whether it is a fixed plane among the states."""
     return all(not term or (len(term) == 1 and term[0].kind == Kind.STATE) for term in surface)
+
+
+def is_two_planes(surface: Surface, dim: int) -> bool:
+    """Whether it is a quadric that all but falls apart into a pair, as ``x^2 = 1`` does."""
+    form = np.zeros((dim + 1, dim + 1))
+    for term, weight in surface.items():
+        if any(variable.kind != Kind.STATE for variable in term):
+            return False
+        form[(*(variable.number for variable in term), dim, dim)[:2]] += weight
+    low, *rest, high = np.linalg.eigvalsh(form + form.T)
+    return not is_flat(surface) and np.abs(rest).max(initial=0) < _APART * min(-low, high)
 
 
 def height(surface: Surface, variables: Mapping[Variable, Any]) -> Any:

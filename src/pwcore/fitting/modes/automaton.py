@@ -2,12 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import distance, is_flat, pivot_of, row_of
+from pwcore.fitting.field.surfaces import (
+    Surface,
+    distance,
+    height,
+    is_flat,
+    pivot_of,
+    plane,
+    row_of,
+)
 from pwcore.fitting.field.terms import TIME, Edge, Weight, guard, reset, state
 from pwcore.fitting.modes.clouds import WAVE, Cloud
 from pwcore.fitting.modes.clusters import MAX_MODES, cluster, first_field
@@ -17,6 +26,7 @@ from pwcore.fitting.modes.integrals import Pieces
 from pwcore.fitting.modes.stays import Stays, joined, labelled
 from pwcore.fitting.modes.ticks import bracketed
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.planes import wider_axes
 from pwcore.types import Array
 
 _ROUNDS = 3  # of clustering the pieces, and dividing the record again
@@ -77,6 +87,19 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
             return
         if best >= _MOSTLY * len(events.t) and len(guards.rules) <= 2 + best / _REUSE:
             yield Sketch(_problem(stays, guards, on_ticks), _field(stays, guards, on_ticks))
+
+
+def slides(stays: Stays) -> Iterator[Surface]:
+    """The surfaces, curved or on inputs, in each of which the whole of some mode lies."""
+    field, records, noise = stays.fit.field, stays.pieces.problem.records, stays.pieces.noise.max()
+    modes = np.repeat(stays.modes, np.diff(stays.cores)[:, 0])
+    for mode, axes in product(np.unique(modes), wider_axes(field)):
+        at = stays.samples[modes == mode]
+        points = field.variables(records.t[at], stays.x[at], records.u[at])
+        table = np.array([height({term: 1.0}, points) for term in axes])
+        variances, normals = np.linalg.eigh(np.cov(table))
+        if variances[0] < (3 * noise) ** 2 < variances[1] / 100:
+            yield plane(np.append(normals[:, 0], -normals[:, 0] @ table.mean(axis=1)), axes)
 
 
 def _impacts(guards: Guards) -> Iterator[tuple[Rule, Array]]:
@@ -151,9 +174,22 @@ def _field(stays: Stays, guards: Guards, on_ticks: bool) -> PolynomialField:
             field = field.with_surface(guard(len(field.guards)), cloud.surface(weights), known=True)
         edges.append(Edge(rule.source, rule.target, tuple(conditions)))
         events = cloud.events
-        own = events.part((events.source == rule.source) & (events.target == rule.target))
-        field = field.setting(dict(_resets(own, number, stays.pieces.problem)))
+        seen = events.part((events.source == rule.source) & (events.target == rule.target))
+        field = field.setting(dict(_resets(seen, number, stays.pieces.problem)))
+        for row in np.flatnonzero(seen.jumps.any(axis=0)).tolist() * (not on_ticks):
+            field = _to_a_level(field, number, row, labels[rule.surface])
     return replace(field, edges=tuple(edges), period=float(on_ticks))
+
+
+def _to_a_level(field: PolynomialField, edge: int, row: int, label: int) -> PolynomialField:
+    """Where the guard fixes a state, its reset reads better as a new value than as a change."""
+    surface, own = field.guards[label], (state(row),)
+    shift, slope = (Weight(reset(edge, row), term) for term in ((), own))
+    if surface.keys() != {(), own}:
+        return field
+    level = field.free.get(shift, 0) - (1 + field.free.get(slope, 0)) * surface[()] / surface[own]
+    field = field.keeping(lambda key: key != slope).setting({shift: level})
+    return replace(field, fixed={**field.fixed, slope: -1.0})
 
 
 def _resets(events: Handovers, edge: int, problem: Problem) -> Iterator[tuple[Weight, float]]:

@@ -136,7 +136,7 @@ class Cloud:
     def _families(self) -> Iterator[list[int]]:
         """Sets of terms: one variable, two, all, a conic in two, and the time's phase."""
         index = {term: k for k, term in enumerate(self.terms)}
-        linear = [term for term in self.terms if len(term) == 1 and term not in WAVE]
+        linear: list[Term] = [term for term in self.terms if len(term) == 1 and term not in WAVE]
         sets = [[term] for term in linear]
         linear.remove((CLOCK,))
         sets += [list(pair) for pair in combinations(linear, 2)] + [linear] * (len(linear) > 2)

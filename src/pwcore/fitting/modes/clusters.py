@@ -40,7 +40,8 @@ def cluster(pieces: Pieces) -> Array:
 def first_field(pieces: Pieces, trust: float = _TRUST) -> PolynomialField:
     """A sparse field for labelled pieces. Modes share an equation where they can."""
     terms, modes = _bases(pieces.bare)[-1], min(pieces.labels.max() + 1, MAX_MODES)
-    clusters, free = _Clusters(pieces, terms, trust), {}
+    clusters = _Clusters(pieces, terms, trust)
+    free: dict[Parameter, float] = {}
     totals = np.array([clusters.grams[pieces.labels == mode].sum(axis=0) for mode in range(modes)])
     for column, row in enumerate(pieces.rows.tolist()):
         own = totals[:, [column]]
@@ -130,7 +131,7 @@ def _agglomerate(totals: Array) -> tuple[float, Array]:
     for k in range(1, len(totals)):
         offer(k, np.arange(k))
     while gains.max() > 0:
-        keep, gone = sorted(np.unravel_index(gains.argmax(), gains.shape))
+        keep, gone = sorted(divmod(int(gains.argmax()), len(gains)))
         costs[keep] += costs[gone] - gains[keep, gone]
         totals[keep] += totals[gone]
         groups[groups == gone], costs[gone] = keep, 0
@@ -145,7 +146,7 @@ def _sparse(gram: Array, keys: list[Coefficient], pieces: Pieces) -> dict[int, f
     needs = np.zeros((len(keys), len(keys)), dtype=bool)
     for k, key in enumerate(keys):
         needs[k, [index[each] for each in pieces.problem.family(key)]] = True
-    always = needs[[all(v.is_step for v in key.term) for key in keys]].any(axis=0)
+    always = needs[[all(v.is_step for v in key.term) for key in keys]].sum(axis=0) > 0
     matrix, pull = gram[:-1, :-1] + np.eye(len(keys)), gram[:-1, -1]
 
     def solved(active: Array) -> tuple[float, Array]:

@@ -1,7 +1,7 @@
-"""The best division of a record into pieces, in each of which some residual is a polynomial in time.
+"""The best division of a record into pieces, in each of which a residual is a polynomial in time.
 
-This is optimal partitioning with pruning (Killick, Fearnhead and Eckley 2012). Each piece that might
-be the last keeps its own least-squares fit, which Givens rotations update.
+This is optimal partitioning with pruning (Killick, Fearnhead and Eckley 2012). Each piece that
+might be the last keeps its own least-squares fit, which Givens rotations update.
 """
 
 import math

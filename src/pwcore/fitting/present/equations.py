@@ -124,7 +124,7 @@ def _outward(
     for i, spread in enumerate(units.inputs.spread):
         meaning[rate_of(i)] = {(rate_of(i),): tick / spread}
     for each in field.mode_sets:
-        inside = {(): 1.0} if each.number >> (mode or 0) & 1 else {}
+        inside: dict[Term, float] = {(): 1.0} if each.number >> (mode or 0) & 1 else {}
         meaning[each] = {(each,): 1.0} if mode is None else inside
 
     def expanded(parts: Mapping[Term, float], scale: float = 1.0) -> dict[Term, float]:
@@ -145,7 +145,7 @@ def _outward(
         if owner.kind == Kind.RESET:
             row = edge_and_row(owner)[1]
             own = expanded(parts, units.states.spread[row])
-            own[state(row),] += 1
+            own[state(row),] = round(own[state(row),] + 1, 14)
         elif owner.kind == Kind.GRIP:
             own[()] += 1
         elif owner.kind == Kind.GUARD or (owner.kind == Kind.SIGN and not is_flat(parts)):

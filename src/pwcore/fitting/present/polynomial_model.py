@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pwcore.files import FIT_FORMAT, HYBRID_FORMAT
+from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import paths_and_events
@@ -17,7 +18,6 @@ from pwcore.fitting.field.terms import (
     frequency_of,
     grip_of,
 )
-from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import held
 from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name

@@ -117,7 +117,8 @@ class Printer:
                 yield f"{symbol} = {self.argument(plain, owner)}"
             elif owner.kind == Kind.GRIP:
                 switch = symbols_of(field, self.names)[sign(owner.number)]
-                yield f"While {switch} = 0, sign({switch}) holds up to a size of {plain[Weight(owner, ())]}."
+                limit = plain[Weight(owner, ())]
+                yield f"While {switch} = 0, sign({switch}) holds up to a size of {limit}."
         for argument in field.waves:
             frequency, reach = plain[frequency_of(argument)], self.reach(origins)[argument]
             yield f"{wave_name(argument)} = {frequency.text(_FIDELITY / 10 / reach)}"

@@ -1,0 +1,117 @@
+"""Each kind of switching is found from noisy data with no hints, and survives being stored."""
+
+import json
+
+import h5py
+import numpy as np
+import pytest
+import yaml
+from kinds import KINDS, T
+from numpy.testing import assert_allclose
+from project import ROOT
+
+import pwcore
+from pwcore.comparison.suite import attempt
+from pwcore.fitting.modes.pieces import divide
+from pwcore.measurements.analysis import analyse
+from pwcore.measurements.report import report_page
+from pwcore.reading.dataset import read_dataset
+from pwcore.reading.sheet import Columns
+
+# What is found, how many planes `switches` lists, and some true values.
+EXPECTED = {
+    "dahl": ("1 kink", 0, {("x1'", "u1"): -8, ("x1'", "x1 abs(s1)"): -4}),
+    "table": ("1 switch", 0, {("x1_dot'", "x1"): -2}),
+    "saturation": ("2 kinks", 0, {("x1_dot'", "u1"): 2, ("x1_dot'", "max(0, s2)"): -2}),
+    "dead_zone": ("2 kinks", 0, {("s1", "1"): 0.3, ("s2", "1"): -0.3}),
+    "dead_band": ("2 kinks", 2, {("s1", "1"): 0.4, ("x1_dot'", "max(0, -s1)"): 4}),
+    "pulses": ("1 switch", 0, {("x1'", "x1"): -1, ("x1'", "1"): 1}),
+    "stop": ("1 transition", 0, {("x1_dot after T0", "x1_dot"): -0.6}),
+    "stiction": ("1 switch", 1, {("x1_dot'", "sign(s1)"): -0.5, ("breakaway of s1", "1"): 1.6}),
+    "circle": ("1 switch", 0, {("s1", "1"): -1, ("x1'", "x1 sign(s1)"): -0.5}),
+    "thermostat": ("2 modes, 2 transitions", 0, {}),
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_kind_is_found_and_stored(name, rng, tmp_path):
+    kind, (structure, planes, values) = KINDS[name], EXPECTED[name]
+    model = pwcore.fit(**kind.data(rng))
+    assert (model.structure, len(model.switches), model.quality) == (structure, planes, "exact")
+    for (line, term), true in values.items():
+        value, error = model.coefficients()[line][term]
+        assert abs(value - true) < 4 * error < 0.1 * abs(true)
+    assert kind.error(model, rng) < 0.01
+
+    model.save(tmp_path / "model.h5")
+    loaded, (x, u) = pwcore.load(tmp_path / "model.h5"), kind.record(rng)
+    assert loaded.equations() == model.equations()
+    assert_allclose(loaded.predict(x, T, u).x, model.predict(x, T, u).x)
+    with h5py.File(tmp_path / "model.h5") as file:
+        assert file.attrs["format_version"] == 3
+
+
+@pytest.fixture(scope="module")
+def thermostat():
+    return pwcore.fit(**KINDS["thermostat"].data(np.random.default_rng(1)))
+
+
+def test_a_thermostat_has_its_thresholds_and_its_starting_mode(thermostat):
+    table = thermostat.coefficients()
+    edges = sorted(abs(table[f"guard {k}"]["1"].value) for k in (1, 2))
+    assert edges == pytest.approx([20, 25], abs=0.01)
+    rates = [thermostat.velocity(0, np.array([22.0]), memory=k)[0] for k in (0, 1)]
+    assert sorted(rates) == pytest.approx([-11, 11.5], rel=0.002)
+    for mode in (0, 1):
+        run = thermostat.simulate([22], T[:200], memory=mode)
+        assert thermostat.predict(run.x, run.t).initial_memory == mode
+        assert set(run.memories) == {0, 1}
+    with pytest.raises(pwcore.PwcoreError, match="memory must be a mode from 0 to 1"):
+        thermostat.simulate([22], T, memory=2)
+
+
+def test_a_relay_that_no_column_explains_is_poor(rng):
+    on = np.repeat(np.arange(60) % 2, rng.integers(15, 60, 60))
+    x = [0.0]
+    for each in on:
+        x.append(x[-1] + 0.02 * (2 * each - 1 - 0.2 * x[-1]))
+    model = pwcore.fit(x + rng.normal(0, 0.003, len(x)), 0.02, holdout=0.2)
+    assert (model.quality, "relay" in model.verdict) == ("poor", True)
+
+
+@pytest.mark.parametrize("protocol", ["noisy", "published"])
+def test_guards_act_at_samples_only_where_the_data_say_so(protocol, rng):
+    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
+    lines = []
+    row = attempt(suite["jumper"], protocol, 0.01, rng, lines.append)
+    assert (row["modes"], row["quality"]) == (2, "exact")
+    assert row["mean_error"] < 0.001
+    assert ("looked at only every 0.01" in lines[-1]) == (protocol == "published")
+
+
+def test_the_report_draws_the_modes_and_the_summary_names_them(rng, tmp_path):
+    (x,) = KINDS["thermostat"].data(rng)["x"]
+    np.savetxt(tmp_path / "room.csv", np.c_[T, x], delimiter=",", header="t,heat", comments="")
+    data = read_dataset([tmp_path / "room.csv"], Columns(None, (), (), None, None))
+    model, summary = analyse(data, {"holdout": 0.2}, lambda line: None)
+    assert (summary["modes"], summary["format_version"], summary["switches"]) == (2, 3, [])
+    assert summary["holdout_nrmse"] < 0.1 < 0.5 < summary["smooth_holdout_nrmse"]
+    assert "when heat >= (2" in json.dumps(summary["equations"])
+    assert 'alt="Modes and transitions"' in report_page(model, summary, data)
+
+
+def test_the_division_is_the_best_of_all(rng):
+    """Against plain dynamic programming, on a record too short for any piece to be thinned out."""
+    t = np.cumsum(rng.uniform(0.5, 1.5, 60))
+    y = (
+        np.repeat([0.0, 9, -4, 5], 15)
+        + np.repeat([0.0, 1, -1, 0], 15) * (t - 30)
+        + rng.normal(size=60)
+    )
+    price, best = 2 + 2 * 16**0.5 + 16, [(0.0, [])]
+    for stop in range(1, 61):
+        left = [np.linalg.lstsq(np.vander(t[k:stop], 2), y[k:stop])[1].sum() for k in range(stop)]
+        best.append(min((best[k][0] + left[k] + price, [*best[k][1], k]) for k in range(stop)))
+    firsts = divide(t, np.array([[0, 60]]), y[:, None, None], np.array([1]))[0]
+    assert firsts.tolist() == best[-1][1]
+    assert len(firsts) > 2
