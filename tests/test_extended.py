@@ -61,7 +61,7 @@ def test_the_hybrid_target(smoke, tmp_path):
     project = smoke.copy(tmp_path / "copy", editable=False)
     project.run("hybrid", hybrid={"systems": ["simple_heating_system"]})
     rows = pd.read_csv(project.folder / "results/tables/hybrid_metrics.csv")
-    assert list(rows)[:7] == ["system", "protocol", "seed", "mean_error", "max_error", "modes", "quality"]
+    assert ",".join(rows).startswith("system,protocol,seed,mean_error,max_error,modes,quality")
     assert rows["protocol"].tolist() == ["noisy", "published"]
     assert (rows["modes"] == 2).all()
     assert (rows["mean_error"] < 1e-3).all()

@@ -126,14 +126,13 @@ class Search:
                 children += (
                     (self.develop(plain), plain) for plain in add_kinks(parent, self.windows)
                 )
-            if all(map(falls_short, [best, *(c for c, _ in children if beats(c, best))])):
-                if self.automata.fit and needs_modes(self.automata.fit):
+            gains = [child for child, _ in children if beats(child, best)]
+            if all(map(falls_short, [best, *gains])):
+                # A slide shows that switches are on the right track, so modes can wait.
+                seeks_modes = not any(child.slides for child in gains)
+                if seeks_modes and self.automata.fit and needs_modes(self.automata.fit):
                     return [self.automata.fit]
-                flat = [plain for _, plain in children]
-                wider = (
-                    f for f in self.add_wider_switch(parent) if all(beats(f, g) for g in flat[:1])
-                )
-                children += self.children(parent, deviances, wider)
+                children += self.wider_children(parent, deviances, [p for _, p in children[:1]])
             if not children:
                 break
             child, plain = reduce(lambda a, b: b if beats(b[0], a[0]) else a, children)
@@ -225,15 +224,18 @@ class Search:
         proposals = self.proposed(fit, self.problem.rests, monomials(self.problem.dim, 1))
         return self.add_switch(fit, [p for p in proposals if insist or self.is_promising(fit, p)])
 
-    def add_wider_switch(self, fit: Fit) -> Iterator[Fit]:
-        """On inputs, on the time, or curved. A guard at which modes change may be a switch."""
-        proposals = [p for axes in wider_axes(fit.field) for p in self.proposed(fit, [], axes)]
-        proposals = [p for p in proposals if not is_flat(p) and self.is_promising(fit, p)]
-        plains = self.add_switch(fit, self.automata.surfaces + proposals, _OUTSIDERS)
-        dim = self.problem.dim  # planes are found as such
-        return (
-            f for f in plains if not any(is_two_planes(s, dim) for s in f.field.switches.values())
-        )
+    def wider_children(
+        self, parent: Fit, deviances: dict[int, float], flat: list[Fit]
+    ) -> Iterator[tuple[Fit, Fit]]:
+        """With a switch on inputs, on the time, or curved, that beats the plain fits with a plane."""
+        scanned = [p for axes in wider_axes(parent.field) for p in self.proposed(parent, [], axes)]
+        proposals = self.automata.surfaces if self.automata.was_sought else []
+        proposals += [p for p in scanned if not is_flat(p) and self.is_promising(parent, p)]
+        plains = self.add_switch(parent, proposals, _OUTSIDERS)
+        better = (plain for plain in plains if all(beats(plain, each) for each in flat))
+        for child, plain in self.children(parent, deviances, better):
+            if not any(is_two_planes(s, child.field.dim) for s in child.field.switches.values()):
+                yield child, plain
 
     def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
         """A curve that is no angle's may be imitating a switch, and would hide it."""

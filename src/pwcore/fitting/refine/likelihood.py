@@ -8,6 +8,7 @@ import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import paths_and_events
+from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.prepare.problem import NOISE_FLOOR
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
@@ -90,6 +91,12 @@ class Fit:
         """The rollouts' starts and events, as `paths_and_events` gives them."""
         room = 3 * len(self.starts) + 1000
         return paths_and_events(self.field, self.segments.course, self.starts, room)[1]
+
+    @property
+    def slides(self) -> bool:
+        """Whether a good share of the segments slide on some switch."""
+        sliding = self.events[~self.events[:, EVENT_COLUMNS:].all(axis=1), 0]
+        return len(np.unique(sliding)) > 0.05 * len(self.starts)
 
     @property
     def edge_counts(self) -> Array:
