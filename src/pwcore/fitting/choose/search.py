@@ -39,6 +39,7 @@ MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
 _SETBACKS = 2  # planes in a row that may fail to pay
 _OUTSIDERS = 3  # switches other than planes that may start in a race
+_LITTLE_LEFT = 0.025  # of the variance, in the forecasts of a model that slides
 _REGROWTHS = 2  # times that the search may start again on longer segments
 
 
@@ -88,9 +89,11 @@ class Search:
         return fit
 
     def is_settled(self, fit: Fit) -> bool:
-        """Whether no model with modes could be better. One that was found may be simpler."""
-        if self.automata.was_sought or falls_short(fit):
+        """Whether there is no call to look for modes. One that was found may be simpler."""
+        if self.automata.was_sought:
             return False
+        if falls_short(fit):
+            return fit.slides and self.forecasts.tempered(fit).mean() < _LITTLE_LEFT
         return (fit.is_exact and self.is_final(fit)) or self.forecasts.confirms(fit)
 
     def is_final(self, fit: Fit) -> bool:
@@ -123,16 +126,16 @@ class Search:
                 break
             children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
             if not (best.is_at_floor or any(_is_exact_gain(child, best) for child, _ in children)):
-                children += (
-                    (self.develop(plain), plain) for plain in add_kinks(parent, self.windows)
-                )
-            gains = [child for child, _ in children if beats(child, best)]
-            if all(map(falls_short, [best, *gains])):
-                # A slide shows that switches are on the right track, so modes can wait.
-                seeks_modes = not any(child.slides for child in gains)
-                if seeks_modes and self.automata.fit and needs_modes(self.automata.fit):
+                kinked = add_kinks(parent, self.windows)
+                children += ((self.develop(plain), plain) for plain in kinked)
+            gains = [best, *(child for child, _ in children if beats(child, best))]
+            if not setbacks and all(map(falls_short, gains)):
+                # A slide shows that planes are on the right track, so modes and curves can wait.
+                on_track = any(fit.slides for fit in gains)
+                if not on_track and self.automata.fit and needs_modes(self.automata.fit):
                     return [self.automata.fit]
-                children += self.wider_children(parent, deviances, [p for _, p in children[:1]])
+                flat = [plain for _, plain in children[:1]]
+                children += self.wider_children(parent, deviances, flat, curved=not on_track)
             if not children:
                 break
             child, plain = reduce(lambda a, b: b if beats(b[0], a[0]) else a, children)
@@ -145,14 +148,8 @@ class Search:
             if not best.imperfection or setbacks >= _SETBACKS:
                 break
         best = self.drop_planes(best)
-        return [
-            best,
-            *(
-                fit
-                for fit in alive
-                if fit is not best and (best.imperfection or _is_exact_gain(fit, best))
-            ),
-        ]
+        rivals = [fit for fit in alive if best.imperfection or _is_exact_gain(fit, best)]
+        return [best, *(fit for fit in rivals if fit is not best)]
 
     def children(
         self, parent: Fit, deviances: dict[int, float], plains: Iterator[Fit]
@@ -225,10 +222,11 @@ class Search:
         return self.add_switch(fit, [p for p in proposals if insist or self.is_promising(fit, p)])
 
     def wider_children(
-        self, parent: Fit, deviances: dict[int, float], flat: list[Fit]
+        self, parent: Fit, deviances: dict[int, float], flat: list[Fit], curved: bool
     ) -> Iterator[tuple[Fit, Fit]]:
-        """With a switch on inputs, on the time, or curved, that beats the plain fits with a plane."""
-        scanned = [p for axes in wider_axes(parent.field) for p in self.proposed(parent, [], axes)]
+        """With a switch on inputs, on the time, or curved, that beats some plain fits."""
+        families = [axes for axes in wider_axes(parent.field) if curved or len(axes[-1]) == 1]
+        scanned = [p for axes in families for p in self.proposed(parent, [], axes)]
         proposals = self.automata.surfaces if self.automata.was_sought else []
         proposals += [p for p in scanned if not is_flat(p) and self.is_promising(parent, p)]
         plains = self.add_switch(parent, proposals, _OUTSIDERS)

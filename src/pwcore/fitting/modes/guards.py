@@ -10,8 +10,8 @@ from pwcore.fitting.field.terms import CLOCK
 from pwcore.fitting.modes.clouds import WAVE, Cloud
 from pwcore.types import Array
 
-# In what one event gains: the price of a surface's first term and of each further one, of its use
-# in one more mode, and of a stay that it would have ended early.
+# In what one event gains: the price of a surface's first term and of each further one, of its
+# use in one more mode, and of a stay that it would have ended early.
 _FIRST, _FURTHER, _USE, _EARLY = 0.6, 1.2, 0.1, 1.5
 _SHARE = 0.003  # of all that a surface gains, which each further term costs as well
 _ANGLES = np.pi * np.arange(1, 24)[np.arange(1, 24) != 12] / 24
@@ -19,7 +19,7 @@ _ANGLES = np.pi * np.arange(1, 24)[np.arange(1, 24) != 12] / 24
 
 @dataclass
 class Rule:
-    """An edge in the making. Its events are on the first surface, and the others only qualify it."""
+    """An edge in the making. Its events lie on its surface, and the provisos only qualify it."""
 
     source: int
     surface: int
