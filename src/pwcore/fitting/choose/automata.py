@@ -14,7 +14,7 @@ from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface, distance
-from pwcore.fitting.modes.automaton import Sketch, find_stays, sketches, slides
+from pwcore.fitting.modes.automaton import Sketch, find_stays, moments, sketches, slides
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
@@ -84,8 +84,8 @@ class Automata:
 
     @property
     def surfaces(self) -> list[Surface]:
-        """Those that may be switches: what a mode slides on, and the guards that are met most."""
-        found = list(slides(self.stays)) if self.stays else []
+        """Those that may be switches: a moment, what a mode slides on, and the busiest guards."""
+        found = [*moments(self.stays), *slides(self.stays)] if self.stays else []
         if fit := self.fit:
             edges = [fit.field.edges[k] for k in np.argsort(-fit.edge_counts, kind="stable")]
             labels = dict.fromkeys(edge.conditions[0][0] for edge in edges)

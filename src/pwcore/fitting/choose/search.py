@@ -129,9 +129,11 @@ class Search:
                 kinked = add_kinks(parent, self.windows)
                 children += ((self.develop(plain), plain) for plain in kinked)
             gains = [best, *(child for child, _ in children if beats(child, best))]
-            if not setbacks and all(map(falls_short, gains)):
+            exact = [fit for fit in gains if not falls_short(fit)]
+            # Two kinks can imitate a step on an input.
+            if not setbacks and all(fit.field.kinks and fit is not best for fit in exact):
                 # A slide shows that planes are on the right track, so modes and curves can wait.
-                on_track = any(fit.slides for fit in gains)
+                on_track = bool(exact) or any(fit.slides for fit in gains)
                 if not on_track and self.automata.fit and needs_modes(self.automata.fit):
                     return [self.automata.fit]
                 flat = [plain for _, plain in children[:1]]

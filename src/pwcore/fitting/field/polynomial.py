@@ -112,7 +112,11 @@ class PolynomialField:
     def unpinned(self) -> list[Weight]:
         """The guards' weights that are held, though they were estimated; see `modes.ticks`."""
         held = [key for key in self.weights if key.owner.kind == Kind.GUARD and key in self.fixed]
-        return [key for key in held if not key.term or abs(self.fixed[key]) != 1]
+        return [
+            key
+            for key in held
+            if (abs(self.fixed[key]) != 1 and key.term != (CLOCK,)) or not key.term
+        ]
 
     @property
     def has_resets(self) -> bool:
@@ -148,6 +152,7 @@ class PolynomialField:
         """Add a switch or a guard. Unless it is known, its largest weight is held at 1 or -1."""
         pivot = pivot_of(surface)
         scale = abs(surface[pivot]) if known or owner.kind == Kind.GUARD else surface[pivot]
+        scale = 1 if pivot == (CLOCK,) else scale  # whose unit is a sample, and not its spread
         bare = self.without_argument(owner)
         free, fixed = dict(bare.free), dict(bare.fixed)
         for term, value in surface.items():

@@ -17,7 +17,7 @@ from pwcore.fitting.field.surfaces import (
     plane,
     row_of,
 )
-from pwcore.fitting.field.terms import TIME, Edge, Weight, guard, reset, state
+from pwcore.fitting.field.terms import CLOCK, TIME, Edge, Weight, guard, reset, state
 from pwcore.fitting.modes.clouds import WAVE, Cloud
 from pwcore.fitting.modes.clusters import MAX_MODES, cluster, first_field
 from pwcore.fitting.modes.guards import Guards, Rule, find_guards
@@ -102,6 +102,14 @@ def slides(stays: Stays) -> Iterator[Surface]:
             yield plane(np.append(normals[:, 0], -normals[:, 0] @ table.mean(axis=1)), axes)
 
 
+def moments(stays: Stays) -> Iterator[Surface]:
+    """The time at which the mode changes, if it does so only once, and alike in each trajectory."""
+    pieces, records = stays.pieces, stays.pieces.problem.records
+    times = pieces.t[np.setdiff1d(pieces.firsts[1:][np.diff(pieces.labels) != 0], records.bounds)]
+    if len(times) and np.ptp(times) < pieces.problem.timescale:
+        yield {(CLOCK,): 1 / pieces.t.std(), (): -np.median(times) / pieces.t.std()}
+
+
 def _impacts(guards: Guards) -> Iterator[tuple[Rule, Array]]:
     """The loops that leave the state at a flat stop, each with the heights (points,) above it."""
     cloud, events = guards.cloud, guards.cloud.events
@@ -163,7 +171,9 @@ def _field(stays: Stays, guards: Guards, on_ticks: bool) -> PolynomialField:
             own = [rule for rule in guards.rules if rule.surface == k]
             ways = np.concatenate([np.full(len(rule.events), rule.way) for rule in own])
             weights = bracketed(cloud, weights, np.concatenate([r.events for r in own]), ways)
-        surface = cloud.surface(weights)
+        surface = cloud.surface(
+            weights / (stays.pieces.t.std() if weights[cloud.terms.index((CLOCK,))] else 1)
+        )
         field = field.with_surface(guard(labels[k]), surface, known=on_ticks)
         if pivot_of(surface) in WAVE and TIME not in field.waves:
             field = field.with_wave(TIME, cloud.frequency)
