@@ -122,7 +122,7 @@ class Search:
         deviances = {0: affine.deviance}  # of affine fits, by the number of planes
         for _ in range(2 * MAX_FOUND):
             count = len(parent.field.switches) + 1
-            if count > MAX_FOUND:
+            if count > MAX_FOUND or (best.is_at_floor and best.field.switches):
                 break
             children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
             if not (best.is_at_floor or any(_is_exact_gain(child, best) for child, _ in children)):

@@ -42,7 +42,8 @@ class Stays:
         """The field has no edges. `skipped` (pieces,) marks those to leave out."""
         problem, sizes = pieces.problem, pieces.sizes
         margins = np.round(_UNSURE * sizes + (sizes > 20)).astype(int)
-        cores = np.c_[pieces.firsts + margins, pieces.firsts + sizes - margins]
+        cores = np.c_[pieces.firsts, pieces.firsts + sizes]
+        cores += np.outer(margins, [1, -1]) * ~np.isin(cores, problem.records.bounds)
         seen = np.diff(problem.records.seen_before[cores], axis=1).min(axis=(1, 2))
         if not len(kept := np.flatnonzero((seen >= _LEAST + pieces.orders.max()) & ~skipped)):
             return None

@@ -77,7 +77,8 @@ class Linearised:
 def inverse(information: Array, damping: float = 1e-13) -> Array:
     """The inverse, with a direction that the data do not see given a huge variance."""
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-12))[:, None]
-    values, vectors = np.linalg.eigh(information / scale / scale.T)
+    # Cancellation can leave any number where a parameter has no effect.
+    values, vectors = np.linalg.eigh(np.nan_to_num(information / scale / scale.T).clip(-1, 1))
     vectors = vectors / scale
     return vectors / (np.maximum(values, 0) + damping) @ vectors.T
 
