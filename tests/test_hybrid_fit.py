@@ -58,8 +58,10 @@ def thermostat():
 
 def test_a_thermostat_has_its_thresholds_and_its_starting_mode(thermostat):
     table = thermostat.coefficients()
-    edges = sorted(abs(table[f"guard {k}"]["1"].value) for k in (1, 2))
-    assert edges == pytest.approx([20, 25], abs=0.01)
+    edges = sorted((table[name]["x1"].value, table[name]["1"].value) for name in ("T0", "T1"))
+    assert_allclose(edges, [(-1, 20), (1, -25)], atol=0.01)
+    slopes = sorted(table[f"x1' in mode {k}"]["x1"].value for k in (0, 1))
+    assert slopes == pytest.approx([-0.5, 0.5], abs=0.02)
     rates = [thermostat.velocity(0, np.array([22.0]), memory=k)[0] for k in (0, 1)]
     assert sorted(rates) == pytest.approx([-11, 11.5], rel=0.002)
     for mode in (0, 1):
@@ -68,6 +70,31 @@ def test_a_thermostat_has_its_thresholds_and_its_starting_mode(thermostat):
         assert set(run.memories) == {0, 1}
     with pytest.raises(pwcore.PwcoreError, match="memory must be a mode from 0 to 1"):
         thermostat.simulate([22], T, memory=2)
+
+
+def test_a_count_of_switches_gives_planes_whatever_else_there_is(rng):
+    assert len(pwcore.fit(**KINDS["dahl"].data(rng), switches=1).switches) == 1
+
+
+def test_a_pulse_on_a_late_clock_is_printed_about_that_clock(rng):
+    model = pwcore.fit(**KINDS["pulses"].data(rng) | {"t": T + 1.7e9})
+    assert "cos(w (t - 1700000000) - (0.94" in model.equations()
+
+
+def test_a_step_at_one_moment(rng):
+    x = np.where(T < 20, 1 - np.exp(-T), 3 - 2 * np.exp(np.minimum(20 - T, 0)))
+    table = pwcore.fit(x + rng.normal(0, 0.005, len(T)), T).coefficients()
+    assert table["s1"]["1"].value / table["s1"]["t"].value == pytest.approx(-20, abs=0.02)
+
+
+def test_a_sawtooth_has_its_levels_to_within_a_sample(rng):
+    x = 1 - np.exp(-((T + 0.31) % 2.013))
+    table = pwcore.fit(x + rng.normal(0, 0.003, len(T)), T).coefficients()
+    for (value, error), true in (
+        (table["T0"]["1"], np.exp(-2.013) - 1),
+        (table["x1 after T0"]["1"], 0),
+    ):
+        assert abs(value - true) < 3 * error < 0.15
 
 
 def test_a_relay_that_no_column_explains_is_poor(rng):

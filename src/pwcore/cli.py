@@ -127,9 +127,8 @@ def fit(
         write_text(stack.enter_context(atomic(output / "report.html")), page)
 
     print(*quality_line(summary), "", sep="\n")
-    print(f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}")
-    if model.format_version > FIT_FORMAT:
-        print(f"In all: {model.structure}")
+    planes = f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}"
+    print(f"Found: {model.structure}" if model.format_version > FIT_FORMAT else planes)
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
     print(f"Report: {output / 'report.html'}")

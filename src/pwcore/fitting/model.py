@@ -81,17 +81,24 @@ class Model(ABC):
         return not self.switches
 
     def field(
-        self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = (), memory: Any = 0
+        self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = (), memory: Any = None
     ) -> Array:
-        """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it."""
+        """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it.
+
+        It is that of the modes `memory` (...): by default, those that the data had nearest to x.
+        """
         units, u = self.units, np.asarray(inputs, dtype=float)
         if u.shape[-1:] != (len(self.names.inputs),):
             raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
         inward = units.time.inward(t), units.states.inward(np.asarray(x)), units.inputs.inward(u)
+        if memory is None:
+            memory = self._nearest_mode(inward[1])
+        elif np.shape(memory) not in ((), inward[1].shape[:-1]):
+            raise PwcoreError("memory must be one mode, or one for each state.")
         rates = self._field(*inward, np.asarray(side), self._checked_memory(memory))
         return rates * units.states.spread / units.time.spread
 
-    def velocity(self, t: Any, x: Array, inputs: ArrayLike = (), memory: Any = 0) -> Array:
+    def velocity(self, t: Any, x: Array, inputs: ArrayLike = (), memory: Any = None) -> Array:
         """The field (..., d) on the side that each state (..., d) is on."""
         return self.field(t, x, sides(self.switches, x), inputs, memory)
 
@@ -122,6 +129,8 @@ class Model(ABC):
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
         u = units.inputs.inward(acting(times, fill_inputs(times, u), self.sensors.timings))
+        if np.ndim(memory):
+            raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
         start = units.states.inward(start)
         mode = self._surprise(start).argmin() if memory is None else self._checked_memory(memory)
         path, log = self._run(start, int(mode), units.time.inward(times), u)
@@ -235,9 +244,12 @@ class Model(ABC):
 
     def _checked_memory(self, memory: Any) -> Any:
         values = np.asarray(memory)
-        if values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= self.modes:
+        if values.dtype.kind not in "iu" or ((values < 0) | (values >= self.modes)).any():
             raise PwcoreError(f"memory must be a mode from 0 to {self.modes - 1}; got {memory!r}.")
         return values
+
+    def _nearest_mode(self, x: Array) -> Any:
+        return 0
 
     def _surprise(self, x: Array) -> Array:
         """Minus twice the logarithm (modes,) of how often the data were in each, near a state."""

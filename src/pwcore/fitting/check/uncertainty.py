@@ -6,8 +6,8 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.readings import Reading, reread
-from pwcore.fitting.field.shooting import EVENT_COLUMNS
-from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.field.surfaces import height
+from pwcore.fitting.field.terms import Coefficient, Weight, guard, reset
 from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
@@ -76,10 +76,19 @@ def error_beyond_data(fit: Fit, covariance: Array) -> float:
     return float((errors.max(axis=0) / (sizes + 1e-300)).max())
 
 
-def crossings(fit: Fit) -> Array:
-    """How often the data reach each switch (switches,)."""
-    t, bounds, events = fit.segments.problem.records.t, fit.segments.bounds, fit.events
-    # A segment that starts beside a plane that it slides on has not met the plane anew.
-    settled = events[1:, 1] > t[bounds[events[1:, 0].astype(int), 0] + 1]
-    sides = events[:, EVENT_COLUMNS:]
-    return ((sides[1:] != sides[:-1]) & (sides[:-1] != 0) & settled[:, None]).sum(axis=0)
+def within_brackets(fit: Fit, covariance: Array) -> Array:
+    """With the knowledge that a measured state's jump lies between two samples.
+
+    The likelihood does not see that, so it may leave such an event's guard quite open.
+    """
+    field, problem = fit.field, fit.segments.problem
+    points = field.variables(problem.records.t, problem.guess, problem.records.u)
+    for number, edge in enumerate(field.edges):
+        label, jumps = edge.conditions[0][0], [reset(number, i) for i in range(problem.measured)]
+        if (key := Weight(guard(label), ())) in field.free and field.arguments.keys() & jumps:
+            heights = height(field.guards[label], points)
+            nearest = np.argsort(np.abs(heights[1:]))[: 2 * fit.edge_counts[number] + 3]
+            step, at = np.median(np.abs(np.diff(heights)[nearest])), list(field.free).index(key)
+            own = covariance[at]
+            covariance = covariance - np.outer(own, own) / (own[at] + step**2)
+    return covariance

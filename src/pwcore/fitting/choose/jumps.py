@@ -68,7 +68,8 @@ def _kinked(field: PolynomialField, label: int) -> Iterator[PolynomialField]:
     if any(Weight(side, term) in field.free for term in surface) and jump:
         row = max(jump, key=lambda key: abs(jump[key])).row
         own = {without(key.term, side): c for key, c in jump.items() if key.row == row}
-        if any(own := {term: c for term, c in own.items() if term in affine}):
+        axes = monomials(field.dim, 0, 1) if label in field.planes else affine
+        if any(own := {term: c for term, c in own.items() if term in axes}):
             places.append(smooth.with_surface(side, {(): 0.0} | own))
     for place in places:
         for factors in ([()], affine):

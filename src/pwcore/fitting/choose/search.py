@@ -129,7 +129,8 @@ class Search:
                 kinked = add_kinks(parent, self.windows)
                 children += ((self.develop(plain), plain) for plain in kinked)
             gains = [best, *(child for child, _ in children if beats(child, best))]
-            exact = [fit for fit in gains if not falls_short(fit)]
+            # A plane that is crossed but once may stand for a moment in time.
+            exact = [fit for fit in gains if not (falls_short(fit) or _is_met_once(fit))]
             # Two kinks can imitate a step on an input.
             if not setbacks and all(fit.field.kinks and fit is not best for fit in exact):
                 # A slide shows that planes are on the right track, so modes and curves can wait.
@@ -271,6 +272,10 @@ class Search:
             for key in fit.field.coefficients
         )
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
+
+
+def _is_met_once(fit: Fit) -> bool:
+    return len(fit.segments.problem.records.bounds) == 1 and bool((fit.crossings <= 1).any())
 
 
 def _is_exact_gain(child: Fit, best: Fit) -> bool:

@@ -104,6 +104,11 @@ class PolynomialField:
         return [v for v in self.used if v.kind == Kind.MODE]
 
     @cached_property
+    def modal_rows(self) -> list[int]:
+        """The states whose equations depend on the mode."""
+        return sorted({key.row for key in self.coefficients if {*key.term} & {*self.mode_sets}})
+
+    @cached_property
     def modes(self) -> int:
         named = [1 + max(edge.source, edge.target) for edge in self.edges]
         return max([1, *named, *(v.number.bit_length() for v in self.mode_sets)])

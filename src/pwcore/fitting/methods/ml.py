@@ -10,9 +10,9 @@ from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.uncertainty import (
     covariance_and_entangled,
-    crossings,
     error_beyond_data,
     reading_error,
+    within_brackets,
 )
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting, hides_a_delay
 from pwcore.fitting.choose.rereading import search_and_reread
@@ -62,10 +62,11 @@ def identify(
     with np.errstate(all="ignore"):
         fit, suspected = search_and_reread(problem, search, freedom, forcing, report)
         covariance, entangled = covariance_and_entangled(fit)
+        covariance = within_brackets(fit, covariance)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
         rows = [] if whole or sensors.breaks or fit.field.edges else breaks(fit)
         notes = [
-            *_few_crossings(counts := crossings(fit)),
+            *_few_crossings(counts := fit.crossings),
             *_few_transitions(fit),
             *_entanglement(entangled, names, list(fit.field.switches)),
         ]

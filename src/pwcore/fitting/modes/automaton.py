@@ -103,11 +103,12 @@ def slides(stays: Stays) -> Iterator[Surface]:
 
 
 def moments(stays: Stays) -> Iterator[Surface]:
-    """The time at which the mode changes, if it does so only once, and alike in each trajectory."""
-    pieces, records = stays.pieces, stays.pieces.problem.records
-    times = pieces.t[np.setdiff1d(pieces.firsts[1:][np.diff(pieces.labels) != 0], records.bounds)]
-    if len(times) and np.ptp(times) < pieces.problem.timescale:
-        yield {(CLOCK,): 1 / pieces.t.std(), (): -np.median(times) / pieces.t.std()}
+    """The time of the sharpest event, if the trajectories have too few for any other rule."""
+    pieces, bounds = stays.pieces, stays.pieces.problem.records.bounds
+    if 0 < len(rows := np.setdiff1d(pieces.firsts, bounds)) < _REUSE * len(bounds):
+        slopes = pieces.slopes(pieces.x)
+        sharpest = rows[np.linalg.norm(slopes[rows] - slopes[rows - 1], axis=1).argmax()]
+        yield {(CLOCK,): 1 / pieces.t.std(), (): -pieces.t[sharpest] / pieces.t.std()}
 
 
 def _impacts(guards: Guards) -> Iterator[tuple[Rule, Array]]:

@@ -23,7 +23,6 @@ from pwcore.fitting.field.terms import (
     edge_and_row,
     frequency_of,
     gate,
-    guard,
     kink,
     members,
     monomials,
@@ -46,9 +45,9 @@ class Estimates:
     """Every parameter, under the key that the field uses. A reset gives the new state in full."""
 
     def __init__(
-        self, field: PolynomialField, covariance: Array, units: Units, mode: int | None = None
+        self, field: PolynomialField, covariance: Array, units: Units, mode: int = 0
     ) -> None:
-        """With a `mode`, the coefficients are those of its own field."""
+        """The coefficients are those of one mode's field."""
         self.hinges, self.covariance = _hinges(field), covariance
         self.values = dict(_outward(field, units, mode, self.hinges))
         slopes = np.zeros((len(self.values), len(covariance)))
@@ -105,7 +104,7 @@ def _hinges(field: PolynomialField) -> dict[int, int]:
 
 
 def _outward(
-    field: PolynomialField, units: Units, mode: int | None, hinges: Mapping[int, int]
+    field: PolynomialField, units: Units, mode: int, hinges: Mapping[int, int]
 ) -> dict[Parameter, float]:
     values: dict[Parameter, float] = defaultdict(float)
     meaning: dict[Variable, dict[Term, float]] = {}  # each variable, in the user's
@@ -124,8 +123,7 @@ def _outward(
     for i, spread in enumerate(units.inputs.spread):
         meaning[rate_of(i)] = {(rate_of(i),): tick / spread}
     for each in field.mode_sets:
-        inside: dict[Term, float] = {(): 1.0} if each.number >> (mode or 0) & 1 else {}
-        meaning[each] = {(each,): 1.0} if mode is None else inside
+        meaning[each] = {(): 1.0} if each.number >> mode & 1 else {}
 
     def expanded(parts: Mapping[Term, float], scale: float = 1.0) -> dict[Term, float]:
         total: dict[Term, float] = defaultdict(float)
@@ -173,10 +171,9 @@ def _outward(
 
 
 def symbols_of(field: PolynomialField, names: Names) -> dict[Variable, str]:
-    """The name of each argument but a wave's."""
+    """The name of each argument but a wave's and a guard's."""
     symbols = {sign(label): f"s{number}" for number, label in enumerate(field.switches, 1)}
     symbols |= {gate(label): f"g{label + 1}" for label in field.gates}
-    symbols |= {guard(label): f"guard {number}" for number, label in enumerate(field.guards, 1)}
     for owner in field.arguments:
         if owner.kind == Kind.GRIP:
             symbols[owner] = f"breakaway of {symbols[sign(owner.number)]}"

@@ -1,7 +1,7 @@
 """The model that the method `ml` returns."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,12 @@ from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
+    Parameter,
+    Variable,
     Weight,
     frequency_of,
     grip_of,
+    guard,
 )
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import held
@@ -71,33 +74,35 @@ class PolynomialModel(Model):
 
     def coefficients(self) -> dict[str, dict[str, Estimate]]:
         """The terms of each state's derivative, and of each symbol that `equations` defines."""
-        states, labels, estimates = (
-            self.names.states,
-            list(self.polynomial.switches),
-            self._estimates,
-        )
-        table = {
-            f"{state}'": {
-                term_name(term, self.names, labels, estimates.hinges): estimates[
-                    Coefficient(row, term)
-                ]
-                for term in in_reading_order(estimates.terms(row))
-            }
-            for row, state in enumerate(states)
-        }
-        for owner, symbol in symbols_of(self.polynomial, self.names).items():
-            terms = in_reading_order(estimates.terms_of(owner))
-            table[symbol] = {
-                term_name(t, self.names, labels): estimates[Weight(owner, t)] for t in terms
-            }
-        return table
+        field, names, shared = self.polynomial, self.names, self._estimates
+
+        def named(estimates: Estimates, keys: list[Parameter], way: int = 1) -> dict[str, Estimate]:
+            spell = partial(term_name, names=names, planes=[*field.switches], hinges=shared.hinges)
+            terms = {key.term: key for key in keys}
+            return {spell(t): estimates.scaled(terms[t], way) for t in in_reading_order(terms)}
+
+        def weights(owner: Variable, way: int = 1) -> dict[str, Estimate]:
+            return named(shared, [Weight(owner, term) for term in shared.terms_of(owner)], way)
+
+        table = {}
+        for mode in range(field.modes):
+            own = Estimates(field, self.covariance, self.units, mode) if mode else shared
+            for row in field.modal_rows if mode else range(field.dim):
+                line = f"{names.states[row]}'" + f" in mode {mode}" * (row in field.modal_rows)
+                table[line] = named(own, [Coefficient(row, term) for term in own.terms(row)])
+        for number, edge in enumerate(field.edges):
+            for place, (label, way) in enumerate(edge.conditions, 1):
+                table[f"T{number}" + f", condition {place}" * (place > 1)] = weights(
+                    guard(label), way
+                )
+        return table | {name: weights(owner) for owner, name in symbols_of(field, names).items()}
 
     def equations(self) -> str:
         return "\n".join(self._printer.lines())
 
     @cached_property
     def _estimates(self) -> Estimates:
-        return Estimates(self.polynomial, self.covariance, self.units)
+        return Estimates(self.polynomial, self.covariance, self.units, 0)
 
     @property
     def _printer(self) -> Printer:
@@ -127,6 +132,13 @@ class PolynomialModel(Model):
             return np.zeros(self.modes)
         near = np.exp(-(((self.haunts[:, :-1] - x) / _NEARBY) ** 2).sum(axis=1) / 2)
         return -2 * np.log(np.bincount(self.haunts[:, -1].astype(int), near, self.modes) + 1e-3)
+
+    def _nearest_mode(self, x: Array) -> Any:
+        if self.haunts is None:
+            return 0
+        from scipy.spatial import KDTree  # slow to import
+
+        return self.haunts[KDTree(self.haunts[:, :-1]).query(np.nan_to_num(x))[1], -1].astype(int)
 
     def _starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""

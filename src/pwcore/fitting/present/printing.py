@@ -91,23 +91,17 @@ class Printer:
     def lines(self) -> Iterator[str]:
         """The equations that all modes share, each mode's own, and the symbols that they use."""
         field, origins = self.field, self.origins()
-        modal = {
-            key.row for key in field.coefficients if any(v.kind == Kind.MODE for v in key.term)
-        }
-        for mode in range(field.modes):
-            centred = self.estimates(origins, mode)
-            if not mode:
-                plain = self.estimates(0 * origins, mode) if origins.any() else centred
-                yield from (
-                    self.equation(centred, row) for row in range(field.dim) if row not in modal
-                )
-            own = [self.equation(centred, row) for row in sorted(modal)]
-            own += [
-                self.edge(plain, k) for k, edge in enumerate(field.edges) if edge.source == mode
-            ]
-            yield from (
-                own if field.modes == 1 else [f"In mode {mode}:", *(f"  {line}" for line in own)]
-            )
+        centred = [self.estimates(origins, mode) for mode in range(field.modes)]
+        plain = self.estimates(self.epoch(), 0) if origins[:TIME].any() else centred[0]
+        for row in range(field.dim):
+            if row not in field.modal_rows:
+                yield self.equation(centred[0], row)
+        for mode, estimates in enumerate(centred):
+            own = [self.equation(estimates, row) for row in field.modal_rows]
+            own += [self.edge(plain, k) for k, e in enumerate(field.edges) if e.source == mode]
+            if field.modes > 1:
+                own = [f"In mode {mode}:", *(f"  {line}" for line in own)]
+            yield from own
         if field.period:
             period = Estimate(field.period * float(self.units.time.spread), 0)
             yield f"These conditions are looked at only every {period}, from the start of a run."
@@ -132,8 +126,7 @@ class Printer:
         self, plain: Estimates, owner: Variable, way: int = 1, constant: bool = True
     ) -> str:
         keys = {term: Weight(owner, term) for term in plain.terms_of(owner) if term or constant}
-        origins = np.zeros(len(self.extent.low))
-        return self.total(plain, keys, self.spread_of(plain, owner), origins, way)
+        return self.total(plain, keys, self.spread_of(plain, owner), self.epoch(), way)
 
     def spread_of(self, plain: Estimates, owner: Variable) -> float:
         """About how much an argument varies over the data."""
@@ -205,9 +198,7 @@ class Printer:
         return " ".join(words), wave.amplitude.text(tolerance)
 
     def forcing(self) -> dict[str, Wave]:
-        centred = self.estimates(
-            np.append(np.zeros(len(self.extent.low) - 1), self.origins()[TIME])
-        )
+        centred = self.estimates(self.epoch(), 0)
         rows = [row for row in range(self.field.dim) if centred.has(row, (cos(TIME),))]
         pairs = {row: [Coefficient(row, (part(TIME),)) for part in (cos, sin)] for row in rows}
         return {f"{self.names.states[row]}'": _joined(centred, pair) for row, pair in pairs.items()}
@@ -225,6 +216,10 @@ class Printer:
     def reach(self, origins: Array) -> Array:
         return np.abs(self.scale.outward(np.array(self.extent[:2])) - origins).max(axis=0)
 
+    def epoch(self) -> Array:
+        """The origins, with the time's alone."""
+        return np.append(np.zeros(len(self.extent.low) - 1), self.origins()[TIME])
+
     def origins(self) -> Array:
         """Where each column is centred, in the user's units: at zero, or at a round number."""
         centre, spread = self.scale.centre, self.scale.spread
@@ -239,7 +234,7 @@ class Printer:
             origins[TIME] = round(first, 2 - math.floor(math.log10(last - first)))
         return origins
 
-    def estimates(self, origins: Array, mode: int | None = None) -> Estimates:
+    def estimates(self, origins: Array, mode: int) -> Estimates:
         """In variables that are measured from the origins."""
         parts = np.split(origins, [self.field.dim, -1])
         scales = self.units.states, self.units.inputs, self.units.time

@@ -93,6 +93,15 @@ class Fit:
         return paths_and_events(self.field, self.segments.course, self.starts, room)[1]
 
     @property
+    def crossings(self) -> Array:
+        """How often the data reach each switch (switches,)."""
+        t, bounds, events = self.segments.problem.records.t, self.segments.bounds, self.events
+        # A segment that starts beside a plane that it slides on has not met the plane anew.
+        settled = events[1:, 1] > t[bounds[events[1:, 0].astype(int), 0] + 1]
+        sides = events[:, EVENT_COLUMNS:]
+        return ((sides[1:] != sides[:-1]) & (sides[:-1] != 0) & settled[:, None]).sum(axis=0)
+
+    @property
     def slides(self) -> bool:
         """Whether a good share of the segments slide on some switch."""
         sliding = self.events[~self.events[:, EVENT_COLUMNS:].all(axis=1), 0]
