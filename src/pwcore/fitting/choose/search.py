@@ -90,7 +90,8 @@ class Search:
 
     def is_settled(self, fit: Fit) -> bool:
         """Whether there is no call to look for modes. One that was found may be simpler."""
-        if self.automata.was_sought:
+        # Several planes can imitate a narrow band of memory.
+        if self.automata.was_sought or (len(fit.field.switches) > 1 and not fit.slides):
             return False
         if falls_short(fit):
             return fit.slides and self.forecasts.tempered(fit).mean() < _LITTLE_LEFT
