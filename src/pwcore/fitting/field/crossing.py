@@ -230,7 +230,16 @@ def _touch(
                 return
         else:
             work.contact[j] = (own - speed) / _NUDGE
-    effect = 0.0  # the stop pushes the way that its impacts do
+    # The stop pushes the way that its impacts do. If that moves the guard itself, as when it leans
+    # on a velocity, the push holds the guard at zero directly, and not through its speed.
+    normal, leans = normal_of(program, work, guard), 0.0
+    for i in range(dim):
+        leans += normal[i] * along_normal(
+            program, work, program.first_reset + edge * dim + i, normal
+        )
+    direct, effect = abs(leans) > 1e-12, 0.0
+    for i in range(dim if direct else 0):
+        work.contact[i] = way * normal[i]
     for i in range(dim):
         push[i] = along_normal(program, work, program.first_reset + edge * dim + i, work.contact)
         effect += push[i] * work.contact[i]
@@ -241,10 +250,11 @@ def _touch(
         speed_slopes(program, work, guard, x, step.first_rate, work.row)
     for i in range(dim):
         push[i] /= effect
-        x[i] -= speed * push[i]
+        change = 0.0 if direct else -push[i]
+        x[i] += speed * change
         own_row = shift(x, dim + i * width)
-        add_rows(own_row, own_row, -way * push[i], work.row, width)
-    work.status[1] = condition if pull > 0 else NONE
+        add_rows(own_row, own_row, way * change, work.row, width)
+    work.status[1] = condition if (speed if direct else pull) > 0 else NONE
 
 
 @helper
