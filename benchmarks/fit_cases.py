@@ -91,7 +91,7 @@ def _cases() -> Iterator[tuple[str, Case]]:
 
 
 def _resets() -> Case:
-    """A neuron that fires and adapts: both states jump at each spike. No field fits it."""
+    """A neuron that fires and adapts: both states jump at each spike."""
     x, v, w = np.empty((4000, 2)), 0.0, 0.0
     for sample in range(len(x)):
         x[sample] = v, w

@@ -52,11 +52,10 @@ def test_chaos_is_judged_by_its_horizon(rng):
 
 def test_a_sample_of_the_random_systems():
     trials = [trial(index, np.random.default_rng(index)) for index in range(14)]
-    # Where the state jumps, an event that is one sample late is an error of over 10%.
-    exact = [each for each in trials if each["quality"] == "exact"]
-    assert max(each["error"] for each in exact if each["kind"] != "reset") < 0.1
+    assert max(each["error"] for each in trials if each["quality"] == "exact") < 0.1
     assert sum(each["right"] for each in trials if each["inside"]) >= 6
-    assert {each["quality"] for each in trials if each["kind"] in ("relay", "reset")} == {"exact"}
+    qualities = {each["kind"]: each["quality"] for each in trials}
+    assert (qualities["relay"], qualities["reset"]) == ("exact", "approximate")
 
 
 @pytest.mark.parametrize("noise", rig.NOISES)

@@ -1,4 +1,4 @@
-"""Random systems, inside and outside the family that `ml` searches, as a rig would record them."""
+"""Random systems, with fixed planes alone or with other behaviour, as a rig would record them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class System(NamedTuple):
     dim: int
     measured: int
     second_order: bool
-    switches: int | None  # None outside the family
+    switches: int | None  # None outside the family of polynomials with fixed planes
 
     def run(self, start: Array, drive: Callable[[Array], Array]) -> Array:
         """States (samples, dim). A slide is followed by chatter, in steps too short to show."""

@@ -126,8 +126,6 @@ def _held_out_error(field: PolynomialField, sets: list[Trajectories]) -> float:
         x, t = data.x[::_HELD_OUT], data.t[::_HELD_OUT]
         bounds = t.shape[1] * (np.arange(len(x))[:, None] + [0, 1])
         course = Course.of(t.ravel(), np.empty((t.size, 0)), bounds, data.step)
-        total += (
-            float((paths(field, course, x[:, 0]).reshape(x.shape) - x).var(axis=1).sum())
-            * t.shape[1]
-        )
+        runs = paths(field, course, np.c_[x[:, 0], np.zeros(len(x))])[:, :-1]
+        total += float((runs.reshape(x.shape) - x).var(axis=1).sum()) * t.shape[1]
     return total if np.isfinite(total) else np.inf

@@ -72,8 +72,9 @@ class Model(ABC):
         return f"{len(self.switches)} switch{'es' * (len(self.switches) != 1)}"
 
     @property
-    def has_resets(self) -> bool:
-        return False
+    def jumping(self) -> list[int]:
+        """The states that some transition resets."""
+        return []
 
     @property
     def is_smooth(self) -> bool:
@@ -222,9 +223,7 @@ class Model(ABC):
         A sample next to a reset may have been taken on either side of it.
         """
         path = run.x[:, : len(self.noise)].copy()
-        times = [
-            event.t for event in run.events if event.transition is not None and self.has_resets
-        ]
+        times = [event.t for event in run.events if event.transition is not None and self.jumping]
         after = np.unique(np.searchsorted(run.t, times)).clip(2, len(path) - 2)
         if len(after) and len(path) > 3:
             x = run.x[:, : len(self.noise)]

@@ -164,6 +164,12 @@ def judge(model: Model, problem: Problem, parts: Parts) -> tuple[str, str]:
         reason = model.doubt
     elif not judge.survives_more(pieces[0]):
         reason = "it blows up in motions a little larger than those recorded"
+    elif min(model.jumping, default=np.inf) < problem.measured:
+        caveat = (
+            "The residuals are noise, so the coefficients can be quoted. But a measured state "
+            "jumps, and a run whose event is a sample late is far off for that moment."
+        )
+        return "approximate", " ".join([caveat, *notes])
     else:
         return "exact", " ".join(["The residuals are noise.", *notes])
     opening = f"It forecasts usefully, but {reason}. Take the coefficients as effective values."

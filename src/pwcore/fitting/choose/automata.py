@@ -121,7 +121,7 @@ def _pruned(fit: Fit) -> Fit:
 def needs_modes(fit: Fit) -> bool:
     """Whether it is exact, and no switches could do the same."""
     field, segments, records = fit.field, fit.segments, fit.segments.problem.records
-    if fit.imperfection or field.has_resets:
+    if fit.imperfection or field.jumping:
         return not fit.imperfection
     path = np.nan_to_num(segments.paths(field, fit.starts))
     points = field.variables(records.t[segments.samples], path, records.u[segments.samples])

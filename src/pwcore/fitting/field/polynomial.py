@@ -124,8 +124,8 @@ class PolynomialField:
         ]
 
     @property
-    def has_resets(self) -> bool:
-        return any(owner.kind == Kind.RESET for owner in self.arguments)
+    def jumping(self) -> list[int]:
+        return sorted({edge_and_row(each)[1] for each in self.arguments if each.kind == Kind.RESET})
 
     @cached_property
     def is_affine(self) -> bool:

@@ -37,7 +37,7 @@ def conclude(
         model.verdict += (
             " The record was cut at jumps. If they are the system's own, the model lacks them."
         )
-    if parts.resets and model.quality != "exact" and not model.has_resets:
+    if parts.resets and model.quality != "exact" and not model.jumping:
         model.warnings.append(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
             "left as they are, and no rule was found for them."
@@ -50,7 +50,7 @@ def conclude(
             )
         jumps = "The residuals point to jumps of the state, as in impacts or resets."
         model.verdict += " " + (
-            jumps if parts.resets and not model.has_resets else advice(model, problem)
+            jumps if parts.resets and not model.jumping else advice(model, problem)
         )
         model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
     if model.settings["switches"] == "auto" and model.is_smooth:

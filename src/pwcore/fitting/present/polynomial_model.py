@@ -52,8 +52,8 @@ class PolynomialModel(Model):
         return structure_of(self.polynomial)
 
     @property
-    def has_resets(self) -> bool:
-        return self.polynomial.has_resets
+    def jumping(self) -> list[int]:
+        return self.polynomial.jumping
 
     @property
     def is_smooth(self) -> bool:
