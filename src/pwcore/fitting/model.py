@@ -130,7 +130,7 @@ class Model(ABC):
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
         u = units.inputs.inward(acting(times, fill_inputs(times, u), self.sensors.timings))
-        if np.ndim(memory):
+        if memory is not None and np.ndim(memory):
             raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
         start = units.states.inward(start)
         mode = self._surprise(start).argmin() if memory is None else self._checked_memory(memory)
