@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -56,15 +57,24 @@ class Automata:
         """
         if not (stays := self.stays):
             return None
-        drafts = [self.draft(sketch, stays) for sketch in sketches(stays, False)]
-        fits = [self.finished(draft) for draft in drafts if not draft.imperfection]
+        drafts: list[Fit] = []
+        fits: list[Fit] = []
         could_tell = not stays.fit.imperfection or Handovers.of(stays).favour_ticks
-        if could_tell and not any(fit.is_exact and self.forecasts.confirms(fit) for fit in fits):
-            drafts += (new := [self.draft(each, stays) for each in sketches(stays, True)])
-            fits += [self.finished(draft) for draft in new if not draft.imperfection]
+        for sketch in chain(sketches(stays, False), sketches(stays, True) if could_tell else ()):
+            drafts.append(draft := self.draft(sketch, stays))
+            if not draft.imperfection:
+                fits.append(fit := self.finished(draft))
+                if fit.is_exact and self.forecasts.confirms(fit):
+                    break
         if fits:
             return best_of(fits, self.forecasts)
         return min(drafts, key=lambda draft: np.log(draft.noise).sum(), default=None)
+
+    def beyond_doubt(self) -> Fit | None:
+        """Its fit, if no search for switches could better it. Jumps blur any forecast."""
+        fit = self.fit
+        sure = fit and needs_modes(fit) and (fit.field.jumping or self.forecasts.confirms(fit))
+        return fit if sure else None
 
     def or_else(self, other: Fit) -> Fit:
         """The better of its own fit and one without modes."""
@@ -104,9 +114,7 @@ class Automata:
 
     def finished(self, fit: Fit) -> Fit:
         windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
-        return Finals(fit.segments, windows, self.forecasts, self.report).decide(
-            [fit], seeking=True
-        )
+        return Finals(fit.segments, windows, self.forecasts, self.report).decide([fit])
 
 
 def _pruned(fit: Fit) -> Fit:

@@ -23,6 +23,7 @@ from pwcore.fitting.refine.least_squares import refine, restart_strays, settle_s
 from pwcore.fitting.refine.likelihood import Fit
 
 _AS_CLOSE = 0.1  # by how much a kink's slopes may fit worse than a jump's, in the logarithm
+_IN_REACH = 10  # parameters' worth of deviance, which a refit may yet regain
 _GRIPS = 0.25, 0.8  # at 0 the likelihood is flat in a grip, so it must be tried from farther out
 
 
@@ -86,7 +87,8 @@ def try_grips(fit: Fit) -> Fit:
         for grip in _GRIPS:
             trial = fit.with_field(fit.field.setting({grip_of(label): grip}))
             trial = settle_starts(restart_strays(trial, 1 if fit.imperfection else 0.1), 1)
-            trials.append(refine(trial, 2) if fit.imperfection else trial)
+            near = trial.deviance < fit.deviance + _IN_REACH * fit.significance
+            trials.append(refine(trial, 2) if fit.imperfection or near else trial)
             if trials[-1].deviance > trials[-2].deviance:
                 break
         if (trial := min(trials, key=lambda each: each.deviance)) is not fit:

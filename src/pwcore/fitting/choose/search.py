@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata, falls_short, needs_modes
+from pwcore.fitting.choose.automata import Automata, falls_short
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
@@ -136,8 +136,8 @@ class Search:
             if not setbacks and all(fit.field.kinks and fit is not best for fit in exact):
                 # A slide shows that planes are on the right track, so modes and curves can wait.
                 on_track = bool(exact) or any(fit.slides for fit in gains)
-                if not on_track and self.automata.fit and needs_modes(self.automata.fit):
-                    return [self.automata.fit]
+                if not on_track and (automaton := self.automata.beyond_doubt()):
+                    return [automaton]
                 flat = [plain for _, plain in children[:1]]
                 children += self.wider_children(parent, deviances, flat, curved=not on_track)
             if not children:

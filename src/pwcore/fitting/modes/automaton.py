@@ -65,7 +65,7 @@ def _fitted(pieces: Pieces, field: PolynomialField | None = None) -> Stays | Non
 
 
 def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
-    """With guards on the states and inputs; and with the time's phase, if that explains more."""
+    """With guards on the states and inputs; and with the time's phase, if that explains as much."""
     events = Handovers.of(stays, on_ticks)
     if not len(events.t):
         return
@@ -73,7 +73,7 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
     weights, best = cloud.candidates(), 0
     phased = weights[:, [term in WAVE for term in cloud.terms]].any(axis=1)
     for offered in (weights[~phased], weights[phased]):
-        if not len(offered) or (guards := find_guards(cloud, offered)).explained <= best:
+        if not len(offered) or (guards := find_guards(cloud, offered)).explained < best:
             continue
         best = guards.explained
         # Chatter and contact look like modes. Either they alone are left out, or all but one.
@@ -103,12 +103,14 @@ def slides(stays: Stays) -> Iterator[Surface]:
 
 
 def moments(stays: Stays) -> Iterator[Surface]:
-    """The time of the sharpest event, if the trajectories have too few for any other rule."""
-    pieces, bounds = stays.pieces, stays.pieces.problem.records.bounds
-    if 0 < len(rows := np.setdiff1d(pieces.firsts, bounds)) < _REUSE * len(bounds):
-        slopes = pieces.slopes(pieces.x)
-        sharpest = rows[np.linalg.norm(slopes[rows] - slopes[rows - 1], axis=1).argmax()]
-        yield {(CLOCK,): 1 / pieces.t.std(), (): -pieces.t[sharpest] / pieces.t.std()}
+    """The time of the sharpest event, if there are few, and each trajectory has one just then."""
+    pieces, records = stays.pieces, stays.pieces.problem.records
+    if 0 < len(rows := np.setdiff1d(pieces.firsts, records.bounds)) < _REUSE * len(records.bounds):
+        slopes, t = pieces.slopes(pieces.x), pieces.t
+        when = t[rows[np.linalg.norm(slopes[rows] - slopes[rows - 1], axis=1).argmax()]]
+        passing = np.prod(t[records.bounds - [0, 1]] - when, axis=1) < 0
+        if (np.abs(t[rows] - when) < pieces.problem.timescale / 4).sum() >= passing.sum():
+            yield {(CLOCK,): 1 / t.std(), (): -when / t.std()}
 
 
 def _impacts(guards: Guards) -> Iterator[tuple[Rule, Array]]:

@@ -143,7 +143,7 @@ def _aimed(guards: Guards) -> Guards:
     for rule in guards.rules:
         seen, values = targets[rule.events], cloud.values[rule.events]
         if len(set(seen)) > 1:
-            options = {rule.target, *seen.tolist()}
+            options = {rule.target} if rule.target == rule.source else {*seen.tolist()}
             rule.target = max(sorted(options), key=lambda k: (reached(rule, k) == seen).sum())
             wrong = reached(rule, rule.target) != seen
             for other in np.unique(seen[wrong]).tolist():
