@@ -97,7 +97,8 @@ def test_its_configs_open(release):
     for page in ("config/README.md", "docs/measurements.md"):
         examples += map(yaml.safe_load, blocks(release / page, "yaml"))
     for example in [{}, *examples]:
-        assert load_config(ROOT, example, study=release) == load_config(release, example)
+        now, then = load_config(ROOT, example, study=release), load_config(release, example)
+        assert {section: now[section] for section in then} == then  # sections may be added
 
 
 def test_the_programs_in_its_manual_run(release, tmp_path):
