@@ -14,9 +14,8 @@ from pwcore.errors import PwcoreError
 
 FORMAT_VERSION = 1
 FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
-HYBRID_FORMAT = (
-    3  # of a model with modes, resets, kinks, static friction, or a switch that is no plane
-)
+HYBRID_FORMAT = 3  # of a model with modes, resets, kinks, static friction, or a bent switch
+HIDDEN_FORMAT = 4  # of a model with hidden states, or a sensor that saturates or rectifies
 
 PathLike = str | os.PathLike[str]
 
@@ -57,9 +56,9 @@ def damaged(path: PathLike, cause: object) -> PwcoreError:
 def check_version(path: PathLike, version: Any) -> None:
     if not isinstance(version, int):
         raise damaged(path, "it has no format version")
-    if version > HYBRID_FORMAT:
+    if version > HIDDEN_FORMAT:
         raise PwcoreError(
-            f"{path} has format version {version}, and this pwcore reads up to {HYBRID_FORMAT}. "
+            f"{path} has format version {version}, and this pwcore reads up to {HIDDEN_FORMAT}. "
             "Upgrade pwcore to read it."
         )
 

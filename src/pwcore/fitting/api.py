@@ -31,6 +31,7 @@ def fit(
     *,
     inputs: Any = None,
     second_order: bool = False,
+    hidden: int | str = 0,
     forcing_frequency: float | str | None = None,
     switches: int | str | Sequence[Hyperplane] = "auto",
     method: str = "ml",
@@ -53,6 +54,8 @@ def fit(
         inputs: Measured signals (samples, inputs) for each trajectory, or a function of time.
         second_order: The states are positions. A column that is the derivative of an earlier one
             is taken as its velocity; a velocity that is not measured joins the state, at the end.
+        hidden: How many further states no column holds, or "auto" to find that, and which columns
+            are positions. Unless it is 0, sensors that saturate or rectify are looked for too.
         forcing_frequency: An angular frequency, "auto" to estimate one, or None for no forcing.
         switches: "auto", a number of planes to find, or the planes themselves.
         method: "ml" for maximum likelihood, or "disc" for the paper's method.
@@ -69,6 +72,7 @@ def fit(
         raise PwcoreError(f"holdout must be a fraction from 0 to below 1; got {holdout!r}.")
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
         raise PwcoreError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
+    unseen = _hidden(hidden, method)
     frequency, clock = _frequency(forcing_frequency), Clock()
     records = as_records(x, t, inputs, clock)
     measured = _names(state_names, "x", records[0].y.shape[1])
@@ -83,7 +87,7 @@ def fit(
     def identify(problem: Problem, names: Names) -> Model:
         wanted, rng = _switches(switches, names), np.random.default_rng(seed)
         model: Model = import_module(METHODS[method]).identify(
-            problem, names, wanted, frequency, rng, report
+            problem, names, wanted, frequency, rng, report, **unseen
         )
         count = "auto" if wanted is None else wanted if isinstance(wanted, int) else "given"
         model.settings = {
@@ -92,7 +96,7 @@ def fit(
             "switches": count,
             "holdout": task.holdout,
             "seed": int(seed),
-        }
+        } | ({"hidden": unseen["hidden"] or "auto"} if unseen else {})
         return model
 
     model, problem, parts = task.solve(identify, sensors)
@@ -111,7 +115,8 @@ def load(path: PathLike) -> Model:
         raise PwcoreError(f"{path} holds no model: {content['failure']}")
     try:
         common, model = content["common"], import_module(METHODS[content["method"]]).MODEL
-        names: Any = {k: v if k == "time" else tuple(v) for k, v in common.pop("names").items()}
+        stored = common.pop("names").items()
+        names: Any = {k: v if k in ("time", "hidden") else tuple(v) for k, v in stored}
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
         common["sensors"] = Sensors.from_record(common.get("sensors", {}))
         return model.from_record(
@@ -134,6 +139,19 @@ def _frequency(value: float | str | None) -> float | None:
     if not (isinstance(value, Real) and 0 < value < np.inf):
         raise PwcoreError(f"The forcing frequency must be positive, or 'auto'; got {value!r}.")
     return float(value)
+
+
+def _hidden(value: Any, method: str) -> dict[str, int | None]:
+    """As a keyword of the method, unless there are none."""
+    if isinstance(value, str) and value == "auto":
+        count = None
+    elif isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < MAX_STATES:
+        count = int(value)
+    else:
+        raise PwcoreError(f"hidden must be 'auto', or 0 to {MAX_STATES - 1} states; got {value!r}.")
+    if count != 0 and method != "ml":
+        raise PwcoreError(f"The method '{method}' cannot fit hidden states; use 'ml'.")
+    return {} if count == 0 else {"hidden": count}
 
 
 def _switches(value: Any, names: Names) -> int | list[Hyperplane] | None:

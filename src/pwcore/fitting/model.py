@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from itertools import product
+from itertools import count, islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,11 +13,13 @@ from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import FIT_FORMAT, PathLike
 from pwcore.fitting.prepare.arrays import Clock, by_name, numbers, sampled
-from pwcore.fitting.prepare.opening import guess_start, mended_opening
+from pwcore.fitting.prepare.opening import mended_opening
+from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.timing import acting, lead_in
 from pwcore.fitting.prepare.units import Units
+from pwcore.fitting.starts import best_start
 from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
@@ -26,16 +28,26 @@ from pwcore.types import Array, Settings
 
 @dataclass(frozen=True)
 class Names:
-    """`states` lists the measured states, then the velocities that were not measured."""
+    """`states` lists the measured ones, the velocities that were not measured, and the hidden."""
 
     time: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     positions: tuple[int, ...]  # of which the unmeasured states are the velocities
+    hidden: int = 0
 
     @property
     def measured(self) -> tuple[str, ...]:
-        return self.states[: len(self.states) - len(self.positions)]
+        return self.states[: len(self.states) - len(self.positions) - self.hidden]
+
+    def extended(self, problem: Problem) -> "Names":
+        """With a name for each of a problem's states that is not measured."""
+        measured, pairs = self.measured, problem.velocity_of
+        positions = tuple(sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__))
+        states = [*measured, *(f"{measured[i]}_dot" for i in positions)]
+        taken, hidden = {*states, *self.inputs, self.time}, problem.dim - len(states)
+        states += islice((name for k in count(1) if (name := f"h{k}") not in taken), hidden)
+        return Names(self.time, tuple(states), self.inputs, positions, hidden)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -56,6 +68,7 @@ class Model(ABC):
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
     opening: int = 10  # samples from which `predict` estimates a start
+    haunts: Array | None = None  # (points, d + 1): states and modes that the data had
 
     @property
     def switches(self) -> tuple[Hyperplane, ...]:
@@ -80,6 +93,12 @@ class Model(ABC):
     def is_smooth(self) -> bool:
         """Whether it has no switch of any kind, and no transition."""
         return not self.switches
+
+    @property
+    def is_partly_hidden(self) -> bool:
+        """Whether it has states that were found by the fit, or that its sensors do not always show."""
+        found = self.names.positions and not self.settings.get("second_order", True)
+        return bool(self.names.hidden or found or self.sensors.rails)
 
     def field(
         self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = (), memory: Any = None
@@ -133,7 +152,7 @@ class Model(ABC):
         if memory is not None and np.ndim(memory):
             raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
         start = units.states.inward(start)
-        mode = self._surprise(start).argmin() if memory is None else self._checked_memory(memory)
+        mode = self.surprise(start).argmin() if memory is None else self._checked_memory(memory)
         path, log = self._run(start, int(mode), units.time.inward(times), u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
             advice = "A fitted field cannot be trusted far from its data."
@@ -146,8 +165,14 @@ class Model(ABC):
     def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
         """A free run beside a measured trajectory (times, measured states).
 
-        Only its first `opening` samples are used, to estimate the starting state and mode.
+        Only its first `opening` samples are used, to estimate the starting state and mode. The
+        measured states are given as their sensors would read them.
         """
+        run = self.follow(x, t, inputs)
+        return dataclasses.replace(run, x=np.c_[self.reading(run.x), run.x[:, len(self.noise) :]])
+
+    def follow(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
+        """Likewise, with the states themselves where a sensor saturates or rectifies."""
         x = by_name(x, self.settings.get("columns"), self.names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]
         ((times, y, u),) = as_records([x], [self._times(t)], driven)
@@ -177,56 +202,22 @@ class Model(ABC):
 
     def best_start(self, record: Record, guess: Array | None = None) -> tuple[Array, int]:
         """That state, and the mode."""
-        from scipy.optimize import least_squares  # slow to import
+        return best_start(self, record, guess)
 
-        if guess is None:
-            for name, series in zip(self.names.measured, record.y[: self.opening].T, strict=True):
-                if np.isnan(series).all():
-                    raise PwcoreError(
-                        f"'{name}' needs a value in the first {self.opening} samples to start from."
-                    )
-            guess = guess_start(
-                record.part(slice(self.opening)),
-                self.names.positions,
-                float(self.units.time.spread),
-            )
-        states, seen = self.units.states, np.isfinite(record.y)
-        seen[: self.unguided(record.t)] = False
-
-        def misfit(change: Array, first: Array, mode: int) -> Array:
-            path = self.comparable(
-                self.simulate(first + change * states.spread, record.t, record.u, mode), record.y
-            )
-            # The pull towards the guess settles what the samples leave open, as while stuck.
-            return np.append(((path - record.y) / self.noise)[seen], 3 * change)
-
-        options = []
-        surprise = self._surprise(states.inward(guess))
-        for first, mode in product(self._starts_near(guess), np.argsort(surprise).tolist()):
-            try:
-                found = least_squares(
-                    misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode)
-                )
-            except SimulationError as error:
-                failure = error
-                continue
-            # The noise is estimated too, so that a clean opening settles the mode by itself.
-            score = seen.sum() * np.log(found.cost + 1e-300) + surprise[mode]
-            options.append((score, first + found.x * states.spread, mode))
-        if not options:
-            raise failure
-        return min(options, key=lambda option: option[0])[1:]
+    def reading(self, x: Array) -> Array:
+        """What the sensors show (..., measured) at states (..., d)."""
+        return self.sensors.rails_of(len(self.noise)).reading(x[..., : len(self.noise)])
 
     def comparable(self, run: Solution, y: Array) -> Array:
         """A run's measured states, as samples y (times, measured) can judge them.
 
         A sample next to a reset may have been taken on either side of it.
         """
-        path = run.x[:, : len(self.noise)].copy()
+        path = self.reading(run.x)
         times = [event.t for event in run.events if event.transition is not None and self.jumping]
         after = np.unique(np.searchsorted(run.t, times)).clip(2, len(path) - 2)
         if len(after) and len(path) > 3:
-            x = run.x[:, : len(self.noise)]
+            x = path.copy()
             for own, other, beyond in (
                 (after - 1, after, after + 1),
                 (after, after - 1, after - 2),
@@ -237,7 +228,7 @@ class Model(ABC):
                 )
         return path
 
-    def _starts_near(self, guess: Array) -> list[Array]:
+    def starts_near(self, guess: Array) -> list[Array]:
         """States (d,) that a search from the guess may not reach."""
         return [guess]
 
@@ -250,7 +241,7 @@ class Model(ABC):
     def _nearest_mode(self, x: Array) -> Any:
         return 0
 
-    def _surprise(self, x: Array) -> Array:
+    def surprise(self, x: Array) -> Array:
         """Minus twice the logarithm (modes,) of how often the data were in each, near a state."""
         return np.zeros(1)
 
@@ -270,6 +261,8 @@ class Model(ABC):
             for name in ("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict")
         }
         common["sensors"] = self.sensors.to_record()
+        if not self.names.hidden:  # as the earlier formats have it
+            del common["names"]["hidden"]  # type: ignore[attr-defined]
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
         storage.save(path, {**stamp, "common": common, "own": self._record()}, self.format_version)
 

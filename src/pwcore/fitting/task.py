@@ -7,6 +7,8 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.check.inputs import real_inputs
+from pwcore.fitting.check.opening import needed_opening
+from pwcore.fitting.check.verdict import Judge
 from pwcore.fitting.model import Model, Names
 from pwcore.fitting.prepare.opening import opening_for
 from pwcore.fitting.prepare.parts import Parts
@@ -54,6 +56,8 @@ class Task:
         problem, names = _problem(parts, self.names, self.second_order)
         model = identify(problem, names)
         model.opening = opening_for(problem, names.positions)
+        if model.is_partly_hidden:
+            model.opening = needed_opening(Judge.of(model, problem, parts), parts.fitted)
         return model, problem, parts
 
 
@@ -65,8 +69,7 @@ def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, N
         if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
             raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
     problem = prepare(table, second_order, parts.sensors)
-    positions = tuple(i for i, velocity in problem.velocity_of.items() if velocity >= len(measured))
-    states = (*measured, *(f"{measured[i]}_dot" for i in positions))
-    if len({*states, *given.inputs}) < len(states) + len(given.inputs):
-        raise PwcoreError(f"Each state and input needs its own name; got {states + given.inputs}.")
-    return problem, replace(given, states=states, positions=positions)
+    names = given.extended(problem)
+    if len({*(every := names.states + names.inputs)}) < len(every):
+        raise PwcoreError(f"Each state and input needs its own name; got {every}.")
+    return problem, names

@@ -31,6 +31,9 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
     if model.method == "disc":
         yield "Try --method ml (method='ml'), which is the more accurate."
 
+    if model.is_partly_hidden:
+        return
+
     x = problem.guess[some]
     slopes = smoothing.slopes(t, owner, x)
     field = model.velocity(units.time.outward(t), units.states.outward(x), units.inputs.outward(u))

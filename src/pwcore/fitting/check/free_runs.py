@@ -26,7 +26,7 @@ def checkable(records: list[Record]) -> list[Record]:
 def free_run(model: Model, record: Record) -> Solution | None:
     """The run beside a record, or None if it blows up."""
     try:
-        return model.predict(record.y, record.t, record.u)
+        return model.follow(record.y, record.t, record.u)
     except SimulationError:
         return None
 
@@ -39,14 +39,17 @@ def run_from(model: Model, start: Array, t: Array, u: Array, memory: int) -> Sol
         return None
 
 
-def free_run_error(model: Model, held_out: list[Record], spread: Array) -> float | None:
+def free_run_error(model: Model, held_out: list[Record], spread: Array, guided: bool = False) -> float | None:
     """The RMS error, relative to each state's spread (measured,).
 
-    It is infinite if any run blows up, and None if no record is long enough to check.
+    It is infinite if any run blows up, and None if no record is long enough to check. The long
+    opening of a model with hidden states counts only if `guided`.
     """
     errors = []
     for record in checkable(held_out):
         if (run := free_run(model, record)) is None:
             return np.inf
-        errors.append(((run.x[:, : len(spread)] - record.y) / spread)[model.unguided(record.t) :])
+        skipped = model.opening * (model.is_partly_hidden and not guided)
+        first = model.unguided(record.t) + min(skipped, len(record.t) // 2)
+        errors.append(((model.reading(run.x) - record.y) / spread)[first:])
     return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else None

@@ -41,7 +41,7 @@ def _acts(model: Model, piece: Record, number: int, rows: np.ndarray) -> bool:
     if not (logged := run_from(model, plain.x[0], piece.t, piece.u, plain.initial_memory)):
         return False
     errors = [
-        np.nanmedian(((run.x[:, : len(model.noise)] - piece.y) / model.noise)[rows[0] :] ** 2)
+        np.nanmedian(((model.reading(run.x) - piece.y) / model.noise)[rows[0] :] ** 2)
         for run in (logged, plain)
     ]
     return bool(errors[0] < USEFUL * errors[1])

@@ -46,6 +46,8 @@ class Automata:
 
     @cached_property
     def stays(self) -> Stays | None:
+        if self.problem.links:  # a stay is too short to tell a long chain's states
+            return None
         self.report("looking for modes and resets")
         return find_stays(self.problem, self.bare)
 

@@ -38,8 +38,8 @@ def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Par
     smooth = monomials(field.dim, 0, 1, 2, 3) + [(name,) for name in others]
     plain_jumps = {(sign(label),) for label in field.kinks}
 
-    ranked, free = [], set(field.free)
-    for row in problem.rows:
+    ranked, free = [], {*field.free, *field.pinned}
+    for row in problem.open_rows:
         present = {key.term for key in field.coefficients if key.row == row}
         sets = {v for term in present for v in term if v.kind == Kind.MODE}
         others_in = set(range(field.modes)).difference(*map(members, sets))

@@ -110,5 +110,5 @@ class Finals:
         for rest in problem.rests:
             points = self.windows.variables(fit.field)
             if not any(alike(points, rest, each) for each in fit.field.switches.values()):
-                field = jumping(fit.field, rest, problem.rows, varying=False)
+                field = jumping(fit.field, rest, problem.open_rows, varying=False)
                 yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)

@@ -31,7 +31,7 @@ def cut(problem: Problem, duration: float) -> Array:
 def first_segments(problem: Problem, growths: int = 0) -> Segments:
     step = _FIRST_STEP * max(problem.timescale, 1)
     return Segments.of(
-        problem, cut(problem, _FIRST_SEGMENT * _GROWTH**growths * problem.timescale), step
+        problem, cut(problem, _FIRST_SEGMENT * _GROWTH**growths * problem.span), step
     )
 
 
@@ -42,7 +42,7 @@ def worth_using(segments: Segments, fit: Fit) -> Segments:
 def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
     """The best fit on segments as long as its own, or longer."""
     problem = fit.segments.problem
-    duration = _FIRST_SEGMENT * problem.timescale
+    duration = _FIRST_SEGMENT * problem.span
     while np.diff(cut(problem, duration)).max() < fit.segments.sizes.max():
         duration *= _GROWTH
     best, pieces, setbacks = fit, len(cut(problem, duration)), 0

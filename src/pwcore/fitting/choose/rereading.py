@@ -27,7 +27,8 @@ from pwcore.fitting.refine.likelihood import Fit
 _WORTH_A_TRY, _CLEAR = 0.75, 0.5
 
 
-def search_and_reread(
+def reconsidered(
+    fit: Fit,
     problem: Problem,
     search: Callable[[Problem], Fit],
     freedom: Freedom,
@@ -35,23 +36,22 @@ def search_and_reread(
     report: Callable[[str], None],
 ) -> tuple[Fit, list[int]]:
     """The best fit, and the states that seem to drift in a way that could not be taken out."""
-    fit = search(problem)
-    forecasts, in_long_runs = Forecasts(first_segments(problem)), cache(_in_long_runs)
+    forecasts, long_of = Forecasts(first_segments(problem)), cache(in_long_runs)
 
     def is_better(other: Fit, share: float) -> bool:
         """Under a periodic input a delay can imitate much, so a little better is not enough."""
-        exact = not in_long_runs(other).imperfection
+        exact = not long_of(other).imperfection
         return exact or forecasts.error(other) < share * min(forecasts.error(fit), 1)
 
     def attempt(reading: Problem, why: str) -> Fit:
         report(f"searching again, {why}")
         return _settled(search(reading.without_lead_in()), freedom)
 
-    long = in_long_runs(fit)
+    long = long_of(fit)
     if (retimed := _settled(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
         again = attempt(retimed.segments.problem, "with the inputs as they act")
         fit = again if is_better(again, _CLEAR) else fit
-    if freedom.delays and not in_long_runs(fit).is_exact:
+    if freedom.delays and not long_of(fit).is_exact:
         late = _with_long_delays(problem, frequency or 0.0)
         if late is not problem and late.timings != fit.segments.problem.timings:
             again = attempt(late, "with a long delay")
@@ -65,18 +65,18 @@ def search_and_reread(
     ):
         fit = select(direct, ROUNDS) if is_better(direct, _CLEAR) else fit
 
-    if not freedom.drifts or (long := in_long_runs(fit)).is_exact:
+    if not freedom.drifts or (long := long_of(fit)).is_exact:
         return fit, []
     if (steady := undrift(long)) is long or not is_better(steady, _WORTH_A_TRY):
         return fit, []
     steady = undrift(attempt(steady.segments.problem, "without a sensor's drift"))
     # A drift can imitate any slow motion that a model lacks, so it must leave nothing unexplained.
-    if not in_long_runs(steady).imperfection:
+    if not long_of(steady).imperfection:
         return steady, []
     return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, _CLEAR)).tolist()
 
 
-def _in_long_runs(fit: Fit) -> Fit:
+def in_long_runs(fit: Fit) -> Fit:
     """On segments that are too long for their starts to absorb a misreading."""
     long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
     return refine(on_segments(fit, long)) if long.sizes.max() > fit.segments.sizes.max() else fit

@@ -265,7 +265,7 @@ class Search:
 
     def is_promising(self, fit: Fit, plane: Surface) -> bool:
         """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
-        wide = jumping(fit.field, plane, self.problem.rows, varying=True, known=True)
+        wide = jumping(fit.field, plane, self.problem.open_rows, varying=True, known=True)
         information, score = Linearised.of(fit, wide).reduced()
         gain = score @ inverse(information) @ score - len(wide.free) + len(fit.field.free)
         nonlinear = sum(

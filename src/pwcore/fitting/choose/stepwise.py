@@ -41,6 +41,7 @@ class Stepwise:
         pivots += [Weight(gate(label), pivot_of(each)) for label, each in wide.gates.items()]
         self.needed = set().union(*(self.families[key] for key in pivots))
         self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
+        self.needed |= {*self.problem.lag_rates}
 
     def make(self, move: Move, each: float) -> PolynomialField:
         """The field after a move, where a parameter has the price `each`."""

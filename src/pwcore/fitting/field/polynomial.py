@@ -46,6 +46,7 @@ class PolynomialField:
     fixed: Mapping[Parameter, float]
     edges: tuple[Edge, ...] = ()  # of those that may be taken, the first is
     period: float = 0.0  # guards are looked at only this often, from the start of a run
+    pinned: frozenset[Parameter] = frozenset()  # that may never be freed
 
     @cached_property
     def values(self) -> dict[Parameter, float]:
@@ -141,11 +142,13 @@ class PolynomialField:
 
     def with_vector(self, vector: Array) -> Self:
         free = dict(zip(self.free, vector.tolist(), strict=True))
-        return type(self)(self.dim, self.inputs, free, self.fixed, self.edges, self.period)
+        rest = self.fixed, self.edges, self.period, self.pinned
+        return type(self)(self.dim, self.inputs, free, *rest)
 
     def freeing(self, keys: Iterable[Parameter]) -> Self:
         """With more free parameters, at zero."""
-        return replace(self, free={**self.free, **{k: 0.0 for k in keys if k not in self.free}})
+        new = {key: 0.0 for key in keys if key not in self.free and key not in self.pinned}
+        return replace(self, free={**self.free, **new})
 
     def keeping(self, keep: Callable[[Parameter], bool]) -> Self:
         free, fixed = (

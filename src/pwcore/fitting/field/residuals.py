@@ -21,6 +21,7 @@ class Residuals(NamedTuple):
     squares: Pointer  # (segments, measured): sums of squared residuals, unweighted
     rows: Pointer  # (rows, width)
     blocks: Pointer  # (segments, d, width): the normal equations of each segment's start
+    rails: Pointer  # (3, measured), as `Rails` has them
     moments: Pointer  # (4, 5), as scratch
 
 
@@ -42,11 +43,15 @@ def compare(
     for i in range(out.measured):
         a, b, c, d = cubic(step, h, i)
         total = n = s1 = s2 = s3 = s4 = s5 = s6 = r0 = r1 = r2 = r3 = 0.0
+        low, high, fold = out.rails[i], out.rails[out.measured + i], out.rails[2 * out.measured + i]
         for k in range(count):
             s, y = shares[k], out.y[(first + k) * out.measured + i]
-            if math.isnan(y):
-                continue
-            r, square = y - (a + s * (b + s * (c + s * d))), s * s
+            x, square = a + s * (b + s * (c + s * d)), s * s
+            if not low < y < high:  # missing, or saturated
+                if math.isnan(y) or max(x, y) <= low or min(x, y) >= high:
+                    continue
+                y = min(max(y, low), high)
+            r = (y if (y < fold) == (x < fold) else 2 * fold - y) - x
             total += r * r
             if reduce:
                 cube = square * s

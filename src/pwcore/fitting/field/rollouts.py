@@ -38,15 +38,15 @@ def paths_and_events(
     return states, events[:count]
 
 
-def squares(field: PolynomialField, course: Course, starts: Array, y: Array) -> Array:
+def squares(field: PolynomialField, course: Course, starts: Array, y: Array, rails: Array) -> Array:
     """Sums (segments, measured) of squared differences from the samples (samples, measured)."""
     sums = np.zeros((len(starts), y.shape[1]))
-    _shoot(_program(field, False), 0, course, starts, (y, _NONE, sums, _NONE, _NONE))
+    _shoot(_program(field, False), 0, course, starts, (y, _NONE, sums, _NONE, _NONE, rails))
     return sums
 
 
 def linearise(
-    field: PolynomialField, course: Course, starts: Array, y: Array, scales: Array, parameters: bool
+    field: PolynomialField, course: Course, starts: Array, y: Array, rails: Array, scales: Array, parameters: bool
 ) -> tuple[Array, Array]:
     """Rows (rows, columns) of a residual and its derivatives in the start and any parameters.
 
@@ -58,7 +58,7 @@ def linearise(
     width = -(-columns // BLOCK) * BLOCK
     rows = np.empty((course.sizes.sum() * y.shape[1], width))
     sums, blocks = np.zeros(scales.shape), np.zeros((len(starts), field.dim, width))
-    parts = y, np.ascontiguousarray(scales), sums, rows, blocks
+    parts = y, np.ascontiguousarray(scales), sums, rows, blocks, rails
     count = _shoot(_program(field, parameters), width, course, starts, parts)[0]
     return rows[:count, :columns], blocks[..., :columns]
 
@@ -71,7 +71,7 @@ def _shoot(
     width: int,
     course: Course,
     starts: Array,
-    residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 4),
+    residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 5),
     trace: tuple[Array, Array] = (_NONE, _NONE),
 ) -> tuple[int, int]:
     variables = program.first_sign + program.switches

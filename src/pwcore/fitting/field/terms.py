@@ -75,6 +75,13 @@ class Edge(NamedTuple):
     conditions: tuple[tuple[int, int], ...]  # a guard's label, and -1 or +1
 
 
+class Lag(NamedTuple):
+    """The law of a hidden state that follows a measured one, or an input."""
+
+    source: Variable
+    time: float
+
+
 Parameter = Coefficient | Weight
 CLOCK = Variable(Kind.TIME, 0)
 

@@ -15,10 +15,12 @@ from pwcore.fitting.check.uncertainty import (
     within_brackets,
 )
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting, hides_a_delay
-from pwcore.fitting.choose.rereading import search_and_reread
+from pwcore.fitting.choose.rereading import reconsidered
 from pwcore.fitting.choose.search import Search
 from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME, Coefficient
+from pwcore.fitting.hidden.ladder import Ladder
+from pwcore.fitting.hidden.whole import with_hidden
 from pwcore.fitting.model import Names
 from pwcore.fitting.modes.ticks import with_leeways
 from pwcore.fitting.prepare.problem import Problem
@@ -47,8 +49,9 @@ def identify(
     frequency: float | None,
     rng: np.random.Generator,
     report: Callable[[str], None],
+    hidden: int | None = 0,
 ) -> PolynomialModel:
-    """None for the switches or the frequency has them estimated; a frequency of 0 is no forcing."""
+    """None for the switches, frequency or hidden states has them found; a frequency of 0 is none."""
     units, sensors = problem.units, problem.sensors
     known, count = None, switches
     if isinstance(switches, Sequence):
@@ -59,8 +62,14 @@ def identify(
     def search(reading: Problem) -> Fit:
         return Search(reading, forcing, rng, report).run(known, count)  # type: ignore[arg-type]
 
+    def reread(fit: Fit, reading: Problem, drifts: bool) -> tuple[Fit, list[int]]:
+        own = freedom._replace(drifts=freedom.drifts and drifts)
+        return reconsidered(fit, reading, search, own, forcing, report)
+
     with np.errstate(all="ignore"):
-        fit, suspected = search_and_reread(problem, search, freedom, forcing, report)
+        fit, suspected = with_hidden(Ladder(problem, forcing, search, report), hidden, reread)
+        problem = fit.segments.problem
+        units, names = problem.units, names.extended(problem)
         covariance, entangled = covariance_and_entangled(fit)
         covariance = within_brackets(fit, covariance)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
@@ -96,7 +105,7 @@ def identify(
         extent=Extent.of(fit.field, fit.segments.problem),
         residuals_are_noise=fit.is_exact,
         doubt=doubt,
-        haunts=_haunts(fit),
+        haunts=_haunts(fit, hidden),
     )
 
 
@@ -157,8 +166,8 @@ def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
     return ""
 
 
-def _haunts(fit: Fit) -> np.ndarray | None:
-    if fit.field.modes == 1:
+def _haunts(fit: Fit, hidden: int | None) -> np.ndarray | None:
+    if fit.field.modes == 1 and hidden == 0:
         return None
     path = fit.segments.paths(fit.field, fit.starts)
     return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _HAUNTS]

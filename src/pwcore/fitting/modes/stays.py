@@ -26,6 +26,7 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
 _UNSURE = 0.03  # of a stay, at each end: samples that may belong to its neighbour
+_LAG_ERROR = 0.01  # of its spread: a lag is known from its source, but for an error in its time
 _LEAST = 3  # samples, beyond those that a start uses up
 _BREAK = 6.0  # standard deviations: a jump that is a reset, and not a rough field's drift
 
@@ -80,6 +81,7 @@ class Stays:
             fit.segments.bounds[:, 0], fit.segments.problem.records.bounds[:, 0]
         )
         # The field's own error does not average out. A damped state is known best at the end.
+        variances = np.where(np.isin(range(own.shape[1]), [*self.pieces.problem.lags]), _LAG_ERROR**2, variances)
         return np.sqrt(np.abs(variances[firsts]).clip(max=1) + (0.1 * fit.noise.min()) ** 2)
 
 

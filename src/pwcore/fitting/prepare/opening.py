@@ -48,11 +48,15 @@ def _outlier(t: Array, y: Array, noise: float) -> int | None:
     return int(falls.argmax()) if falls.max() > _ODD**2 * max(rest, noise**2) else None
 
 
-def guess_start(opening: Record, positions: Sequence[int], tick: float) -> Array:
-    """The measured states, then the velocities of the positions, from parabolas."""
+def guess_start(opening: Record, positions: Sequence[int], tick: float, briefly: bool) -> Array:
+    """The measured states, then the velocities of the positions, from parabolas.
+
+    `briefly` is for an opening that is too long for one.
+    """
     values, slopes = [], []
     for series in opening.y.T:
         seen = np.isfinite(series)
+        seen &= seen.cumsum() <= (_SAMPLES[0] if briefly else len(seen))
         steps = (opening.t[seen] - opening.t[0]) / tick
         degree = min(seen.sum() - 1, 2)
         curve = np.polynomial.Polynomial.fit(steps, series[seen], degree, domain=[-1, 1])

@@ -1,6 +1,7 @@
 """Records in the fit's own units, with all that can be said of them before there is a model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import permutations
 from typing import Self
 
@@ -9,8 +10,9 @@ import numpy as np
 from pwcore.errors import PwcoreError
 from pwcore.fitting.field.families import family
 from pwcore.fitting.field.surfaces import Surface, plane
-from pwcore.fitting.field.terms import Coefficient, Parameter, state
+from pwcore.fitting.field.terms import Coefficient, Kind, Lag, Parameter, state
 from pwcore.fitting.prepare import smoothing
+from pwcore.fitting.prepare.rails import Rails
 from pwcore.fitting.prepare.records import Records
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.timing import Timing, acting, lead_in
@@ -18,12 +20,13 @@ from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.reading.record import MAX_STATES
 from pwcore.types import Array
 
+_FORGETTING = 3  # times of a lag, after which its start no longer matters
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The state is the measured columns, followed by any velocities that were not measured."""
+    """The state is the measured columns, any velocities that were not measured, and hidden states."""
 
     records: Records  # with the inputs as they act
     units: Units
@@ -40,6 +43,37 @@ class Problem:
     logged: Array  # (samples, inputs)
     timings: tuple[Timing, ...]
     drifts: Array  # (measured,): that have been taken out of the records since their first time
+    rails: Rails
+    # For a state, the hidden one that is its rate, apart from what other terms add to that.
+    links: dict[int, int] = field(default_factory=dict)
+    lags: dict[int, Lag] = field(default_factory=dict)  # the other hidden states
+
+    def with_velocities(self, positions: list[int]) -> Self:
+        """Zero velocity means something, so velocities are scaled but not centred."""
+        records, problem = self.records, self
+        slopes = smoothing.slopes(records.t, records.owner, self.guess[:, positions])
+        for position, slope in zip(positions, slopes.T, strict=True):
+            speed, pair = np.sqrt(np.mean(slope**2)) + 1e-12, {position: problem.dim}
+            problem = problem.with_rate(position, slope / speed, speed)
+            problem = replace(problem, links=self.links, velocity_of=problem.velocity_of | pair)
+        return replace(problem, timescale=smoothing.timescale(records, problem.guess))
+
+    def with_rate(self, parent: int, guess: Array, gain: float) -> Self:
+        """With a state (samples,) that moves its parent at `gain` times its value."""
+        spread = gain * self.units.states.spread[parent] / self.units.time.spread
+        return replace(self._with_state(guess, 0, spread), links=self.links | {parent: self.dim})
+
+    def with_lag(self, lag: Lag, guess: Array) -> Self:
+        scale = self.units.states if lag.source.kind == Kind.STATE else self.units.inputs
+        longer = self._with_state(guess, *(part[lag.source.number] for part in vars(scale).values()))
+        return replace(longer, lags=self.lags | {self.dim: lag})
+
+    def _with_state(self, guess: Array, centre: float, spread: float) -> Self:
+        if self.dim == MAX_STATES:
+            raise PwcoreError(f"With those not measured there are over {MAX_STATES} states, the limit.")
+        states = self.units.states
+        states = Scale(np.append(states.centre, centre), np.append(states.spread, spread))
+        return replace(self, guess=np.c_[self.guess, guess], units=replace(self.units, states=states))
 
     def with_timing(self, number: int, timing: Timing) -> Self:
         records, timings = self.records, list(self.timings)
@@ -73,7 +107,36 @@ class Problem:
     @property
     def rows(self) -> list[int]:
         """The states whose equations are unknown."""
-        return [i for i in range(self.dim) if i not in self.velocity_of]
+        return [i for i in self.open_rows if i not in self.links]
+
+    @property
+    def open_rows(self) -> list[int]:
+        """Those, and the states whose equations may have terms beside a hidden rate."""
+        return [i for i in range(self.dim) if i not in self.velocity_of and i not in self.lags]
+
+    @cached_property
+    def span(self) -> float:
+        """The time it takes for every state to show. A shorter segment's start absorbs any misfit.
+
+        Inputs hold a run to the data, so a driven segment can afford to be longer.
+        """
+        times = [self.timescale, *(_FORGETTING * lag.time for lag in self.lags.values())]
+        if self.links:
+            shown = smoothing.timescale(self.records, self.guess[:, : self.measured])
+            times.append(shown * self.dim / self.measured * (2 if self.records.u.size else 1))
+        return max(times)
+
+    @cached_property
+    def rail_table(self) -> Array:
+        return np.array(self.rails)
+
+    @cached_property
+    def seen_before(self) -> Array:
+        """How many values (samples + 1, measured) before each sample are there, and not saturated."""
+        if not self.rails.bind:
+            return self.records.seen_before
+        saturated = np.pad(self.rails.saturated(self.records.y), ((1, 0), (0, 0)))
+        return self.records.seen_before - saturated.cumsum(axis=0)
 
     @property
     def rests(self) -> list[Surface]:
@@ -82,6 +145,10 @@ class Problem:
 
     def family(self, key: Parameter) -> frozenset[Parameter]:
         return family(key, self.velocity_of.values())
+
+    @property
+    def lag_rates(self) -> list[Parameter]:
+        return [Coefficient(row, (state(row),)) for row in self.lags]
 
     @property
     def sensor_corrections(self) -> set[Parameter]:
@@ -100,7 +167,6 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     )
     noise = np.maximum(levels, NOISE_FLOOR)
     guess = smoothing.smooth(t, owner, y, noise * np.sqrt(2 * memories - 1))
-    slopes = smoothing.slopes(t, owner, guess)
 
     pairs = _measured_velocities(replace(records, t=t, y=y), guess, noise) if second_order else {}
     velocity_of = {position: velocity for position, (velocity, _) in pairs.items()}
@@ -110,24 +176,12 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     }
     odd_gains = {position: float(gain) for position, gain in gains.items() if abs(gain - 1) > 0.25}
     if second_order:
-        # Zero velocity means something, so velocities are scaled but not centred.
         centre, measured = states.centre.copy(), list(velocity_of.values())
         centre[measured] = 0
         shift = (states.centre - centre) / states.spread
         y, guess = y + shift, guess + shift
-        lone = [i for i in range(y.shape[1]) if i not in velocity_of and i not in measured]
-        velocity_of |= {position: y.shape[1] + k for k, position in enumerate(lone)}
-        speed = np.sqrt(np.mean(slopes[:, lone] ** 2, axis=0)) + 1e-12
-        guess = np.c_[guess, slopes[:, lone] / speed]
-        spread = np.append(states.spread, speed * states.spread[lone] / time.spread)
-        states = Scale(np.append(centre, np.zeros(len(lone))), spread)
-        slopes = smoothing.slopes(t, owner, guess)
-        if guess.shape[1] > MAX_STATES:
-            raise PwcoreError(
-                f"With velocities there are {guess.shape[1]} states; the limit is {MAX_STATES}."
-            )
+        states = replace(states, centre=centre)
 
-    timescale = 1 / max(np.sqrt(np.mean(slopes**2, axis=0)).max(), 1 / len(t))
     logged = inputs.inward(records.u)
     timings = tuple(Timing(shape, delay / float(time.spread)) for shape, delay in sensors.timings)
     problem = Problem(
@@ -141,12 +195,15 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         counts=counts * states.spread[: len(noise)],
         velocity_of=velocity_of,
         odd_gains=odd_gains,
-        timescale=float(timescale),
+        timescale=1.0,
         sensors=sensors,
         logged=logged,
         timings=timings,
         drifts=np.zeros(len(noise)),
+        rails=Rails.none(len(noise)),
     )
+    paired = {*velocity_of, *velocity_of.values()}
+    problem = problem.with_velocities([i for i in range(len(noise) * second_order) if i not in paired])
     if lead_in(timings) > np.diff(t[records.bounds - [0, 1]]).max() / 2:
         raise PwcoreError("input_delay is longer than half of the longest trajectory.")
     return problem.without_lead_in() if lead_in(timings) else problem

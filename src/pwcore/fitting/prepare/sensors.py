@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pwcore.errors import PwcoreError, suggest
+from pwcore.fitting.prepare.rails import Rails
 from pwcore.fitting.prepare.timing import Shape, Timing
 from pwcore.types import Array
 
@@ -57,6 +58,7 @@ class Sensors:
     ranges: list[list[float]] = field(default_factory=list)  # of each state and input, as fitted
     faulty: list[int] = field(default_factory=list)  # the inputs that had spikes or dropouts
     trusted: list[int] = field(default_factory=list)  # the inputs whose pulses and pauses are real
+    rails: list[list[float]] = field(default_factory=list)  # as `Rails` has them, if there are any
 
     @classmethod
     def asked_for(cls, inputs: int, delay: Any, shape: Any, skipped: Any) -> Self:
@@ -74,6 +76,9 @@ class Sensors:
         timings = [Timing(Shape(s), float(d)) for s, d in zip(shapes, delays, strict=True)]
         to_find = find_delays, Shape.UNKNOWN in shapes
         return cls(skipped=Repair.named(skipped), timings=timings, to_find=to_find)
+
+    def rails_of(self, measured: int) -> Rails:
+        return Rails(*np.array(self.rails)) if self.rails else Rails.none(measured)
 
     def absurd(self, column: int, values: Array) -> Array:
         """Values so far from all that were fitted that they must be sentinels."""
@@ -97,7 +102,7 @@ class Sensors:
         }
 
     def to_record(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value or key != "rails"}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:

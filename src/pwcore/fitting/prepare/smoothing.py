@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from pwcore.fitting.prepare.glitches import resolution
+from pwcore.fitting.prepare.records import Records
 from pwcore.types import Array
 
 _ORDER = 3  # of the derivative that is penalised
@@ -121,6 +122,12 @@ def _smooth(bands: Array, y: Array, noise: float) -> Array:
         fitted, echo = solve(penalty, np.array([filled[:count], probe]).T).T
         risks.append(((fitted - filled[:count]) ** 2 + 2 * noise**2 * echo * probe) @ judged)
     return solve(_PENALTIES[np.argmin(risks)], filled)
+
+
+def timescale(records: Records, x: Array) -> float:
+    """In which the fastest of some states (samples, d) moves by its own spread."""
+    speeds = np.sqrt(np.mean(slopes(records.t, records.owner, x) ** 2, axis=0))
+    return float(1 / max(speeds.max(), 1 / len(x)))
 
 
 def slopes(t: Array, owner: Array, x: Array) -> Array:

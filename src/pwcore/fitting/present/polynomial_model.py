@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.files import FIT_FORMAT, HYBRID_FORMAT
+from pwcore.files import FIT_FORMAT, HIDDEN_FORMAT, HYBRID_FORMAT
 from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -41,7 +41,6 @@ class PolynomialModel(Model):
     covariance: Array  # of the polynomial's free parameters
     max_step: float
     extent: Extent | None = None
-    haunts: Array | None = None  # (points, d + 1): states and modes that the data had
 
     @property
     def modes(self) -> int:
@@ -127,7 +126,7 @@ class PolynomialModel(Model):
         ]
         return path[:, :-1], events
 
-    def _surprise(self, x: Array) -> Array:
+    def surprise(self, x: Array) -> Array:
         if self.haunts is None:
             return np.zeros(self.modes)
         near = np.exp(-(((self.haunts[:, :-1] - x) / _NEARBY) ** 2).sum(axis=1) / 2)
@@ -140,7 +139,7 @@ class PolynomialModel(Model):
 
         return self.haunts[KDTree(self.haunts[:, :-1]).query(np.nan_to_num(x))[1], -1].astype(int)
 
-    def _starts_near(self, guess: Array) -> list[Array]:
+    def starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""
         pairs = zip(self.polynomial.planes, self.switches, strict=True)
         sticky = [plane for label, plane in pairs if grip_of(label) in self.polynomial.values]
@@ -148,6 +147,8 @@ class PolynomialModel(Model):
 
     @property
     def format_version(self) -> int:
+        if self.names.hidden or self.sensors.rails:
+            return HIDDEN_FORMAT
         return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT
 
     def _record(self) -> dict[str, Any]:

@@ -6,16 +6,15 @@ a plane among more terms.
 
 from collections.abc import Mapping
 from itertools import combinations
-from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, distance, plane
+from pwcore.fitting.field.surfaces import Surface, distance, height, plane
 from pwcore.fitting.field.terms import Kind, Term, Variable, driver, monomials, sign, times
-from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.propose.windows import Windows, log_misfit
 from pwcore.types import Array
 
 _OFFSETS = 48  # tried at once along each direction
@@ -45,7 +44,7 @@ def propose(
     shared = {*affine, *((name,) for name in variables if name.kind not in (Kind.TIME, Kind.ABS))}
     shared |= {times(term, sign(label)) for label in field.switches for term in affine}
     used = {key.term for key in field.coefficients}
-    nodes = np.stack([prod(variables[v] for v in term) for term in axes] + [windows.t**0], axis=-1)
+    nodes = _nodes(windows, variables, axes)
 
     found = list(likely)
     for terms in (shared | used | set(cubic[:_MAX_BASIS]), shared):
@@ -61,6 +60,23 @@ def propose(
         if not any(alike(variables, surface, other) for other in switches):
             switches.append(surface)
     return switches[len(field.switches) :]
+
+
+def step_gain(
+    windows: Windows, field: PolynomialField, terms: list[Term], rows: list[int], axes: list[Term]
+) -> float:
+    """Minus the `log_misfit` of the slopes, given some terms and the best step across a plane."""
+    variables = windows.variables(field)
+    background, nodes = windows.features(variables, terms), _nodes(windows, variables, axes)
+    scan = _Scan(windows, background, rows, nodes, axes)
+    row = scan.polish(scan.best_plane(False, np.random.default_rng(0)), False)
+    design = np.c_[background, windows.mean(np.tanh(nodes @ row / _SAME_PLANE))]
+    slopes = windows.weight[:, None] * windows.slope[:, rows]
+    return -log_misfit(slopes - design @ np.linalg.lstsq(design, slopes)[0])
+
+
+def _nodes(windows: Windows, variables: Mapping[Variable, Any], axes: list[Term]) -> Array:
+    return np.stack([height({term: 1.0}, variables) for term in axes] + [windows.t**0], axis=-1)
 
 
 def wider_axes(field: PolynomialField) -> list[list[Term]]:

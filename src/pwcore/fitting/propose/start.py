@@ -25,15 +25,22 @@ from pwcore.fitting.propose.windows import Windows
 
 
 def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
-    """With what is known beforehand: any forcing's frequency, and the positions' equations."""
+    """With what is known beforehand: any forcing's frequency, and the form of unmeasured states.
+
+    A hidden rate could take over any affine part of its parent's equation, so that has none.
+    """
     spread = problem.units.states.spread
     fixed: dict[Parameter, float] = {frequency_of(TIME): frequency} if frequency else {}
-    for position, velocity in problem.velocity_of.items():
-        rate = spread[velocity] * problem.units.time.spread / spread[position]
-        fixed[Coefficient(position, (state(velocity),))] = math.copysign(
-            rate, problem.odd_gains.get(position, 1)
+    for parent, child in (problem.velocity_of | problem.links).items():
+        rate = spread[child] * problem.units.time.spread / spread[parent]
+        fixed[Coefficient(parent, (state(child),))] = math.copysign(
+            rate, problem.odd_gains.get(parent, 1)
         )
-    return PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed)
+    for row, (source, time) in problem.lags.items():
+        fixed |= {Coefficient(row, (source,)): 1 / time, Coefficient(row, (state(row),)): -1 / time}
+    pinned = [Coefficient(i, term) for i in problem.links for term in monomials(problem.dim, 0, 1)]
+    field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed, pinned=frozenset(pinned))
+    return field.freeing(problem.lag_rates)
 
 
 def affine_start(
@@ -58,6 +65,9 @@ def affine_start(
         field = field.with_surface(sign(label), surface, known)
         terms += [times(term, sign(label)) for term in _jump(field, surface, varying)]
     field = field.freeing(Coefficient(row, term) for row in problem.rows for term in terms)
+    # A forcing's phase is free in the last equation of a chain, so it need act in no other.
+    direct = [term for term in terms if len(term) == 1 and not term[0].is_wave]
+    field = field.freeing(Coefficient(row, term) for row in problem.links for term in direct)
     field = field.freeing(in_order(problem.sensor_corrections))
 
     windows = windows.off_planes(field)

@@ -52,7 +52,8 @@ class Linearised:
         y = segments.problem.records.y if y is None else y
         for chunk in segments.chunks(columns):
             course, starts = segments.course.part(chunk), begins[chunk]
-            rows, own = linearise(field or fit.field, course, starts, y, scales[chunk], bool(field))
+            parts = y, segments.problem.rail_table, scales[chunk]
+            rows, own = linearise(field or fit.field, course, starts, *parts, bool(field))
             blocks.append(own)
             if field:
                 gram += rows.T @ rows

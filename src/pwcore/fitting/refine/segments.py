@@ -29,7 +29,7 @@ class Segments:
     @classmethod
     def of(cls, problem: Problem, bounds: Array, max_step: float) -> Self:
         records, (first, stop) = problem.records, bounds.T
-        seen = records.seen_before[stop] - records.seen_before[first]
+        seen = problem.seen_before[stop] - problem.seen_before[first]
         counts = np.maximum(seen - problem.dim / problem.measured, 0.1)
         holds = held(problem.timings)
         course = Course.of(records.t, records.u, bounds, max_step, True, holds, records.corners)
@@ -79,14 +79,16 @@ class Segments:
     def residuals(self, field: PolynomialField, starts: Array) -> Array:
         """Data less rollouts (samples, measured); zero where nothing was measured."""
         y = self.problem.records.y[self.samples]
-        errors = y - self.paths(field, starts)[:, : self.problem.measured]
+        x, rails = self.paths(field, starts)[:, : self.problem.measured], self.problem.rails
+        errors = (rails.nearest(y, x) if rails.bind else y) - x
         errors[np.isnan(errors)] = LOST
         errors[np.isnan(y)] = 0
         return errors
 
     def squares(self, field: PolynomialField, starts: Array) -> Array:
         """Sums of squared residuals (segments, measured)."""
-        return rollouts.squares(field, self.course, starts, self.problem.records.y)
+        problem = self.problem
+        return rollouts.squares(field, self.course, starts, problem.records.y, problem.rail_table)
 
     def chunks(self, columns: int) -> Iterator[slice]:
         """Runs of segments whose sensitivities take little memory."""

@@ -1,0 +1,145 @@
+"""The search among numbers and forms of hidden states. Each form gets a whole search of its own."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.choose.prices import size
+from pwcore.fitting.choose.rereading import in_long_runs
+from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.hidden.lags import Offer, best_lag, with_lag
+from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
+from pwcore.fitting.modes.automaton import find_stays
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.start import bare_field
+from pwcore.fitting.refine.least_squares import refine
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.reading.record import MAX_STATES
+
+MAX_FOUND = 4  # hidden states, when their number is not given
+CLEAR = 0.5  # of the forecasts' squared error: what an affine model must leave to show a better form
+
+
+@dataclass(eq=False)
+class Ladder:
+    problem: Problem  # with no hidden states
+    frequency: float | None
+    search: Callable[[Problem], Fit]
+    report: Callable[[str], None]
+    known: dict[int, Fit | None] = field(default_factory=dict, init=False)
+    problems: dict[Fit, Problem] = field(default_factory=dict, init=False)  # as they were posed
+
+    def solved(self, problem: Problem) -> Fit:
+        self.problems[fit := self.search(problem)] = problem
+        self.report(f"error {self.forecasts.error(fit)}")
+        return fit
+
+    def exactly(self, count: int) -> Fit:
+        if not (fits := self.searched(count)):
+            raise PwcoreError(f"The trajectories are too short to show {count} hidden states.")
+        return fits[-1] if self.is_settled(fits[-1]) else self.choose(fits)
+
+    def above(self, plain: Fit) -> Fit:
+        """The best model with any number of hidden states, given the best with none."""
+        pool, most = [plain], min(MAX_FOUND, MAX_STATES - self.problem.dim)
+        for count in range(1, most + 1):
+            if self.is_settled(pool[-1]):
+                break
+            if self.is_outdone(None, count, most):
+                continue
+            before = self.choose(pool)
+            pool += self.searched(count)
+            error = self.forecasts.error(best := self.choose(pool))
+            hopeful = best is not before or (count == 1 and error >= USEFUL)
+            if not (self.is_settled(pool[-1]) or hopeful or self.is_outdone(error, count, most)):
+                break
+        return pool[-1] if self.is_settled(pool[-1]) else self.choose(pool)
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        """From openings that are long enough for any of the models."""
+        return Forecasts(first_segments(self.problem, growths=1))
+
+    def is_settled(self, fit: Fit) -> bool:
+        return not fit.imperfection and not in_long_runs(fit).imperfection
+
+    def choose(self, fits: list[Fit]) -> Fit:
+        forecasts = self.forecasts.within_reach(min(fits, key=self.forecasts.error))
+        return forecasts.choose(fits, lambda fit: size(fit) + fit.field.dim)
+
+    def best_affine(self) -> Fit | None:
+        counts = range(min(MAX_FOUND - 1, MAX_STATES - self.problem.dim) + 1)
+        return min(filter(None, map(self.affine, counts)), key=self.forecasts.error, default=None)
+
+    def is_outdone(self, error: float | None, count: int, most: int) -> bool:
+        """Whether an affine model with one or two more states forecasts clearly better.
+
+        That is than an error, or for None than the affine model with so many.
+        """
+        if not self.problem.records.u.size:  # then a pair of states can stand for any harmonic
+            return False
+        fits = map(self.affine, range(count, min(count + 2, most) + 1))
+        own, *deeper = (self.forecasts.error(fit) if fit else np.inf for fit in fits)
+        self.report(f"affine {count}: {own} {deeper}")
+        return min(deeper, default=np.inf) < CLEAR * min(error or own, USEFUL)
+
+    def searched(self, count: int) -> list[Fit]:
+        fits = []
+        for problem in self.forms(count):
+            self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {problem.lags}")
+            fits.append(self.solved(problem))
+            if self.is_settled(fits[-1]):
+                break
+        return fits
+
+    def forms(self, count: int) -> Iterator[Problem]:
+        """With rates alone, and with a lag in place of one; the likelier first."""
+        for lagging in (True, False) if self.lag_comes_first else (False, True):
+            if (self.offer or not lagging) and (problem := self.with_rates(count - lagging)):
+                yield with_lag(problem, self.offer.lag) if self.offer and lagging else problem
+
+    @cached_property
+    def lag_comes_first(self) -> bool:
+        """Whether modes explain all of the motion, so that only their guards can lack a state."""
+        if not (self.offer and self.offer.switches_only):
+            return False
+        stays = find_stays(self.problem, bare_field(self.problem, self.frequency))
+        return bool(stays and not stays.fit.imperfection)
+
+    @cached_property
+    def offer(self) -> Offer | None:
+        offer = best_lag(self.problem, self.frequency)
+        self.report(f"offer {offer}")
+        return offer
+
+    def affine(self, count: int) -> Fit | None:
+        if count not in self.known:
+            parents = neediest(self.problem, count)
+            self.known[count] = realised(self.problem, parents, self.frequency or 0.0)
+        return self.known[count]
+
+    def with_rates(self, count: int) -> Problem | None:
+        """The first rate of a column is its velocity, unless an input moves the column directly."""
+        problem, parents = self.problem, neediest(self.problem, count)
+        free = sorted({*parents} & {*range(problem.measured)} - {*problem.velocity_of.values()})
+        positions = [column for column in free if not self.is_driven(count, column)]
+        problem = problem.with_velocities(positions)
+        rest = Counter(parents) - Counter(positions)
+        if not rest:
+            return problem
+        parents = [problem.velocity_of.get(parent, parent) for parent in rest.elements()]
+        fit = realised(problem, parents, self.frequency or 0.0) if positions else self.affine(count)
+        return fit and with_guess(fit)
+
+    def is_driven(self, count: int, column: int) -> bool:
+        if not (self.problem.records.u.size and (fit := self.affine(count))):
+            return False
+        free = {k: c for k, c in fit.field.free.items() if not isinstance(k, Coefficient) or k.row != column}
+        without = refine(fit.with_field(replace(fit.field, free=free)))
+        return self.forecasts.error(fit) < CLEAR * min(self.forecasts.error(without), USEFUL)

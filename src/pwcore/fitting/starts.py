@@ -1,0 +1,77 @@
+"""The state and the mode from which a model follows a record best."""
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pwcore.errors import PwcoreError
+from pwcore.fitting.prepare.opening import guess_start
+from pwcore.reading.record import Record
+from pwcore.solvers.solution import SimulationError
+from pwcore.types import Array
+
+if TYPE_CHECKING:
+    from pwcore.fitting.model import Model
+
+_RECALLED, _REFINED = 40, 3  # of the data's own states, which suggest what no sensor shows
+_PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
+
+
+def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Array, int]:
+    from scipy.optimize import least_squares  # slow to import
+
+    states, seen = model.units.states, np.isfinite(record.y)
+    seen[: model.unguided(record.t)] = False
+
+    def misfit(change: Array, first: Array, mode: int) -> Array:
+        run = model.simulate(first + change * states.spread, record.t, record.u, mode)
+        errors = (model.comparable(run, record.y) - record.y) / model.noise
+        return np.append(errors[seen], _PULL * change)
+
+    def first_cost(option: tuple[Array, int]) -> float:
+        try:
+            return float(np.sum(misfit(0 * option[0], *option) ** 2))
+        except SimulationError:
+            return np.inf
+
+    recalled = []
+    if guess is None:
+        guess, recalled = _guessed(model, record)
+    surprise = model.surprise(states.inward(guess))
+    firsts = [*product(model.starts_near(guess), np.argsort(surprise).tolist())]
+    options = []
+    for first, mode in firsts + sorted(recalled, key=first_cost)[:_REFINED]:
+        try:
+            found = least_squares(misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode))
+        except SimulationError as error:
+            failure = error
+            continue
+        # The noise is estimated too, so that a clean opening settles the mode by itself.
+        score = seen.sum() * np.log(found.cost + 1e-300) + surprise[mode]
+        options.append((score, first + found.x * states.spread, mode))
+    if not options:
+        raise failure
+    return min(options, key=lambda option: option[0])[1:]
+
+
+def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, int]]]:
+    """From the first samples; and the states and modes of the fitted data that look like them."""
+    opening, states, measured = record.part(slice(model.opening)), model.units.states, len(model.noise)
+    for name, series in zip(model.names.measured, opening.y.T, strict=True):
+        if np.isnan(series).all():
+            raise PwcoreError(
+                f"'{name}' needs a value in the first {model.opening} samples to start from."
+            )
+    recalls = model.haunts is not None and model.is_partly_hidden
+    tick = float(model.units.time.spread)
+    guess = guess_start(opening, model.names.positions, tick, briefly=recalls)
+    if model.haunts is None or not recalls:
+        return guess, []
+    known = states.outward(model.haunts[:, :-1])
+    apart = (model.reading(known) - guess[:measured]) / states.spread[:measured]
+    nearest = np.argsort((apart**2).sum(axis=1))[:_RECALLED]
+    rails = model.sensors.rails_of(measured)
+    known[:, :measured] = rails.nearest(guess[:measured], known[:, :measured])
+    recalled = [(known[k], int(model.haunts[k, -1])) for k in nearest]
+    return np.append(guess, known[nearest, len(guess) :].mean(axis=0)), recalled
