@@ -89,6 +89,8 @@ def fit(
         model: Model = import_module(METHODS[method]).identify(
             problem, names, wanted, frequency, rng, report, **unseen
         )
+        if unseen and (found := len(model.names.states) - len(names.states)):
+            unseen["hidden"] = found  # a fit that is repeated need not seek their number again
         count = "auto" if wanted is None else wanted if isinstance(wanted, int) else "given"
         model.settings = {
             "second_order": task.second_order,
@@ -96,7 +98,7 @@ def fit(
             "switches": count,
             "holdout": task.holdout,
             "seed": int(seed),
-        } | ({"hidden": unseen["hidden"] or "auto"} if unseen else {})
+        } | ({"hidden": hidden if isinstance(hidden, str) else int(hidden)} if unseen else {})
         return model
 
     model, problem, parts = task.solve(identify, sensors)

@@ -1,5 +1,6 @@
 """The search for a model with modes or resets. From its sketch on, it is chosen like any other."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,8 @@ from pwcore.fitting.choose.prices import beats, size
 from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, distance
+from pwcore.fitting.field.surfaces import Surface, distance, height
+from pwcore.fitting.field.terms import Kind, Term, Weight
 from pwcore.fitting.modes.automaton import Sketch, find_stays, moments, sketches, slides
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
@@ -116,16 +118,41 @@ class Automata:
 
     def finished(self, fit: Fit) -> Fit:
         windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
-        return Finals(fit.segments, windows, self.forecasts, self.report).decide([fit])
+        return _pruned(Finals(fit.segments, windows, self.forecasts, self.report).decide([fit]))
 
 
 def _pruned(fit: Fit) -> Fit:
-    """Without the edges that stand for a misread event or two."""
+    """Without the edges that stand for a misread event or two, and with plainer guards and resets."""
     for number in range(len(fit.field.edges))[::-1]:
         if len(fit.field.edges) > 1 and fit.edge_counts[number] < _SELDOM:
             trial = restart_strays(fit.with_field(fit.field.without_edge(number)))
             fit = trial if trial.field.modes == fit.field.modes and beats(trial, fit) else fit
+    for owner, surface in fit.field.arguments.items():
+        if owner.kind == Kind.GUARD and not fit.field.period and max(map(len, surface)) > 1:
+            field = fit.field.with_surface(owner, _tangent(fit, surface))
+        elif owner.kind == Kind.RESET and Weight(owner, max(surface)) in fit.field.fixed:
+            field = fit.field.without_argument(owner)  # a reset to the level at which the guard is
+        else:
+            continue
+        if (trial := fit.with_field(field)).deviance < fit.deviance + trial.segments.sizes.sum():
+            fit = trial if beats(trial := refine(trial, TRIAL_ITERATIONS), fit) else fit
     return fit
+
+
+def _tangent(fit: Fit, surface: Surface) -> Surface:
+    """The plane that a curved surface is where the data meet it, if they do so in one place."""
+    records, x = fit.segments.problem.records, fit.segments.problem.guess
+    points = fit.field.variables(records.t, x, records.u)
+    nearest = np.argsort(np.abs(height(surface, points)))[:20]
+    flat: dict[Term, float] = defaultdict(float)
+    for term, weight in surface.items():
+        if len(term) < 2:
+            flat[term] += weight
+            continue
+        a, b = (float(np.median(points[variable][nearest])) for variable in term)
+        for part, value in ((term[:1], b), (term[1:], a), ((), -a * b)):
+            flat[part] += weight * value
+    return flat
 
 
 def needs_modes(fit: Fit) -> bool:

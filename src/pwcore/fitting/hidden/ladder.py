@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import size
 from pwcore.fitting.choose.rereading import in_long_runs
-from pwcore.fitting.field.terms import Coefficient
-from pwcore.fitting.hidden.lags import Offer, best_lag, with_lag
+from pwcore.fitting.field.terms import Coefficient, Lag
+from pwcore.fitting.hidden.lags import lag_in_guards, lag_of_input, with_lag
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
-from pwcore.fitting.modes.automaton import find_stays
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.start import bare_field
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.reading.record import MAX_STATES
@@ -66,8 +64,9 @@ class Ladder:
         """From openings that are long enough for any of the models."""
         return Forecasts(first_segments(self.problem, growths=1))
 
-    def is_settled(self, fit: Fit) -> bool:
-        return not fit.imperfection and not in_long_runs(fit).imperfection
+    @cached_property
+    def is_settled(self) -> Callable[[Fit], bool]:
+        return cache(lambda fit: not fit.imperfection and not in_long_runs(fit).imperfection)
 
     def choose(self, fits: list[Fit]) -> Fit:
         forecasts = self.forecasts.within_reach(min(fits, key=self.forecasts.error))
@@ -90,33 +89,25 @@ class Ladder:
         return min(deeper, default=np.inf) < CLEAR * min(error or own, USEFUL)
 
     def searched(self, count: int) -> list[Fit]:
-        fits = []
-        for problem in self.forms(count):
-            self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {problem.lags}")
-            fits.append(self.solved(problem))
-            if self.is_settled(fits[-1]):
+        """With rates alone, and with a lag in place of one; the best last."""
+        fits: list[Fit] = []
+        lags = [self.guarding, None] if self.guarding else [None, *filter(None, [self.driving])]
+        for lag in lags:
+            # A lag of an input may tell the same with fewer terms, unless the field is affine.
+            if fits and self.is_settled(fits[-1]) and (not lag or not fits[-1].field.switches):
                 break
-        return fits
-
-    def forms(self, count: int) -> Iterator[Problem]:
-        """With rates alone, and with a lag in place of one; the likelier first."""
-        for lagging in (True, False) if self.lag_comes_first else (False, True):
-            if (self.offer or not lagging) and (problem := self.with_rates(count - lagging)):
-                yield with_lag(problem, self.offer.lag) if self.offer and lagging else problem
+            if problem := self.with_rates(count - bool(lag)):
+                self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {lag}")
+                fits.append(self.solved(with_lag(problem, lag) if lag else problem))
+        return sorted(fits, key=lambda fit: (self.is_settled(fit), -size(fit)))
 
     @cached_property
-    def lag_comes_first(self) -> bool:
-        """Whether modes explain all of the motion, so that only their guards can lack a state."""
-        if not (self.offer and self.offer.switches_only):
-            return False
-        stays = find_stays(self.problem, bare_field(self.problem, self.frequency))
-        return bool(stays and not stays.fit.imperfection)
+    def guarding(self) -> Lag | None:
+        return lag_in_guards(self.problem, self.frequency)
 
     @cached_property
-    def offer(self) -> Offer | None:
-        offer = best_lag(self.problem, self.frequency)
-        self.report(f"offer {offer}")
-        return offer
+    def driving(self) -> Lag | None:
+        return lag_of_input(self.problem, self.frequency)
 
     def affine(self, count: int) -> Fit | None:
         if count not in self.known:

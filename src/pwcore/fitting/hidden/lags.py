@@ -4,31 +4,27 @@ Such a state is known from the data once its time is. It may act through a switc
 chain of rates could show it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg import eigh, solve_banded
 from scipy.optimize import minimize_scalar
 
-from pwcore.fitting.field.terms import Kind, Lag, Variable, driver, monomials, state
+from pwcore.fitting.field.terms import Kind, Lag, Variable, driver, state
+from pwcore.fitting.modes.automaton import find_stays
+from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.planes import step_gain
-from pwcore.fitting.propose.start import affine_start
+from pwcore.fitting.propose.planes import misfit_with_step
+from pwcore.fitting.propose.start import affine_start, bare_field
 from pwcore.fitting.propose.windows import Windows
 from pwcore.types import Array
 
-_TIMES = 2.0 ** np.arange(-2, 3)  # that are tried, in timescales
+_POWERS = np.arange(-2, 3, 0.5)  # of 2, in the times that are tried; in timescales
 _WINDOWS = 1000
-_HALVED = np.log(2)  # the least fall in the logarithm of the slopes' misfit
-
-
-class Offer(NamedTuple):
-    gain: float
-    lag: Lag
-    switches_only: bool  # whether it helps far more in a switch than in the field
+_EVENTS = 3  # for each weight of a plane
+_SHARPEST = 0.5  # of the events' own error in time
 
 
 def lagged(problem: Problem, lag: Lag) -> Array:
@@ -45,33 +41,70 @@ def with_lag(problem: Problem, lag: Lag) -> Problem:
     return problem.with_lag(lag, lagged(problem, lag))
 
 
-def best_lag(problem: Problem, frequency: float | None) -> Offer | None:
-    """The one with which an affine field and a step explain the slopes best, if it helps."""
-    windows = Windows.of(problem, np.random.default_rng(0), _WINDOWS)
-    field = affine_start(problem, windows, frequency, [])
-    plain = sorted({key.term for key in field.coefficients if key.row in problem.rows})
+def lag_in_guards(problem: Problem, frequency: float | None) -> Lag | None:
+    """Where modes explain all of the motion: the lag that best tells when they change."""
+    stays = find_stays(problem, bare_field(problem, frequency))
+    if not stays or stays.fit.imperfection:
+        return None
+    events, records = Handovers.of(stays), problem.records
+    rows = stays.cores[events.stay, 1] - 1
+    kinds = np.unique(np.c_[events.source, events.target], axis=0, return_inverse=True)[1]
+    age = events.t - records.t[records.bounds[records.owner[rows], 0]]
+    exact = replace(problem, guess=stays.x)
 
-    def gain(lag: Lag | None, in_field: bool = True, in_switch: bool = True) -> float:
+    def at_events(series: Array) -> Array:
+        """Values and rates (2, events, k)."""
+        rates = (series[rows] - series[rows - 1]) / (records.t[rows] - records.t[rows - 1])[:, None]
+        return np.array([series[rows] + rates * (events.t - records.t[rows])[:, None], rates])
+
+    known = at_events(np.c_[stays.x, records.u])
+
+    def blur(lag: Lag | None) -> float:
+        """The logarithm of the usual error in an event's time, given the best parallel planes."""
+        own = [at_events(lagged(exact, lag)[:, None])] if lag else []
+        values, rates = np.concatenate([known, *own], axis=2)
+        # Until a lag has forgotten its start, it is not known.
+        weights = 1.0 * (age >= min(2 * lag.time, np.median(age))) if lag else np.ones(len(age))
+        used, members = weights > 0, kinds[:, None] == np.unique(kinds)
+        if used.sum() < _EVENTS * values.shape[1] + members.shape[1]:
+            return np.inf
+        for _ in range(4):
+            centres = (members.T * weights) @ values / (members.T @ weights + 1e-300)[:, None]
+            centred, speeds = ((values - members @ centres), rates)
+            forms = [(each.T * weights) @ each + 1e-12 * np.eye(len(each.T)) for each in (centred, speeds)]
+            normal = eigh(*forms)[1][:, 0]
+            errors = np.abs(centred @ normal) / (np.abs(speeds @ normal) + 1e-300)
+            weights = used / (1 + (errors / (2 * np.median(errors[used]) + 1e-9)) ** 2)
+        return float(np.log(np.hypot(np.quantile(errors[used], 0.75), _SHARPEST * np.median(events.lag))))
+
+    if not len(rows):
+        return None
+    sources = [*map(state, range(problem.measured)), *map(driver, range(records.u.shape[1]))]
+    return _best(problem, sources, blur)
+
+
+def lag_of_input(problem: Problem, frequency: float | None) -> Lag | None:
+    """The lag with which an affine field and a step explain the slopes best."""
+    inputs = [*map(driver, range(problem.records.u.shape[1]))]
+
+    def misfit(lag: Lag | None) -> float:
         longer = with_lag(problem, lag) if lag else problem
-        own = Windows.of(longer, np.random.default_rng(0), _WINDOWS)
-        terms = plain + [(state(problem.dim),)] * bool(lag and in_field)
-        axes = monomials(problem.dim + bool(lag and in_switch), 1)
-        return step_gain(own, replace(field, dim=longer.dim), terms, problem.rows, axes)
+        windows = Windows.of(longer, np.random.default_rng(0), _WINDOWS)
+        field = affine_start(longer, windows, frequency or 0.0, [])
+        return misfit_with_step(windows, field, problem.rows)
 
-    without = gain(None)
+    return _best(problem, inputs, misfit) if inputs else None
 
-    def offer(source: Variable) -> Iterator[Offer]:
-        at = cache(lambda power: gain(Lag(source, problem.timescale * 2.0**power)))
-        best = max(np.log2(_TIMES).tolist(), key=at)
-        if at(best) > without + _HALVED / 2:
-            options = {"xatol": 0.05}
-            found = minimize_scalar(lambda p: -at(p), bounds=(best - 1, best + 1), options=options)
-            lag = Lag(source, problem.timescale * 2.0 ** max(best, float(found.x), key=at))
-            own = gain(lag, in_field=False) - without > gain(lag, in_switch=False) - without + _HALVED
-            yield Offer(max(at(best), -found.fun) - without, lag, bool(own))
 
-    sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]
-    offers = [each for source in sources for each in offer(source) if each.gain > _HALVED]
-    # Where a state's lag acts in the field, its rate does the same and reads better.
-    offers = [each for each in offers if each.switches_only or each.lag.source.kind == Kind.INPUT]
-    return max(offers, default=None)
+def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]) -> Lag | None:
+    """The lag with the least of a logarithmic cost, if it halves that of none."""
+    costs: dict[Lag, float] = {}
+
+    def tried(power: float, source: Variable) -> float:
+        lag = Lag(source, float(problem.timescale * 2.0**power))
+        return costs.setdefault(lag, min(cost(lag), 1e3))
+
+    for source in sources:
+        best = min(_POWERS, key=partial(tried, source=source))
+        minimize_scalar(tried, bounds=(best - 0.5, best + 0.5), args=(source,), options={"xatol": 0.02})
+    return min(costs, key=costs.__getitem__) if min(costs.values()) < cost(None) - np.log(2) else None

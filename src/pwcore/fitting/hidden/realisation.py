@@ -24,7 +24,7 @@ from pwcore.types import Array
 _CELLS, _WINDOWS = 64, 1500
 _LENGTHS = 3, 6, 12, 24  # of the windows that are tried, in timescales
 _LOCAL = 4  # likewise, of those that each get coefficients of their own
-_SAMPLES = 20_000  # to which the affine model is fitted
+_SAMPLES = 10_000  # to which the affine model is fitted
 _CENTRES = (np.arange(_CELLS) + 0.5) * 2 / _CELLS - 1
 
 
@@ -35,7 +35,7 @@ def realised(problem: Problem, parents: list[int], frequency: float) -> Fit | No
         if start := _start(problem, parents, frequency, length * problem.timescale):
             segments = first_segments(start[0]).thinned(_SAMPLES)
             fits.append(refine(settle_starts(Fit.of(segments, start[1], segments.guess), 1), 3))
-    return refine(min(fits, key=lambda fit: fit.deviance)) if fits else None
+    return refine(min(fits, key=lambda fit: fit.deviance), 12) if fits else None
 
 
 def with_guess(fit: Fit) -> Problem:
@@ -138,4 +138,6 @@ def _start(
         values = {k: c for k, c in values.items() if k.row in longer.rows or k.term not in terms[-3:]}
     field = field.freeing(values)
     field = field.with_vector(np.array([values.get(key, 0.0) for key in field.free]))  # type: ignore[call-overload]
-    return replace(longer, guess=smoothed(longer, field)), field
+    fastest = np.abs(np.linalg.eigvals(matrix)).max() + 1e-300
+    timescale = np.clip(1 / fastest, problem.timescale / 4, problem.timescale)
+    return replace(longer, timescale=float(timescale)), field

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import NOISE_FLOOR, Problem
@@ -30,8 +31,11 @@ def saturating(problem: Problem) -> tuple[Problem, bool] | None:
     plain, ways = Rails.none(problem.measured), np.array([[-1], [1]])
     rails = Rails(*(ways * (levels - margins - 1e-12)), plain.fold)
     problem = _with_rails(problem, rails, Rails(*(ways * levels), plain.fold))
-    records = problem.records
-    y = np.where(rails.saturated(records.y), np.nan, records.y)
+    # On a long plateau, noise now and then strays far from the limit.
+    records, usual = problem.records, median_filter(np.nan_to_num(problem.records.y), (5, 1))
+    amid = rails.saturated(usual) & np.isfinite(records.y) & margins.any(axis=0)
+    problem = replace(problem, records=replace(records, y=np.where(amid, usual, records.y)))
+    y = np.where(rails.saturated(problem.records.y), np.nan, records.y)
     noise = np.array([smoothing.noise_of(records.t, records.owner, each).level for each in y.T])
     silent = np.isfinite(levels) & (margins == 0) & (noise > 100 * NOISE_FLOOR) & (problem.counts == 0)
     return replace(problem, noise=np.maximum(noise, problem.noise)), bool(silent.any())
@@ -75,8 +79,7 @@ def rectifying(problem: Problem) -> Iterator[Problem]:
             basis = np.linalg.qr(np.vander((near - dip) / reach, 4))[0]
             signs[turns[((options - basis @ (basis.T @ options)) ** 2).sum(axis=0).argmin()] : stop, column] *= -1
     if (signs < 0).any():
-        yield unfolded(problem, zeros + signs)
-    yield problem
+        yield from (unfolded(problem, zeros + signs), problem)
 
 
 def unfolded(problem: Problem, x: Array) -> Problem:

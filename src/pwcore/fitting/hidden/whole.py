@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pwcore.fitting.choose.forecasts import USEFUL
-from pwcore.fitting.choose.rereading import in_long_runs
+from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.hidden.ladder import CLEAR, Ladder
 from pwcore.fitting.hidden.sensing import rectifying, saturating, unfolded
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.refine.least_squares import on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 
 Result = tuple[Fit, list[int]]  # with the sensors that seem to drift
@@ -52,11 +53,14 @@ def _without_hidden(ladder: Ladder, reread: Reread) -> Fit:
 
 def _readings(plain: Ladder, clipped: Problem | None, is_sure: bool) -> Iterator[Ladder]:
     """That which affine models clearly prefer, if there is one; then the plain one."""
-    problems = filter(None, [clipped, *rectifying(plain.problem)])
-    errors = {ladder: _error(ladder) for each in problems if (ladder := _filled(plain, each))}
-    if errors and (is_sure or min(errors.values()) < CLEAR * min(_error(plain), USEFUL)):
-        yield min(errors, key=errors.__getitem__)
-    if not (errors and is_sure):
+    others = [replace(plain, problem=each) for each in (clipped, *rectifying(plain.problem)) if each]
+    if others and (is_sure or _error(min(others, key=_error)) < _error(plain)):
+        best = others[0] if is_sure else min(others, key=_error)
+        for _ in range(_ROUNDS):
+            best = _filled(best)
+        if is_sure or _error(best) < CLEAR * min(_error(plain), USEFUL):
+            yield best
+    if not is_sure:
         yield plain
 
 
@@ -65,11 +69,9 @@ def _error(ladder: Ladder) -> float:
     return ladder.forecasts.error(fit) if fit else np.inf
 
 
-def _filled(plain: Ladder, problem: Problem) -> Ladder | None:
-    for _ in range(_ROUNDS):
-        if not (fit := replace(plain, problem=problem).best_affine()):
-            return None
-        fit, x = in_long_runs(fit), problem.guess[:, : problem.measured].copy()
-        x[fit.segments.samples] = fit.segments.paths(fit.field, fit.starts)[:, : problem.measured]
-        problem = unfolded(problem, x)
-    return replace(plain, problem=problem)
+def _filled(ladder: Ladder) -> Ladder:
+    if not (fit := ladder.best_affine()):
+        return ladder
+    fit, problem = refine(on_segments(fit, first_segments(fit.segments.problem, growths=1))), ladder.problem
+    x = fit.segments.paths(fit.field, fit.starts)
+    return replace(ladder, problem=unfolded(problem, x))

@@ -63,7 +63,7 @@ def identify(
         return Search(reading, forcing, rng, report).run(known, count)  # type: ignore[arg-type]
 
     def reread(fit: Fit, reading: Problem, drifts: bool) -> tuple[Fit, list[int]]:
-        own = freedom._replace(drifts=freedom.drifts and drifts)
+        own = freedom._replace(drifts=freedom.drifts and drifts and not reading.rails.bind)
         return reconsidered(fit, reading, search, own, forcing, report)
 
     with np.errstate(all="ignore"):

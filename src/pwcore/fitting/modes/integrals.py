@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient, Term, state
 from pwcore.fitting.modes.pieces import divide
@@ -19,6 +20,7 @@ from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import held
 from pwcore.types import Array
 
+_LONGEST, _FEWEST = 4, 32  # timescales and samples, in a part of a piece
 _FINEST = 5e-4  # of a state's spread: the trapezoidal rule's own error hides any less noise
 
 
@@ -50,18 +52,27 @@ class Pieces:
         found = divide(self.t, self.problem.records.bounds, np.stack(residuals, 1), self.orders - 1)
         return replace(self, firsts=found[0], labels=found[1])
 
+    @cached_property
+    def parts(self) -> Self:
+        """Long pieces cut up, if there is a double integral: that of the states' noise grows fast."""
+        longest = max(int(_LONGEST * self.problem.timescale), _FEWEST)
+        counts = -(-self.sizes // longest) if self.orders.max() > 1 else np.ones_like(self.sizes)
+        owner = np.repeat(np.arange(len(counts)), counts)
+        steps = ranges(0 * counts, counts) * self.sizes[owner] // counts[owner]
+        return replace(self, firsts=self.firsts[owner] + steps, labels=owner)
+
     def grams(self, terms: list[Term]) -> Array:
         """Normal equations (pieces, columns, terms + 1, terms + 1), the measured column last."""
         variables = self.bare.variables(self.t, self.x, self.problem.records.u)
         values = np.stack(
             [prod((variables[v] for v in term), start=self.t**0) for term in terms], 1
         )
-        integrals = [once := self.integral(values), self.integral(once, restart=True)]
+        integrals = [once := self.integral(values), self.parts.integral(once, restart=True)]
         grams = np.zeros((len(self.firsts), len(self.columns), len(terms) + 1, len(terms) + 1))
         for order in set(self.orders.tolist()):
             own = np.flatnonzero(self.orders == order)
             table = np.c_[integrals[order - 1], self.y[:, self.columns[own]] / self.gains[own]]
-            table = self.detrended(table, order)
+            table = (self.parts if order > 1 else self).detrended(table, order)
             products = np.array([part.T @ part for part in np.split(table, self.firsts[1:])])
             for k, column in enumerate(own):
                 kept = np.append(np.arange(len(terms)), len(terms) + k)

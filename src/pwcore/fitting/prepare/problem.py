@@ -107,12 +107,12 @@ class Problem:
     @property
     def rows(self) -> list[int]:
         """The states whose equations are unknown."""
-        return [i for i in self.open_rows if i not in self.links]
+        return [i for i in self.open_rows if i not in self.links and i not in self.lags]
 
     @property
     def open_rows(self) -> list[int]:
-        """Those, and the states whose equations may have terms beside a hidden rate."""
-        return [i for i in range(self.dim) if i not in self.velocity_of and i not in self.lags]
+        """Those, and the states whose equations may have terms beside a hidden rate or a lag."""
+        return [i for i in range(self.dim) if i not in self.velocity_of]
 
     @cached_property
     def span(self) -> float:

@@ -62,17 +62,16 @@ def propose(
     return switches[len(field.switches) :]
 
 
-def step_gain(
-    windows: Windows, field: PolynomialField, terms: list[Term], rows: list[int], axes: list[Term]
-) -> float:
-    """Minus the `log_misfit` of the slopes, given some terms and the best step across a plane."""
-    variables = windows.variables(field)
+def misfit_with_step(windows: Windows, field: PolynomialField, rows: list[int]) -> float:
+    """The `log_misfit` of the slopes, given a field's terms and the best step across a plane."""
+    variables, axes = windows.variables(field), monomials(field.dim, 1)
+    terms = sorted({key.term for key in field.coefficients if key.row in rows})
     background, nodes = windows.features(variables, terms), _nodes(windows, variables, axes)
     scan = _Scan(windows, background, rows, nodes, axes)
     row = scan.polish(scan.best_plane(False, np.random.default_rng(0)), False)
     design = np.c_[background, windows.mean(np.tanh(nodes @ row / _SAME_PLANE))]
     slopes = windows.weight[:, None] * windows.slope[:, rows]
-    return -log_misfit(slopes - design @ np.linalg.lstsq(design, slopes)[0])
+    return log_misfit(slopes - design @ np.linalg.lstsq(design, slopes)[0])
 
 
 def _nodes(windows: Windows, variables: Mapping[Variable, Any], axes: list[Term]) -> Array:

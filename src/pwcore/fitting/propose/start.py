@@ -38,8 +38,10 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
         )
     for row, (source, time) in problem.lags.items():
         fixed |= {Coefficient(row, (source,)): 1 / time, Coefficient(row, (state(row),)): -1 / time}
-    pinned = [Coefficient(i, term) for i in problem.links for term in monomials(problem.dim, 0, 1)]
-    field = PolynomialField(problem.dim, problem.records.u.shape[1], {}, fixed, pinned=frozenset(pinned))
+    affine, inputs = monomials(problem.dim, 0, 1), problem.records.u.shape[1]
+    pinned = {Coefficient(i, term) for i in [*problem.links, *problem.lags] for term in affine}
+    pinned |= {Coefficient(row, (source,)) for row, (source, _) in problem.lags.items()}
+    field = PolynomialField(problem.dim, inputs, {}, fixed, pinned=frozenset(pinned - {*problem.lag_rates}))
     return field.freeing(problem.lag_rates)
 
 
