@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.jumps import add_kinks, try_grips
@@ -19,7 +21,7 @@ from pwcore.fitting.refine.least_squares import (
     refine,
     settle_starts,
 )
-from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
 
 _RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
@@ -62,8 +64,10 @@ class Finals:
             final = choose()
             pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
             final = choose()
-            if self.forecasts.error(steady := without_unsteady_terms(final)) < USEFUL:
-                final = steady
+            steady, errors = without_unsteady_terms(final), self.forecasts.errors
+            # Terms that are each in doubt may together be needed all through the data.
+            needed = np.median(errors(steady) / errors(final)) > OUTLIER
+            final = steady if self.forecasts.error(steady) < USEFUL and not needed else final
             if final.field.free.keys() != alive[0].field.free.keys():
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pwcore.fitting.choose.prices import beats
-from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, race, select
+from pwcore.fitting.choose.selection import TRIAL_ITERATIONS, race, refitted, select
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.field.terms import (
@@ -14,6 +16,7 @@ from pwcore.fitting.field.terms import (
     kink,
     monomials,
     sign,
+    state,
     times,
     without,
 )
@@ -24,6 +27,7 @@ from pwcore.fitting.refine.likelihood import Fit
 
 _AS_CLOSE = 0.1  # by how much a kink's slopes may fit worse than a jump's, in the logarithm
 _IN_REACH = 10  # parameters' worth of deviance, which a refit may yet regain
+_PLACES = 0.1, 0.25, 0.5, 0.75, 0.9  # quantiles
 _GRIPS = 0.25, 0.8  # at 0 the likelihood is flat in a grip, so it must be tried from farther out
 
 
@@ -36,11 +40,25 @@ def add_kinks(fit: Fit, windows: Windows) -> Iterator[Fit]:
         return
     rows, windows = fit.segments.problem.rows, windows.off_planes(fit.field)
     straight = [fit.field, *fit.field.uncurved()][-1].without_powers()
+    if fit.imperfection and rows != fit.segments.problem.open_rows:
+        yield from race([*_hidden_kinks(fit if straight.free == fit.field.free else refitted(fit, straight))], fit)
+        return
     options = [windows.regress(field, rows) for field in with_kinks(straight, windows, rows)]
     limit = log_misfit(windows.regress(fit.field, rows)[1]) + _AS_CLOSE
     trials = [fit.with_field(field) for field, left in options if log_misfit(left) < limit]
     replaces = fit.imperfection and len(straight.free) < len(fit.field.free)
     yield from (each for each in race(trials, fit) if replaces or beats(each, fit, -1, False))
+
+
+def _hidden_kinks(fit: Fit) -> Iterator[Fit]:
+    """Slopes cannot show a kink in a hidden state's equation, so places are simply tried."""
+    problem, field, label = fit.segments.problem, fit.field, max(fit.field.switches, default=-1) + 1
+    table = np.c_[fit.segments.paths(field, fit.starts)[:, :-1], problem.records.u[fit.segments.samples]]
+    axes = [*map(state, range(field.dim)), *map(driver, range(field.inputs))]
+    for axis, places in zip(axes, np.nanquantile(table, _PLACES, axis=0).T.tolist(), strict=True):
+        keys = [Coefficient(row, (v,)) for row in problem.open_rows for v in (axis, kink(label))]
+        for at in places:
+            yield fit.with_field(field.with_surface(sign(label), {(axis,): 1.0, (): -at}).freeing(keys))
 
 
 def try_kinks(fit: Fit, windows: Windows) -> Fit:

@@ -45,11 +45,12 @@ class Ladder:
 
     def above(self, plain: Fit) -> Fit:
         """The best model with any number of hidden states, given the best with none."""
-        pool, most = [plain], min(MAX_FOUND, MAX_STATES - self.problem.dim)
+        pool, most, passed = [plain], min(MAX_FOUND, MAX_STATES - self.problem.dim), []
         for count in range(1, most + 1):
             if self.is_settled(pool[-1]):
                 break
             if self.is_outdone(None, count, most):
+                passed.append(count)
                 continue
             before = self.choose(pool)
             pool += self.searched(count)
@@ -57,6 +58,9 @@ class Ladder:
             hopeful = best is not before or (count == 1 and error >= USEFUL)
             if not (self.is_settled(pool[-1]) or hopeful or self.is_outdone(error, count, most)):
                 break
+        # If none is exact, the further states may only have imitated a switch.
+        while passed and not self.is_settled(pool[-1]):
+            pool += self.searched(passed.pop())
         return pool[-1] if self.is_settled(pool[-1]) else self.choose(pool)
 
     @cached_property

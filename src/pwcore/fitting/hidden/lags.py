@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigh, solve_banded
 from scipy.optimize import minimize_scalar
 
+from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.field.terms import Kind, Lag, Variable, driver, state
 from pwcore.fitting.modes.automaton import find_stays
 from pwcore.fitting.modes.handovers import Handovers
@@ -19,10 +20,12 @@ from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import misfit_with_step
 from pwcore.fitting.propose.start import affine_start, bare_field
 from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.refine.least_squares import refine
+from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
 _POWERS = np.arange(-2, 3, 0.5)  # of 2, in the times that are tried; in timescales
-_WINDOWS = 1000
+_WINDOWS, _SAMPLES = 1000, 10_000
 _EVENTS = 3  # for each weight of a plane
 _SHARPEST = 0.5  # of the events' own error in time
 
@@ -93,7 +96,14 @@ def lag_of_input(problem: Problem, frequency: float | None) -> Lag | None:
         field = affine_start(longer, windows, frequency or 0.0, [])
         return misfit_with_step(windows, field, problem.rows)
 
-    return _best(problem, inputs, misfit) if inputs else None
+    if not (inputs and (lag := _best(problem, inputs, misfit))):
+        return None
+    # Slopes favour a short time, and the long run matters more.
+    longer = with_lag(problem, lag)
+    field = affine_start(longer, Windows.of(longer, np.random.default_rng(0)), frequency or 0.0, [])
+    segments = first_segments(longer).thinned(_SAMPLES)
+    rate = -refine(Fit.of(segments, field, segments.guess)).field.values[longer.lag_rates[-1]]
+    return lag._replace(time=1 / rate) if 1 / 8 < rate * problem.timescale < 8 else lag
 
 
 def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]) -> Lag | None:

@@ -21,6 +21,7 @@ from pwcore.reading.record import MAX_STATES
 from pwcore.types import Array
 
 _FORGETTING = 3  # times of a lag, after which its start no longer matters
+_DRIVEN = 12  # timescales
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
 
@@ -121,9 +122,10 @@ class Problem:
         Inputs hold a run to the data, so a driven segment can afford to be longer.
         """
         times = [self.timescale, *(_FORGETTING * lag.time for lag in self.lags.values())]
-        if self.links:
+        driven = [lag.source.kind == Kind.INPUT for lag in self.lags.values()]
+        if self.links or any(driven):
             shown = smoothing.timescale(self.records, self.guess[:, : self.measured])
-            times.append(shown * self.dim / self.measured * (2 if self.records.u.size else 1))
+            times.append(shown * (_DRIVEN if self.records.u.size else self.dim / self.measured))
         return max(times)
 
     @cached_property
