@@ -48,8 +48,6 @@ class Automata:
 
     @cached_property
     def stays(self) -> Stays | None:
-        if self.problem.links:  # a stay is too short to tell a long chain's states
-            return None
         self.report("looking for modes and resets")
         return find_stays(self.problem, self.bare)
 
@@ -123,9 +121,11 @@ class Automata:
 
 def _pruned(fit: Fit) -> Fit:
     """Without the edges that stand for a misread event or two, and with plainer guards and resets."""
-    for number in range(len(fit.field.edges))[::-1]:
-        if len(fit.field.edges) > 1 and fit.edge_counts[number] < _SELDOM:
+    for edge in sorted(fit.field.edges[::-1], key=lambda edge: -len(edge.conditions)):
+        number, twins = fit.field.edges.index(edge), [e for e in fit.field.edges if e[:2] == edge[:2]]
+        if len(fit.field.edges) > 1 and (fit.edge_counts[number] < _SELDOM or len(twins) > 1):
             trial = restart_strays(fit.with_field(fit.field.without_edge(number)))
+            trial = refine(trial, 2) if len(twins) > 1 else trial
             fit = trial if trial.field.modes == fit.field.modes and beats(trial, fit) else fit
     for owner, surface in fit.field.arguments.items():
         if owner.kind == Kind.GUARD and not fit.field.period and max(map(len, surface)) > 1:
@@ -134,7 +134,7 @@ def _pruned(fit: Fit) -> Fit:
             field = fit.field.without_argument(owner)  # a reset to the level at which the guard is
         else:
             continue
-        if (trial := fit.with_field(field)).deviance < fit.deviance + trial.segments.sizes.sum():
+        if (trial := restart_strays(fit.with_field(field))).deviance < fit.deviance + trial.segments.sizes.sum():
             fit = trial if beats(trial := refine(trial, TRIAL_ITERATIONS), fit) else fit
     return fit
 

@@ -12,8 +12,8 @@ from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import size
 from pwcore.fitting.choose.rereading import in_long_runs
-from pwcore.fitting.field.terms import Coefficient, Lag
-from pwcore.fitting.hidden.lags import lag_in_guards, lag_of_input, with_lag
+from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import refine
@@ -101,17 +101,17 @@ class Ladder:
             if fits and self.is_settled(fits[-1]) and (not lag or not fits[-1].field.switches):
                 break
             if problem := self.with_rates(count - bool(lag)):
-                self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {lag}")
-                fits.append(self.solved(with_lag(problem, lag) if lag else problem))
+                self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {lag and lag.lag}")
+                fits.append(self.solved(problem.with_lag(*lag) if lag else problem))
         return sorted(fits, key=lambda fit: (self.is_settled(fit), -size(fit)))
 
     @cached_property
-    def guarding(self) -> Lag | None:
+    def guarding(self) -> Follower | None:
         return lag_in_guards(self.problem, self.frequency)
 
     @cached_property
-    def driving(self) -> Lag | None:
-        return lag_of_input(self.problem, self.frequency)
+    def driving(self) -> Follower | None:
+        return lag_of_input(self.problem, self.frequency or 0.0)
 
     def affine(self, count: int) -> Fit | None:
         if count not in self.known:

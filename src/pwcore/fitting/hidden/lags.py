@@ -5,11 +5,12 @@ chain of rates could show it.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh, solve_banded
+from scipy.linalg import solve_banded
 from scipy.optimize import minimize_scalar
 
 from pwcore.fitting.choose.lengthening import first_segments
@@ -26,84 +27,108 @@ from pwcore.types import Array
 
 _POWERS = np.arange(-2, 3, 0.5)  # of 2, in the times that are tried; in timescales
 _WINDOWS, _SAMPLES = 1000, 10_000
-_EVENTS = 3  # for each weight of a plane
-_SHARPEST = 0.5  # of the events' own error in time
+_SPARE_EVENTS = 5  # beyond one for each unknown
+_MOST_EVENTS = 400
+_PARALLEL = np.log(1.5)  # what it costs to give each kind of event a plane of its own
+
+
+class Follower(NamedTuple):
+    lag: Lag
+    guess: Array  # (samples,)
 
 
 def lagged(problem: Problem, lag: Lag) -> Array:
     """The series (samples,), from its source's value at the start of each trajectory."""
-    records = problem.records
+    records, begins = problem.records, np.diff(problem.records.owner) != 0
     source = (problem.guess if lag.source.kind == Kind.STATE else records.u)[:, lag.source.number]
-    kept = np.where(np.diff(records.owner), 0, np.exp(-np.abs(np.diff(records.t)) / lag.time))
-    means = np.where(np.diff(records.owner), source[1:], (source[1:] + source[:-1]) / 2)
+    kept = np.where(begins, 0, np.exp(-np.abs(np.diff(records.t)) / lag.time))
+    means = np.where(begins, source[1:], (source[1:] + source[:-1]) / 2)
     bands = np.array([np.ones(len(source)), np.append(-kept, 0)])
     return solve_banded((1, 0), bands, np.append(source[0], (1 - kept) * means))
 
 
-def with_lag(problem: Problem, lag: Lag) -> Problem:
-    return problem.with_lag(lag, lagged(problem, lag))
-
-
-def lag_in_guards(problem: Problem, frequency: float | None) -> Lag | None:
-    """Where modes explain all of the motion: the lag that best tells when they change."""
-    stays = find_stays(problem, bare_field(problem, frequency))
-    if not stays or stays.fit.imperfection:
-        return None
-    events, records = Handovers.of(stays), problem.records
-    rows = stays.cores[events.stay, 1] - 1
-    kinds = np.unique(np.c_[events.source, events.target], axis=0, return_inverse=True)[1]
-    age = events.t - records.t[records.bounds[records.owner[rows], 0]]
-    exact = replace(problem, guess=stays.x)
-
-    def at_events(series: Array) -> Array:
-        """Values and rates (2, events, k)."""
-        rates = (series[rows] - series[rows - 1]) / (records.t[rows] - records.t[rows - 1])[:, None]
-        return np.array([series[rows] + rates * (events.t - records.t[rows])[:, None], rates])
-
-    known = at_events(np.c_[stays.x, records.u])
-
-    def blur(lag: Lag | None) -> float:
-        """The logarithm of the usual error in an event's time, given the best parallel planes."""
-        own = [at_events(lagged(exact, lag)[:, None])] if lag else []
-        values, rates = np.concatenate([known, *own], axis=2)
-        # Until a lag has forgotten its start, it is not known.
-        weights = 1.0 * (age >= min(2 * lag.time, np.median(age))) if lag else np.ones(len(age))
-        used, members = weights > 0, kinds[:, None] == np.unique(kinds)
-        if used.sum() < _EVENTS * values.shape[1] + members.shape[1]:
-            return np.inf
-        for _ in range(4):
-            centres = (members.T * weights) @ values / (members.T @ weights + 1e-300)[:, None]
-            centred, speeds = ((values - members @ centres), rates)
-            forms = [(each.T * weights) @ each + 1e-12 * np.eye(len(each.T)) for each in (centred, speeds)]
-            normal = eigh(*forms)[1][:, 0]
-            errors = np.abs(centred @ normal) / (np.abs(speeds @ normal) + 1e-300)
-            weights = used / (1 + (errors / (2 * np.median(errors[used]) + 1e-9)) ** 2)
-        return float(np.log(np.hypot(np.quantile(errors[used], 0.75), _SHARPEST * np.median(events.lag))))
-
-    if not len(rows):
-        return None
-    sources = [*map(state, range(problem.measured)), *map(driver, range(records.u.shape[1]))]
-    return _best(problem, sources, blur)
-
-
-def lag_of_input(problem: Problem, frequency: float | None) -> Lag | None:
+def lag_of_input(problem: Problem, frequency: float) -> Follower | None:
     """The lag with which an affine field and a step explain the slopes best."""
-    inputs = [*map(driver, range(problem.records.u.shape[1]))]
+
+    def posed(lag: Lag | None) -> tuple[Problem, Windows]:
+        longer = problem.with_lag(lag, lagged(problem, lag)) if lag else problem
+        return longer, Windows.of(longer, np.random.default_rng(0), _WINDOWS)
 
     def misfit(lag: Lag | None) -> float:
-        longer = with_lag(problem, lag) if lag else problem
-        windows = Windows.of(longer, np.random.default_rng(0), _WINDOWS)
-        field = affine_start(longer, windows, frequency or 0.0, [])
-        return misfit_with_step(windows, field, problem.rows)
+        longer, windows = posed(lag)
+        return misfit_with_step(windows, affine_start(longer, windows, frequency, []), problem.rows)
 
-    if not (inputs and (lag := _best(problem, inputs, misfit))):
+    if not (lag := _best(problem, [*map(driver, range(problem.records.u.shape[1]))], misfit)):
         return None
     # Slopes favour a short time, and the long run matters more.
-    longer = with_lag(problem, lag)
-    field = affine_start(longer, Windows.of(longer, np.random.default_rng(0)), frequency or 0.0, [])
+    longer, windows = posed(lag)
     segments = first_segments(longer).thinned(_SAMPLES)
-    rate = -refine(Fit.of(segments, field, segments.guess)).field.values[longer.lag_rates[-1]]
-    return lag._replace(time=1 / rate) if 1 / 8 < rate * problem.timescale < 8 else lag
+    fit = refine(Fit.of(segments, affine_start(longer, windows, frequency, []), segments.guess))
+    rate = -fit.field.values[longer.lag_rates[-1]]
+    lag = lag._replace(time=1 / rate) if 1 / 8 < rate * problem.timescale < 8 else lag
+    return Follower(lag, lagged(problem, lag))
+
+
+def lag_in_guards(problem: Problem, frequency: float | None) -> Follower | None:
+    """Where modes explain all of the motion: the lag that best tells when they change."""
+    stays = find_stays(problem, bare_field(problem, frequency))
+    if not stays or stays.fit.imperfection or not len((events := Handovers.of(stays)).t):
+        return None
+    events = events.part(np.arange(min(len(events.t), _MOST_EVENTS)))
+    times = _EventTimes(replace(problem, guess=stays.x), events, stays.cores[events.stay, 1] - 1)
+    sources = [*map(state, range(problem.measured)), *map(driver, range(problem.logged.shape[1]))]
+    lag = _best(problem, sources, lambda lag: times.best(lag)[0])
+    return lag and Follower(lag, times.best(lag)[1])
+
+
+@dataclass(frozen=True)
+class _EventTimes:
+    problem: Problem
+    events: Handovers
+    rows: Array  # (events,): a sample just before each
+
+    def at_events(self, series: Array) -> Array:
+        """Values and rates (2, events, k)."""
+        t, rows = self.problem.records.t[:, None], self.rows
+        rates = (series[rows] - series[rows - 1]) / (t[rows] - t[rows - 1])
+        return np.array([series[rows] + rates * (self.events.t[:, None] - t[rows]), rates])
+
+    def best(self, lag: Lag | None) -> tuple[float, Array]:
+        """The logarithm of the error in the times that planes tell; and the lag, with its starts."""
+        records, events = self.problem.records, self.events
+        known = self.at_events(np.c_[self.problem.guess, records.u])
+        kinds = np.unique(np.c_[events.source, events.target], axis=0, return_inverse=True)[1]
+        levels = {0.0: np.ones((len(kinds), 1)), _PARALLEL: kinds[:, None] == np.unique(kinds)}
+        if not lag:
+            parts = [(known[..., k], np.delete(known, k, axis=2)) for k in range(known.shape[2])]
+            costs = (self.fit(*part, own, 0)[0] + c for part in parts for c, own in levels.items())
+            return min(costs), np.empty(0)
+        series, seen = lagged(self.problem, lag), np.unique(records.owner[self.rows])
+        fading = np.exp((records.t[records.bounds[records.owner, 0]] - records.t) / lag.time)
+        starts = self.at_events(fading[:, None]) * (records.owner[self.rows, None] == seen)
+        target, design = self.at_events(series[:, None])[..., 0], np.c_[starts, known]
+        fits = {c: self.fit(target, design, own, len(seen)) for c, own in levels.items()}
+        cost, changes = min(fits, key=lambda c: fits[c][0] + c), np.zeros(len(records.bounds))
+        changes[seen] = fits[cost][1][: len(seen)]
+        return fits[cost][0] + cost, series - changes[records.owner] * fading
+
+    def fit(self, target: Array, design: Array, levels: Array, starts: int) -> tuple[float, Array]:
+        """A robust regression. The first columns are unknown `starts`, of about a spread each."""
+        design = np.c_[design, np.array([levels, 0 * levels])]
+        count, unknowns = design.shape[1:]
+        if count < unknowns + _SPARE_EVENTS:
+            return np.inf, np.zeros(unknowns)
+        own_error, prior = np.median(self.events.lag), np.eye(unknowns)[:starts]
+        weights = np.full(count, 100.0)
+        for _ in range(5):
+            rows = np.r_[design[0] * weights[:, None], prior]
+            solution = np.linalg.lstsq(rows, np.append(target[0] * weights, np.zeros(starts)))[0]
+            misses, speeds = target - design @ solution
+            speeds = np.hypot(speeds, np.median(np.abs(speeds)) / 3) + 1e-12
+            errors = np.sort(np.abs(misses) / speeds)
+            weights = 1 / np.hypot(speeds * (own_error + np.median(errors)), misses / 2)
+        spread = np.sqrt(np.sum(errors[: count - count // 10] ** 2) / (count - unknowns))
+        return float(np.log(np.hypot(spread, own_error / 2))), solution
 
 
 def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]) -> Lag | None:
@@ -117,4 +142,6 @@ def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None]
     for source in sources:
         best = min(_POWERS, key=partial(tried, source=source))
         minimize_scalar(tried, bounds=(best - 0.5, best + 0.5), args=(source,), options={"xatol": 0.02})
-    return min(costs, key=costs.__getitem__) if min(costs.values()) < cost(None) - np.log(2) else None
+    if not costs or min(costs.values()) > min(cost(None) - np.log(2), 1e2):
+        return None
+    return min(costs, key=costs.__getitem__)

@@ -6,6 +6,7 @@ bump's derivative. So an equation of high order is a linear regression, with no 
 
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -54,17 +55,25 @@ def neediest(problem: Problem, count: int) -> list[int]:
     Each window has its own coefficients, so that modes and curves do not mislead.
     """
     cells, parents = _cells(problem, _LOCAL * problem.timescale, 0.0), []
+    misfits = cache(partial(_local_misfits, problem, cells))
+
+    def usual(row: int) -> float:
+        """In most of its motion. One that merely switches now and then is at the noise there."""
+        moving = {"weights": cells[..., row].var(axis=1) + 1e-30, "method": "inverted_cdf"}
+        return float(np.quantile(misfits(row, 1), 0.5, **moving))  # type: ignore[call-overload]
+
+    def gain(row: int) -> float:
+        order = 1 + parents.count(row)
+        return float(np.mean(misfits(row, order) - misfits(row, order + 1)))
+
+    rows = [row for row in problem.rows if usual(row) >= min(max(map(usual, problem.rows)), np.log(2))]
     while len(parents) < count:
-        depths = Counter(parents)
-        gains = {
-            row: -np.diff([_local_misfit(problem, cells, row, depths[row] + k) for k in (1, 2)])[0]
-            for row in problem.rows
-        }
-        parents.append(max(gains, key=gains.__getitem__))
+        parents.append(max(rows, key=gain))
     return parents
 
 
-def _local_misfit(problem: Problem, cells: Array, row: int, order: int) -> float:
+def _local_misfits(problem: Problem, cells: Array, row: int, order: int) -> Array:
+    """Logarithms (windows,) of what an affine equation of an order leaves; 0 at the noise."""
     series, columns = np.concatenate([cells, 1 + 0 * cells[..., :1]], axis=2), []
     for _ in range(order):
         series = (series.cumsum(axis=1) - series / 2) / _CELLS
@@ -74,7 +83,7 @@ def _local_misfit(problem: Problem, cells: Array, row: int, order: int) -> float
     basis, target = np.linalg.qr(design)[0], cells[..., [row]]
     left = np.mean((target - basis @ (basis.mT @ target)) ** 2, axis=(1, 2))
     floor = problem.noise[min(row, problem.measured - 1)] ** 2 / 10 + 1e-7
-    return float(np.log(left + floor).mean())
+    return np.log1p(left / floor)
 
 
 def _cells(problem: Problem, duration: float, frequency: float) -> Array:

@@ -1,11 +1,12 @@
 """The integral form: within a piece, a measured state is a constant plus the field's integral.
 
-A position whose velocity is not measured is a line plus the double integral. Both are linear in the
-coefficients, and leave the sensor's noise white.
+A position whose velocity is not measured is a line plus the double integral, and so on along a chain
+of hidden rates. All are linear in the coefficients, and leave the sensor's noise white.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from math import prod
 from typing import Self
 
@@ -46,8 +47,9 @@ class Pieces:
         for mode in range(field.modes):
             variables = field.variables(self.t, self.x, self.problem.records.u, mode=mode)
             rates = field.evaluate(variables)[:, self.rows] * self.gains
-            once = self.integral(rates)
-            passed = np.where(self.orders > 1, self.integral(once), once)
+            passed = self.integral(rates)
+            for order in range(1, self.orders.max()):
+                passed = np.where(self.orders > order, self.integral(passed), passed)
             residuals.append((self.y[:, self.columns] - passed) / self.noise)
         found = divide(self.t, self.problem.records.bounds, np.stack(residuals, 1), self.orders - 1)
         return replace(self, firsts=found[0], labels=found[1])
@@ -67,7 +69,9 @@ class Pieces:
         values = np.stack(
             [prod((variables[v] for v in term), start=self.t**0) for term in terms], 1
         )
-        integrals = [once := self.integral(values), self.parts.integral(once, restart=True)]
+        integrals = [self.integral(values)]
+        while len(integrals) < self.orders.max():
+            integrals.append(self.parts.integral(integrals[-1], restart=True))
         grams = np.zeros((len(self.firsts), len(self.columns), len(terms) + 1, len(terms) + 1))
         for order in set(self.orders.tolist()):
             own = np.flatnonzero(self.orders == order)
@@ -80,15 +84,17 @@ class Pieces:
         return grams * ((self.gains / self.noise) ** 2)[:, None, None]
 
     def detrended(self, table: Array, order: int) -> Array:
-        """Columns (samples, k) less their mean in each piece, and for order 2 their slope."""
+        """Columns (samples, k) less a polynomial with so many coefficients in each piece."""
 
-        def totals(values: Array) -> Array:
-            return np.add.reduceat(values, self.firsts)[self.owner]
+        def along(axis: Array, columns: Array) -> Array:
+            sums = (np.add.reduceat(axis * each, self.firsts) for each in (columns, axis))
+            return axis * (next(sums) / (next(sums) + 1e-30))[self.owner]
 
-        table = np.c_[self.t, table]
-        table -= totals(table) / self.sizes[self.owner, None]
-        lag, table = table[:, :1], table[:, 1:]
-        return table - lag * totals(lag * table) / (totals(lag**2) + 1e-30) if order > 1 else table
+        powers = np.vander(self.t - self.t[self.firsts][self.owner], order, increasing=True)
+        table = np.c_[powers, table]
+        for _ in range(order):
+            table = table[:, 1:] - along(table[:, :1], table[:, 1:])
+        return table
 
     def integral(self, rates: Array, restart: bool = False) -> Array:
         """Of columns (samples, k). To `restart` in each piece keeps the numbers small."""
@@ -127,17 +133,26 @@ class Pieces:
     @cached_property
     def rows(self) -> Array:
         """The equation (columns,) that each column tells of."""
-        return np.array([self.problem.velocity_of.get(i, i) for i in self.columns.tolist()])
+        return np.array([chain[-1] for chain in self.chains])
+
+    @cached_property
+    def chains(self) -> list[list[int]]:
+        """Each column, followed by its rates."""
+        rates, chains = self.problem.velocity_of | self.problem.links, [[i] for i in self.columns.tolist()]
+        for chain in chains:
+            while chain[-1] in rates:
+                chain.append(rates[chain[-1]])
+        return chains
 
     @cached_property
     def orders(self) -> Array:
-        return 1 + (self.rows != self.columns)
+        return np.array(list(map(len, self.chains)))
 
     @cached_property
     def gains(self) -> Array:
-        """A position's rate (columns,) at a unit of its velocity; 1 for any other state."""
-        pairs = zip(self.columns.tolist(), self.rows.tolist(), strict=True)
-        return np.array([self.bare.fixed.get(Coefficient(i, (state(k),)), 1.0) for i, k in pairs])
+        """Each column's highest derivative (columns,), at a unit of its chain's last state."""
+        links = [[Coefficient(i, (state(k),)) for i, k in pairwise(chain)] for chain in self.chains]
+        return np.array([prod(map(self.bare.fixed.__getitem__, keys), start=1.0) for keys in links])
 
     @cached_property
     def noise(self) -> Array:
@@ -152,7 +167,7 @@ class Pieces:
         problem, x = self.problem, self.problem.guess.copy()
         noise = problem.noise * (2 * problem.memory - 1) ** 0.5
         x[:, : problem.measured] = smoothing.smooth(self.t, self.owner, self.y, noise)
-        unseen = self.orders > 1
+        unseen = self.orders == 2  # slopes of slopes would be worse than the guess
         x[:, self.rows[unseen]] = self.slopes(x[:, self.columns[unseen]]) / self.gains[unseen]
         return x
 

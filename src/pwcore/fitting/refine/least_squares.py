@@ -1,6 +1,7 @@
 """Levenberg-Marquardt on the field's parameters and every segment's start."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
 _ROUNDING = 0.1  # a change of the deviance that means nothing
 _LEAP = 0.5  # in the states' spreads: a surface that moves farther in one step is lost
 _STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
+_ASIDE = -2, -1, -0.5, 0.5, 1, 2  # in spreads
 _FINEST_STEP = 1 / 256  # in timescales; RK4 is then exact to the floor of the noise
 _BESIDE_MISFIT = 0.02  # the share of an inexact model's own error that the integrator may add
 _STEP_SAMPLES = 10_000  # on which the integrator's error is judged
@@ -157,7 +159,8 @@ def settle_starts(fit: Fit, iterations: int = 3) -> Fit:
 def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     """Try other starts for a share of the segments, the worst.
 
-    They are the data's own, mirror images in each plane, stuck on a plane, and in each other mode.
+    They are the data's own, mirror images in each plane, stuck on a plane, in each other mode,
+    and with other values of a lag, of which the data may show nothing until an event.
     """
     excess, field = fit.costs / fit.segments.measurements, fit.field
     worst = np.argsort(-excess)[: max(int(share * len(excess)), 4)]
@@ -169,6 +172,8 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
         away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
         options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (grip_of(label) in field.free)]]
     options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
+    for row, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
+        options.append(np.c_[x + change * np.eye(field.dim)[row], (mode + k) % field.modes])
     each = np.tile(worst, len(options))
     trial = settle_starts(Fit.of(fit.segments[each], fit.field, np.concatenate(options)))
     costs = fit.costs_of(trial.squares, each).reshape(len(options), -1)
