@@ -265,6 +265,7 @@ hybrid:
 #     states: [x_mm]
 #     inputs: [base_mm]
 #     second_order: true
+#     hidden: 0 # states that no column holds, or auto
 #     holdout: 0.4
 #     methods: [ml, disc]
 datasets: {}

@@ -73,6 +73,9 @@ def fit(
             "--second-order", help="The states are positions, with or without their velocities."
         ),
     ] = False,
+    hidden: Annotated[
+        str, typer.Option(metavar="N|auto", help="The number of states that no column holds.")
+    ] = "0",
     forcing_frequency: Annotated[
         str | None, _column("Angular frequency of a periodic force.", "W|auto")
     ] = None,
@@ -107,6 +110,7 @@ def fit(
 
     options = {"second_order": second_order, "method": method, "holdout": holdout, "seed": seed}
     options["switches"] = _number_or_auto(switches, int, "--switches")
+    options["hidden"] = _number_or_auto(hidden, int, "--hidden")
     delays = [_number_or_auto(text, float, "--input-delay") for text in _names(input_delay)]
     options["input_delay"] = delays[0] if len(delays) == 1 else delays
     options |= {"input_shape": _names(input_shape), "skip_repairs": _names(skip_repairs)}

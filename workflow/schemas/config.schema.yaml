@@ -188,6 +188,7 @@ properties:
         inputs: {type: array, items: *text}
         trajectory: *text
         second_order: {type: boolean}
+        hidden: {type: [integer, string], minimum: 0, maximum: 11, pattern: ^auto$}
         forcing_frequency: {type: [number, string], exclusiveMinimum: 0, pattern: ^auto$}
         switches: {type: [integer, string], minimum: 0, maximum: 8, pattern: ^auto$}
         holdout: {type: number, minimum: 0, exclusiveMaximum: 1}

@@ -89,8 +89,6 @@ def fit(
         model: Model = import_module(METHODS[method]).identify(
             problem, names, wanted, frequency, rng, report, **unseen
         )
-        if unseen and (found := len(model.names.states) - len(names.states)):
-            unseen["hidden"] = found  # a fit that is repeated need not seek their number again
         count = "auto" if wanted is None else wanted if isinstance(wanted, int) else "given"
         model.settings = {
             "second_order": task.second_order,
@@ -99,6 +97,8 @@ def fit(
             "holdout": task.holdout,
             "seed": int(seed),
         } | ({"hidden": hidden if isinstance(hidden, str) else int(hidden)} if unseen else {})
+        if model.hidden:  # a fit that is repeated need not seek their number again
+            unseen["hidden"] = model.hidden
         return model
 
     model, problem, parts = task.solve(identify, sensors)

@@ -64,6 +64,7 @@ class Model(ABC):
     sensors: Sensors = dataclasses.field(default_factory=Sensors)
     residuals_are_noise: bool = False  # in the fit, whose starts were free
     doubt: str = ""  # why it may be wrong even so
+    lacks_a_state: bool = False  # by what the residuals point to
     quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
@@ -95,10 +96,15 @@ class Model(ABC):
         return not self.switches
 
     @property
+    def hidden(self) -> int:
+        """How many states it has beyond the columns and the velocities of `second_order`."""
+        found = not self.settings.get("second_order", True)
+        return self.names.hidden + found * len(self.names.positions)
+
+    @property
     def is_partly_hidden(self) -> bool:
-        """Whether it has states that were found by the fit, or that its sensors do not always show."""
-        found = self.names.positions and not self.settings.get("second_order", True)
-        return bool(self.names.hidden or found or self.sensors.rails)
+        """Whether it has such states, or a sensor that saturates or rectifies."""
+        return bool(self.hidden or self.sensors.rails)
 
     def field(
         self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike = (), memory: Any = None
@@ -169,6 +175,11 @@ class Model(ABC):
         measured states are given as their sensors would read them.
         """
         run = self.follow(x, t, inputs)
+        if self.is_partly_hidden:
+            used = min(self.unguided(run.t) + self.opening, len(run.t))
+            short = f", where {self.opening} are needed" * (used < self.opening)
+            note = f"The start was estimated from the first {used} samples{short}."
+            run = dataclasses.replace(run, notes=(*run.notes, note))
         return dataclasses.replace(run, x=np.c_[self.reading(run.x), run.x[:, len(self.noise) :]])
 
     def follow(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
@@ -265,6 +276,10 @@ class Model(ABC):
             del common["names"]["hidden"]  # type: ignore[attr-defined]
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
         storage.save(path, {**stamp, "common": common, "own": self._record()}, self.format_version)
+
+    def form_notes(self) -> list[str]:
+        """What the equations do not say of hidden states and of the sensors."""
+        return []
 
     @property
     def format_version(self) -> int:

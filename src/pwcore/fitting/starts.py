@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pwcore.fitting.model import Model
 
 _RECALLED, _REFINED = 40, 3  # of the data's own states, which suggest what no sensor shows
+_ASIDE = -4, -3, -2, -1, 1, 2, 3, 4  # spreads by which a hidden state may differ from those
 _PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
 
 
@@ -74,4 +75,7 @@ def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, i
     rails = model.sensors.rails_of(measured)
     known[:, :measured] = rails.nearest(guess[:measured], known[:, :measured])
     recalled = [(known[k], int(model.haunts[k, -1])) for k in nearest]
-    return np.append(guess, known[nearest, len(guess) :].mean(axis=0)), recalled
+    guess = np.append(guess, known[nearest, len(guess) :].mean(axis=0))
+    axes = np.diag(states.spread)[len(guess) - model.names.hidden :]
+    aside = product(axes, _ASIDE, range(model.modes))
+    return guess, recalled + [(guess + change * axis, mode) for axis, change, mode in aside]

@@ -55,9 +55,10 @@ class Task:
         parts = self.parts(sensors)
         problem, names = _problem(parts, self.names, self.second_order)
         model = identify(problem, names)
-        model.opening = opening_for(problem, names.positions)
+        forgetting, model.opening = model.opening, opening_for(problem, names.positions)
         if model.is_partly_hidden:
-            model.opening = needed_opening(Judge.of(model, problem, parts), parts.fitted)
+            judge = Judge.of(model, problem, parts)
+            model.opening = needed_opening(judge, parts.fitted, max(forgetting, model.opening))
         return model, problem, parts
 
 

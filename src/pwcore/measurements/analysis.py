@@ -39,6 +39,8 @@ def analyse(
     if not model.is_smooth and model.holdout_nrmse is not None:
         progress("fitting a smooth model for comparison")
         arguments |= {"switches": 0} | model.sensors.as_options()
+        if model.hidden or not model.sensors.rails:
+            arguments["hidden"] = model.hidden
         smooth = fit(x, t, **arguments)
     summary = {
         "format_version": model.format_version,
@@ -47,6 +49,8 @@ def analyse(
         "method": model.method,
         "states": model.names.states,
         "inputs": model.names.inputs,
+        "hidden": model.hidden,
+        "opening": model.opening,
         "switches": [{"normal": p.normal.tolist(), "offset": p.offset} for p in model.switches],
         "structure": model.structure,
         "modes": model.modes,

@@ -52,7 +52,7 @@ def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bo
             if item.run is None:
                 style.say_failed(panel, "the free run blows up")
                 continue
-            predicted = item.run.x[item.thinned, state]
+            predicted = model.reading(item.run.x[item.thinned])[:, state]
             if residuals:
                 panel.axhline(0, color=style.GREY, linewidth=0.6)
                 panel.plot(t, y[:, state] - predicted, label="Data less free run", **_DATA)

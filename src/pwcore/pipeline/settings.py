@@ -202,6 +202,8 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)
     )
+    if hidden := entry.get("hidden"):  # the paper's method has none, and says so
+        options["hidden"] = hidden
     return {
         "files": entry["files"],
         "digests": [digest(Path(name)) for name in entry["files"]],

@@ -42,7 +42,8 @@ def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
         covariance = (root @ axes * ratios.clip(1)) @ (root @ axes).T
     variances = covariance.diagonal()
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
-    vague = (variances > (_VAGUE * fit.field.vector) ** 2) | (fit.imperfection > _INEXACT)
+    values = np.array([fit.field.values[key] for key in fit.field.free])
+    vague = (variances > (_VAGUE * values) ** 2) | (fit.imperfection > _INEXACT)
     loose = vague & (white.diagonal() * information.diagonal() > _ENTANGLED)
     keys = [key for key, bad in zip(fit.field.free, loose, strict=True) if bad]
     return covariance, [key for key in keys if isinstance(key, Coefficient) and key.term]

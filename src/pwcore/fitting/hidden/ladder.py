@@ -35,7 +35,6 @@ class Ladder:
 
     def solved(self, problem: Problem) -> Fit:
         self.problems[fit := self.search(problem)] = problem
-        self.report(f"error {self.forecasts.error(fit)}")
         return fit
 
     def exactly(self, count: int) -> Fit:
@@ -89,7 +88,6 @@ class Ladder:
             return False
         fits = map(self.affine, range(count, min(count + 2, most) + 1))
         own, *deeper = (self.forecasts.error(fit) if fit else np.inf for fit in fits)
-        self.report(f"affine {count}: {own} {deeper}")
         return min(deeper, default=np.inf) < CLEAR * min(error or own, USEFUL)
 
     def searched(self, count: int) -> list[Fit]:
@@ -101,7 +99,7 @@ class Ladder:
             if fits and self.is_settled(fits[-1]) and (not lag or not fits[-1].field.switches):
                 break
             if problem := self.with_rates(count - bool(lag)):
-                self.report(f"searching with {count} hidden state{'s' * (count > 1)} {problem.velocity_of} {problem.links} {lag and lag.lag}")
+                self.report(f"searching with {count} hidden state{'s' * (count > 1)}{', one of them a lag' * bool(lag)}")
                 fits.append(self.solved(problem.with_lag(*lag) if lag else problem))
         return sorted(fits, key=lambda fit: (self.is_settled(fit), -size(fit)))
 

@@ -1,5 +1,6 @@
 """Maximum likelihood: from a problem to a model, with its uncertainty and its warnings."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
+from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.uncertainty import (
     covariance_and_entangled,
     error_beyond_data,
@@ -28,6 +30,7 @@ from pwcore.fitting.prepare.sensors import Repair, Sensors
 from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.equations import term_name
 from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.present.hidden import readable
 from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.fitting.present.printing import Extent
 from pwcore.fitting.refine.likelihood import Fit
@@ -95,7 +98,7 @@ def identify(
     ]
     return PolynomialModel(
         names=names,
-        units=units,
+        units=readable(field, units)[0],
         noise=fit.noise * units.states.spread[: problem.measured],
         sensors=_sensors(fit.segments.problem, rows),
         warnings=notes,
@@ -106,6 +109,8 @@ def identify(
         residuals_are_noise=fit.is_exact,
         doubt=doubt,
         haunts=_haunts(fit, hidden),
+        opening=math.ceil(problem.forgetting),
+        lacks_a_state=not (whole or fit.field.edges) and lacks_a_state(fit),
     )
 
 

@@ -115,13 +115,18 @@ class Problem:
         """Those, and the states whose equations may have terms beside a hidden rate or a lag."""
         return [i for i in range(self.dim) if i not in self.velocity_of]
 
+    @property
+    def forgetting(self) -> float:
+        """The time after which the lags are known from their sources."""
+        return _FORGETTING * max((lag.time for lag in self.lags.values()), default=0)
+
     @cached_property
     def span(self) -> float:
         """The time it takes for every state to show. A shorter segment's start absorbs any misfit.
 
         Inputs hold a run to the data, so a driven segment can afford to be longer.
         """
-        times = [self.timescale, *(_FORGETTING * lag.time for lag in self.lags.values())]
+        times = [self.timescale, self.forgetting]
         driven = [lag.source.kind == Kind.INPUT for lag in self.lags.values()]
         if self.links or any(driven):
             shown = smoothing.timescale(self.records, self.guess[:, : self.measured])

@@ -32,6 +32,12 @@ class Units:
     states: Scale
     inputs: Scale
 
+    def measured_from(self, origins: Array) -> "Units":
+        """With other zeros for the states, the inputs and the time, in that order."""
+        states, inputs, (time,) = np.split(origins, [len(self.states.centre), -1])
+        pairs = (self.time, time), (self.states, states), (self.inputs, inputs)
+        return Units(*(Scale(scale.centre - own, scale.spread) for scale, own in pairs))
+
     def plane_inward(self, plane: Hyperplane) -> Array:
         """Normal and offset (d + 1,) in the fit's units."""
         return np.append(plane.normal * self.states.spread, plane(self.states.centre))

@@ -25,7 +25,7 @@ def conclude(
 ) -> None:
     """Set them on the model. `records` are the data as they were given."""
     model.warnings[:0] = remarks(model, parts.faults, records)
-    model.warnings += _data_warnings(model, problem, parts)
+    model.warnings += [*_data_warnings(model, problem, parts), *model.form_notes()]
     if parts.held_out:
         model.holdout_nrmse = free_run_error(model, parts.held_out, parts.spread)
         if model.holdout_nrmse is None:
@@ -42,6 +42,10 @@ def conclude(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
             "left as they are, and no rule was found for them."
         )
+    if model.quality != "exact" and model.lacks_a_state:
+        more = "hidden" in model.settings
+        option = f"--hidden {model.hidden + 1}" if more else "--hidden auto (hidden='auto')"
+        model.verdict += f" The residuals depend on the past, which points to a missing state: try {option}."
     if model.quality == "poor":
         if columns_as_list:
             model.verdict += (
@@ -49,9 +53,8 @@ def conclude(
                 "the states of one trajectory, give numpy.column_stack of it."
             )
         jumps = "The residuals point to jumps of the state, as in impacts or resets."
-        model.verdict += " " + (
-            jumps if parts.resets and not model.jumping else advice(model, problem)
-        )
+        cause = jumps if parts.resets and not model.jumping else advice(model, problem)
+        model.verdict = f"{model.verdict} {cause}".strip()
         model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
     if model.settings["switches"] == "auto" and model.is_smooth:
         model.warnings.append(_NO_SWITCH[model.quality])

@@ -36,6 +36,7 @@ from pwcore.fitting.field.terms import (
 from pwcore.fitting.model import Names
 from pwcore.fitting.prepare.units import Units
 from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.present.hidden import readable
 from pwcore.types import Array
 
 _BLIND = 1e8  # an error, in the fit's units, of a parameter that no rollout depends on
@@ -45,21 +46,31 @@ class Estimates:
     """Every parameter, under the key that the field uses. A reset gives the new state in full."""
 
     def __init__(
-        self, field: PolynomialField, covariance: Array, units: Units, mode: int = 0
+        self,
+        field: PolynomialField,
+        covariance: Array,
+        units: Units,
+        mode: int = 0,
+        origins: Array | None = None,
     ) -> None:
-        """The coefficients are those of one mode's field."""
+        """The coefficients are those of one mode's field, in variables measured from `origins`."""
+
+        def outward(field: PolynomialField) -> dict[Parameter, float]:
+            own, plain = readable(field, units)
+            values = _outward(field, own if origins is None else own.measured_from(origins), mode, self.hinges)
+            for row in plain if origins is None or not origins[:TIME].any() else ():
+                values.pop(Coefficient(row, ()), None)  # it has cancelled
+            return values
+
         self.hinges, self.covariance = _hinges(field), covariance
-        self.values = dict(_outward(field, units, mode, self.hinges))
+        self.values = dict(outward(field))
         slopes = np.zeros((len(self.values), len(covariance)))
         # A frequency turns the phase over the whole distance to the clock's zero.
         reach = max(abs(float(units.time.centre / units.time.spread)), 1)
         for index, key in enumerate(field.free):
             nudge = np.zeros(len(covariance))
             nudge[index] = 1e-5 / reach if key == frequency_of(TIME) else 1e-5
-            ahead, behind = (
-                _outward(field.with_vector(field.vector + s * nudge), units, mode, self.hinges)
-                for s in (1, -1)
-            )
+            ahead, behind = (outward(field.with_vector(field.vector + s * nudge)) for s in (1, -1))
             slopes[:, index] = [(ahead[k] - behind[k]) / (2 * nudge[index]) for k in self.values]
         self.slopes = dict(zip(self.values, slopes, strict=True))
 

@@ -23,6 +23,7 @@ from pwcore.fitting.field.terms import (
 )
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import held
+from pwcore.fitting.present import hidden
 from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name
 from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.printing import Extent, Printer, Wave
@@ -98,6 +99,9 @@ class PolynomialModel(Model):
 
     def equations(self) -> str:
         return "\n".join(self._printer.lines())
+
+    def form_notes(self) -> list[str]:
+        return list(hidden.notes(self, self.polynomial))
 
     @cached_property
     def _estimates(self) -> Estimates:

@@ -236,13 +236,7 @@ class Printer:
 
     def estimates(self, origins: Array, mode: int) -> Estimates:
         """In variables that are measured from the origins."""
-        parts = np.split(origins, [self.field.dim, -1])
-        scales = self.units.states, self.units.inputs, self.units.time
-        states, inputs, time = (
-            replace(scale, centre=scale.centre - own.reshape(scale.centre.shape))
-            for scale, own in zip(scales, parts, strict=True)
-        )
-        return Estimates(self.field, self.covariance, Units(time, states, inputs), mode)
+        return Estimates(self.field, self.covariance, self.units, mode, origins)
 
     def symbols(self, origins: Array) -> Names:
         names, dim = [*self.names.states, *self.names.inputs, self.names.time], self.field.dim

@@ -1,0 +1,37 @@
+"""Whether the past tells what a model's field lacks, as it does if a state is missing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwcore.fitting.field.terms import Lag, driver, monomials, state
+from pwcore.fitting.hidden.lags import lagged
+from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.refine.likelihood import Fit
+
+_TIMES = 0.5, 2  # of the lags that stand for the past, in timescales
+_WINDOWS = 1000
+_TOLD = 0.5  # of the variance that no function of the present explains
+
+
+def lacks_a_state(fit: Fit) -> bool:
+    """The present is given cubic terms, so that a wrong field is not taken for memory."""
+    problem, field = fit.segments.problem, fit.field
+    sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]
+    lags = [Lag(source, time * problem.timescale) for source in sources for time in _TIMES]
+    longer = replace(problem, guess=np.column_stack([problem.guess, *(lagged(problem, lag) for lag in lags)]))
+    windows = Windows.of(longer, np.random.default_rng(0), _WINDOWS).off_planes(field)
+    terms = {key.term for key in field.coefficients} | {*monomials(field.dim, 0, 1, 2, 3)[:40]}
+    terms |= {(driver(k),) * n for k in range(field.inputs) for n in (1, 2, 3)}
+    terms |= {(state(i), driver(k)) for i in range(field.dim) for k in range(field.inputs)}
+    present = windows.features(windows.variables(field), sorted(terms))
+    past = np.transpose([windows.mean(windows.x[..., k]) for k in range(field.dim, longer.dim)])
+    if len(present) < 2 * (len(terms) + len(lags)):
+        return False
+    slopes, left = windows.weight[:, None] * windows.slope[:, problem.rows], []
+    for design in (present, np.c_[present, past]):
+        misses = slopes - design @ np.linalg.lstsq(design, slopes)[0]
+        left.append((misses**2).sum(axis=0) / (len(design) - design.shape[1]))
+    import os
+    if os.environ.get("C"): print("told", np.round(left[1] / left[0], 2))
+    return bool((left[1] < _TOLD * left[0]).any())
