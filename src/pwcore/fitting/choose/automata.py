@@ -70,7 +70,9 @@ class Automata:
                     break
         if fits:
             return best_of(fits, self.forecasts)
-        return min(drafts, key=lambda draft: np.log(draft.noise).sum(), default=None)
+        drafts.sort(key=lambda draft: np.log(draft.noise).sum())
+        # Short segments may not show that an edge is missing.
+        return self.forecasts.choose(drafts, size) if len(drafts) > 1 else next(iter(drafts), None)
 
     def beyond_doubt(self) -> Fit | None:
         """Its fit, if no search for switches could better it. Jumps blur any forecast."""

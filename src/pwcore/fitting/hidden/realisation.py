@@ -6,7 +6,6 @@ bump's derivative. So an equation of high order is a linear regression, with no 
 
 from collections import Counter
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -49,27 +48,18 @@ def with_guess(fit: Fit) -> Problem:
     return replace(problem, timescale=smoothing.timescale(problem.records, problem.guess))
 
 
-def neediest(problem: Problem, count: int) -> list[int]:
-    """The states that get the hidden rates, by how much each helps within windows.
+def neediest(problem: Problem, rows: list[int], parents: list[int]) -> int:
+    """Which of some states should get the next hidden rate, by how much it helps within windows.
 
     Each window has its own coefficients, so that modes and curves do not mislead.
     """
-    cells, parents = _cells(problem, _LOCAL * problem.timescale, 0.0), []
-    misfits = cache(partial(_local_misfits, problem, cells))
-
-    def usual(row: int) -> float:
-        """In most of its motion. One that merely switches now and then is at the noise there."""
-        moving = {"weights": cells[..., row].var(axis=1) + 1e-30, "method": "inverted_cdf"}
-        return float(np.quantile(misfits(row, 1), 0.5, **moving))  # type: ignore[call-overload]
+    cells = _cells(problem, _LOCAL * problem.timescale, 0.0)
 
     def gain(row: int) -> float:
-        order = 1 + parents.count(row)
-        return float(np.mean(misfits(row, order) - misfits(row, order + 1)))
+        now, then = (_local_misfits(problem, cells, row, parents.count(row) + k) for k in (1, 2))
+        return float(np.mean(now - then))
 
-    rows = [row for row in problem.rows if usual(row) >= min(max(map(usual, problem.rows)), np.log(2))]
-    while len(parents) < count:
-        parents.append(max(rows, key=gain))
-    return parents
+    return max(rows, key=gain) if len(rows) > 1 else rows[0]
 
 
 def _local_misfits(problem: Problem, cells: Array, row: int, order: int) -> Array:

@@ -76,7 +76,9 @@ def identify(
         covariance, entangled = covariance_and_entangled(fit)
         covariance = within_brackets(fit, covariance)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
-        rows = [] if whole or sensors.breaks or fit.field.edges else breaks(fit)
+        # Short segments of a model with hidden states follow anything.
+        sound = whole or sensors.breaks or fit.field.edges or names.hidden
+        rows = [] if sound else breaks(fit)
         notes = [
             *_few_crossings(counts := fit.crossings),
             *_few_transitions(fit),
