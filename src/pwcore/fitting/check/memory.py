@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.field.terms import Lag, driver, monomials, state
-from pwcore.fitting.hidden.lags import lagged
+from pwcore.fitting.field.terms import TIME, Lag, driver, monomials, state
+from pwcore.fitting.hidden.lags import lag_in_guards, lagged
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.likelihood import Fit
 
@@ -17,6 +17,8 @@ _TOLD = 0.5  # of the variance that no function of the present explains
 def lacks_a_state(fit: Fit) -> bool:
     """The present is given cubic terms, so that a wrong field is not taken for memory."""
     problem, field = fit.segments.problem, fit.field
+    if field.edges:  # which have memory of their own
+        return not problem.lags and bool(lag_in_guards(problem, field.waves.get(TIME, 0.0)))
     sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]
     lags = [Lag(source, time * problem.timescale) for source in sources for time in _TIMES]
     longer = replace(problem, guess=np.column_stack([problem.guess, *(lagged(problem, lag) for lag in lags)]))
@@ -32,6 +34,4 @@ def lacks_a_state(fit: Fit) -> bool:
     for design in (present, np.c_[present, past]):
         misses = slopes - design @ np.linalg.lstsq(design, slopes)[0]
         left.append((misses**2).sum(axis=0) / (len(design) - design.shape[1]))
-    import os
-    if os.environ.get("C"): print("told", np.round(left[1] / left[0], 2))
     return bool((left[1] < _TOLD * left[0]).any())

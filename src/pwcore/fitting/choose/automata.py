@@ -125,7 +125,9 @@ def _pruned(fit: Fit) -> Fit:
     """Without the edges that stand for a misread event or two, and with plainer guards and resets."""
     for edge in sorted(fit.field.edges[::-1], key=lambda edge: -len(edge.conditions)):
         number, twins = fit.field.edges.index(edge), [e for e in fit.field.edges if e[:2] == edge[:2]]
-        if len(fit.field.edges) > 1 and (fit.edge_counts[number] < _SELDOM or len(twins) > 1):
+        is_only_exit = sum(each.source == edge.source for each in fit.field.edges) == 1
+        seldom = fit.edge_counts[number] < (2 if is_only_exit else _SELDOM)
+        if len(fit.field.edges) > 1 and (seldom or len(twins) > 1):
             trial = restart_strays(fit.with_field(fit.field.without_edge(number)))
             trial = refine(trial, 2) if len(twins) > 1 else trial
             fit = trial if trial.field.modes == fit.field.modes and beats(trial, fit) else fit

@@ -26,7 +26,8 @@ from pwcore.reading.record import MAX_STATES
 
 MAX_FOUND = 4  # hidden states, when their number is not given
 CLEAR = 0.5  # of the forecasts' squared error: what an affine model must leave to show a better form
-_WANTING, _NEGLIGIBLE = 1e-2, 1e-6  # squared errors of forecasts
+_WANTING = 0.01  # a squared error of forecasts
+_NEGLIGIBLE = 1e-4  # of the spread
 
 
 @dataclass(eq=False)
@@ -84,8 +85,10 @@ class Ladder:
         """Whether a fit is at the noise on long segments, or leaves nothing worth explaining."""
 
         def is_settled(fit: Fit) -> bool:
-            at_noise = not fit.imperfection and not in_long_runs(fit).imperfection
-            return at_noise or self.forecasts.error(fit) < _NEGLIGIBLE
+            return is_close(fit) and is_close(in_long_runs(fit))
+
+        def is_close(fit: Fit) -> bool:
+            return not fit.imperfection or bool(fit.noise.max() < _NEGLIGIBLE)
 
         return cache(is_settled)
 

@@ -36,8 +36,7 @@ def with_hidden(plain: Ladder, count: int | None, reread: Reread) -> Result:
         fit, results[fit] = reread(fit, ladder.problems[fit], True)
         if is_settled := ladder.is_settled(fit):
             break
-    problem = fit.segments.problem
-    if bare and problem.dim > bare.field.dim and (problem.links or problem.lags or not is_settled):
+    if bare and fit.field.dim > bare.field.dim:
         # A hidden state can imitate a sensor's drift, which is slow to rule out.
         if (steady := reread(bare, plain.problems[bare], True)[0]) is not bare:
             return steady, []

@@ -87,6 +87,7 @@ def identify(
         for note, added in _readings(fit, names, freedom):
             notes.append(note)
             covariance = covariance + added
+        remembers = not (whole or fit.field.jumping) and lacks_a_state(fit)
         doubt = _doubt(fit, covariance, counts)
         field, covariance = with_leeways(fit, covariance)
     if isinstance(switches, int) and len(fit.field.planes) < switches:
@@ -112,7 +113,7 @@ def identify(
         doubt=doubt,
         haunts=_haunts(fit, hidden),
         opening=math.ceil(problem.forgetting),
-        lacks_a_state=not (whole or fit.field.edges) and lacks_a_state(fit),
+        lacks_a_state=remembers,
     )
 
 
@@ -177,6 +178,7 @@ def _haunts(fit: Fit, hidden: int | None) -> np.ndarray | None:
     if fit.field.modes == 1 and hidden == 0:
         return None
     path = fit.segments.paths(fit.field, fit.starts)
+    path[:, -1] %= fit.field.modes
     return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _HAUNTS]
 
 

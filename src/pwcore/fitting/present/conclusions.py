@@ -42,6 +42,7 @@ def conclude(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
             "left as they are, and no rule was found for them."
         )
+    model.lacks_a_state &= not parts.resets
     if model.quality != "exact" and model.lacks_a_state:
         more = "hidden" in model.settings
         option = f"--hidden {model.hidden + 1}" if more else "--hidden auto (hidden='auto')"
