@@ -50,7 +50,12 @@ def masses(start, t, u):
 
     def field(t, x, side):
         spring = 2 * (x[2] - x[0])
-        return [x[1], spring - x[0] - 0.4 * x[1] + 2 * u(t), x[3], -spring - 0.1 * x[3] - 0.5 * side[0]]
+        return [
+            x[1],
+            spring - x[0] - 0.4 * x[1] + 2 * u(t),
+            x[3],
+            -spring - 0.1 * x[3] - 0.5 * side[0],
+        ]
 
     return solved(field, Hyperplane([0, 0, 0, 1], 0), start, t)[:, 0]
 

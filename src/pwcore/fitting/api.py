@@ -147,7 +147,9 @@ def _hidden(value: Any, method: str) -> dict[str, int | None]:
     """As a keyword of the method, unless there are none."""
     if isinstance(value, str) and value == "auto":
         count = None
-    elif isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < MAX_STATES:
+    elif (
+        isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < MAX_STATES
+    ):
         count = int(value)
     else:
         raise PwcoreError(f"hidden must be 'auto', or 0 to {MAX_STATES - 1} states; got {value!r}.")

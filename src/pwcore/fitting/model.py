@@ -43,7 +43,9 @@ class Names:
     def extended(self, problem: Problem) -> "Names":
         """With a name for each of a problem's states that is not measured."""
         measured, pairs = self.measured, problem.velocity_of
-        positions = tuple(sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__))
+        positions = tuple(
+            sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__)
+        )
         states = [*measured, *(f"{measured[i]}_dot" for i in positions)]
         taken, hidden = {*states, *self.inputs, self.time}, problem.dim - len(states)
         states += islice((name for k in count(1) if (name := f"h{k}") not in taken), hidden)

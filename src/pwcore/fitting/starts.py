@@ -44,7 +44,9 @@ def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Arr
     options = []
     for first, mode in firsts + sorted(recalled, key=first_cost)[:_REFINED]:
         try:
-            found = least_squares(misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode))
+            found = least_squares(
+                misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode)
+            )
         except SimulationError as error:
             failure = error
             continue
@@ -58,7 +60,11 @@ def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Arr
 
 def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, int]]]:
     """From the first samples; and the states and modes of the fitted data that look like them."""
-    opening, states, measured = record.part(slice(model.opening)), model.units.states, len(model.noise)
+    opening, states, measured = (
+        record.part(slice(model.opening)),
+        model.units.states,
+        len(model.noise),
+    )
     for name, series in zip(model.names.measured, opening.y.T, strict=True):
         if np.isnan(series).all():
             raise PwcoreError(

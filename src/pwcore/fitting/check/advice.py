@@ -17,7 +17,8 @@ def advice(model: Model, problem: Problem) -> str:
     return " ".join(causes) or (not model.lacks_a_state) * (
         "The residuals are no function of the columns given: an input or a state is probably "
         "missing. Add any other signal that you have, as an input or a state."
-        + " Or try --hidden auto (hidden='auto')." * ("hidden" not in model.settings)
+        + " Or try --hidden auto (hidden='auto')."
+        * ("hidden" not in model.settings)
     )
 
 

@@ -39,7 +39,9 @@ def run_from(model: Model, start: Array, t: Array, u: Array, memory: int) -> Sol
         return None
 
 
-def free_run_error(model: Model, held_out: list[Record], spread: Array, guided: bool = False) -> float | None:
+def free_run_error(
+    model: Model, held_out: list[Record], spread: Array, guided: bool = False
+) -> float | None:
     """The RMS error, relative to each state's spread (measured,).
 
     It is infinite if any run blows up, and None if no record is long enough to check. The long

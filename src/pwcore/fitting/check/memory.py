@@ -21,7 +21,9 @@ def lacks_a_state(fit: Fit) -> bool:
         return not problem.lags and bool(lag_in_guards(problem, field.waves.get(TIME, 0.0)))
     sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]
     lags = [Lag(source, time * problem.timescale) for source in sources for time in _TIMES]
-    longer = replace(problem, guess=np.column_stack([problem.guess, *(lagged(problem, lag) for lag in lags)]))
+    longer = replace(
+        problem, guess=np.column_stack([problem.guess, *(lagged(problem, lag) for lag in lags)])
+    )
     windows = Windows.of(longer, np.random.default_rng(0), _WINDOWS).off_planes(field)
     terms = {key.term for key in field.coefficients} | {*monomials(field.dim, 0, 1, 2, 3)[:40]}
     terms |= {(driver(k),) * n for k in range(field.inputs) for n in (1, 2, 3)}

@@ -24,4 +24,6 @@ def needed_opening(judge: Judge, records: list[Record], shortest: int) -> int:
     for length in np.unique(np.geomspace(shortest, longest, _STEPS).round()).astype(int).tolist():
         model.opening = length
         errors[length] = free_run_error(model, pieces, judge.spread, guided=True) or np.inf
-    return next(length for length, error in errors.items() if error <= _ALMOST * min(errors.values()))
+    return next(
+        length for length, error in errors.items() if error <= _ALMOST * min(errors.values())
+    )

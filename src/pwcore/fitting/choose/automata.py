@@ -124,7 +124,10 @@ class Automata:
 def _pruned(fit: Fit) -> Fit:
     """Without the edges that stand for a misread event or two, and with plainer guards and resets."""
     for edge in sorted(fit.field.edges[::-1], key=lambda edge: -len(edge.conditions)):
-        number, twins = fit.field.edges.index(edge), [e for e in fit.field.edges if e[:2] == edge[:2]]
+        number, twins = (
+            fit.field.edges.index(edge),
+            [e for e in fit.field.edges if e[:2] == edge[:2]],
+        )
         is_only_exit = sum(each.source == edge.source for each in fit.field.edges) == 1
         seldom = fit.edge_counts[number] < (2 if is_only_exit else _SELDOM)
         if len(fit.field.edges) > 1 and (seldom or len(twins) > 1):
@@ -138,7 +141,9 @@ def _pruned(fit: Fit) -> Fit:
             field = fit.field.without_argument(owner)  # a reset to the level at which the guard is
         else:
             continue
-        if (trial := restart_strays(fit.with_field(field))).deviance < fit.deviance + trial.segments.sizes.sum():
+        if (
+            trial := restart_strays(fit.with_field(field))
+        ).deviance < fit.deviance + trial.segments.sizes.sum():
             fit = trial if beats(trial := refine(trial, TRIAL_ITERATIONS), fit) else fit
     return fit
 

@@ -41,7 +41,10 @@ def add_kinks(fit: Fit, windows: Windows) -> Iterator[Fit]:
     rows, windows = fit.segments.problem.rows, windows.off_planes(fit.field)
     straight = [fit.field, *fit.field.uncurved()][-1].without_powers()
     if fit.imperfection and rows != fit.segments.problem.open_rows:
-        yield from race([*_hidden_kinks(fit if straight.free == fit.field.free else refitted(fit, straight))], fit)
+        yield from race(
+            [*_hidden_kinks(fit if straight.free == fit.field.free else refitted(fit, straight))],
+            fit,
+        )
         return
     options = [windows.regress(field, rows) for field in with_kinks(straight, windows, rows)]
     limit = log_misfit(windows.regress(fit.field, rows)[1]) + _AS_CLOSE
@@ -53,12 +56,16 @@ def add_kinks(fit: Fit, windows: Windows) -> Iterator[Fit]:
 def _hidden_kinks(fit: Fit) -> Iterator[Fit]:
     """Slopes cannot show a kink in a hidden state's equation, so places are simply tried."""
     problem, field, label = fit.segments.problem, fit.field, max(fit.field.switches, default=-1) + 1
-    table = np.c_[fit.segments.paths(field, fit.starts)[:, :-1], problem.records.u[fit.segments.samples]]
+    table = np.c_[
+        fit.segments.paths(field, fit.starts)[:, :-1], problem.records.u[fit.segments.samples]
+    ]
     axes = [*map(state, range(field.dim)), *map(driver, range(field.inputs))]
     for axis, places in zip(axes, np.nanquantile(table, _PLACES, axis=0).T.tolist(), strict=True):
         keys = [Coefficient(row, (v,)) for row in problem.open_rows for v in (axis, kink(label))]
         for at in places:
-            yield fit.with_field(field.with_surface(sign(label), {(axis,): 1.0, (): -at}).freeing(keys))
+            yield fit.with_field(
+                field.with_surface(sign(label), {(axis,): 1.0, (): -at}).freeing(keys)
+            )
 
 
 def try_kinks(fit: Fit, windows: Windows) -> Fit:

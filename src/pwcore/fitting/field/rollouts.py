@@ -46,7 +46,13 @@ def squares(field: PolynomialField, course: Course, starts: Array, y: Array, rai
 
 
 def linearise(
-    field: PolynomialField, course: Course, starts: Array, y: Array, rails: Array, scales: Array, parameters: bool
+    field: PolynomialField,
+    course: Course,
+    starts: Array,
+    y: Array,
+    rails: Array,
+    scales: Array,
+    parameters: bool,
 ) -> tuple[Array, Array]:
     """Rows (rows, columns) of a residual and its derivatives in the start and any parameters.
 

@@ -32,7 +32,9 @@ def deepened(fit: Fit, row: int) -> Fit:
         for key, value in old.free.items():
             moves = isinstance(key, Coefficient) and key.row == row
             free |= {Coefficient(new, key.term): value / gain / time} if moves else {key: value}
-        field = replace(old, dim=longer.dim, free=free, fixed={**old.fixed, **bare.fixed}, pinned=bare.pinned)
+        field = replace(
+            old, dim=longer.dim, free=free, fixed={**old.fixed, **bare.fixed}, pinned=bare.pinned
+        )
         segments = first_segments(longer).thinned(40_000)
         segments = segments.with_step(min(fit.segments.max_step, time / 2))
         trials.append(settle_starts(Fit.of(segments, field, segments.guess), 2))

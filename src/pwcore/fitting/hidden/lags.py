@@ -131,7 +131,9 @@ class _EventTimes:
         return float(np.log(np.hypot(spread, own_error / 2))), solution
 
 
-def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]) -> Lag | None:
+def _best(
+    problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]
+) -> Lag | None:
     """The lag with the least of a logarithmic cost, if it halves that of none."""
     costs: dict[Lag, float] = {}
 
@@ -141,7 +143,9 @@ def _best(problem: Problem, sources: list[Variable], cost: Callable[[Lag | None]
 
     for source in sources:
         best = min(_POWERS, key=partial(tried, source=source))
-        minimize_scalar(tried, bounds=(best - 0.5, best + 0.5), args=(source,), options={"xatol": 0.02})
+        minimize_scalar(
+            tried, bounds=(best - 0.5, best + 0.5), args=(source,), options={"xatol": 0.02}
+        )
     if not costs or min(costs.values()) > min(cost(None) - np.log(2), 1e2):
         return None
     return min(costs, key=costs.__getitem__)

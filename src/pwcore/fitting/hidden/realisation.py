@@ -41,7 +41,11 @@ def realised(problem: Problem, parents: list[int], frequency: float) -> Fit | No
 def with_guess(fit: Fit) -> Problem:
     """Its problem, with the states that it gives; each hidden rate scaled to unit size."""
     problem = fit.segments.problem
-    guess, sizes, rates = smoothed(problem, fit.field), np.ones(problem.dim), [*problem.links.values()]
+    guess, sizes, rates = (
+        smoothed(problem, fit.field),
+        np.ones(problem.dim),
+        [*problem.links.values()],
+    )
     sizes[rates] = np.sqrt(np.mean(guess[:, rates] ** 2, axis=0)) + 1e-9
     states = replace(problem.units.states, spread=problem.units.states.spread * sizes)
     problem = replace(problem, guess=guess / sizes, units=replace(problem.units, states=states))
@@ -132,9 +136,13 @@ def _start(
     terms = [*monomials(longer.dim, 1), *((driver(i),) for i in range(inputs))]
     terms += [*[(cos(TIME),), (sin(TIME),)] * bool(frequency), ()]
     field, table = bare_field(longer, frequency), np.c_[matrix, direct, rest]
-    values = {Coefficient(i, term): table[i, k] for i in longer.open_rows for k, term in enumerate(terms)}
+    values = {
+        Coefficient(i, term): table[i, k] for i in longer.open_rows for k, term in enumerate(terms)
+    }
     if frequency:  # its phase is free in the last equation, so it need act in no other
-        values = {k: c for k, c in values.items() if k.row in longer.rows or k.term not in terms[-3:]}
+        values = {
+            k: c for k, c in values.items() if k.row in longer.rows or k.term not in terms[-3:]
+        }
     field = field.freeing(values)
     field = field.with_vector(np.array([values.get(key, 0.0) for key in field.free]))  # type: ignore[call-overload]
     fastest = np.abs(np.linalg.eigvals(matrix)).max() + 1e-300

@@ -37,13 +37,18 @@ def saturating(problem: Problem) -> tuple[Problem, bool] | None:
     problem = replace(problem, records=replace(records, y=np.where(amid, usual, records.y)))
     y = np.where(rails.saturated(problem.records.y), np.nan, records.y)
     noise = np.array([smoothing.noise_of(records.t, records.owner, each).level for each in y.T])
-    silent = np.isfinite(levels) & (margins == 0) & (noise > 100 * NOISE_FLOOR) & (problem.counts == 0)
+    silent = (
+        np.isfinite(levels) & (margins == 0) & (noise > 100 * NOISE_FLOOR) & (problem.counts == 0)
+    )
     return replace(problem, noise=np.maximum(noise, problem.noise)), bool(silent.any())
 
 
 def _pile(y: Array, noise: float) -> tuple[float, float]:
     """The level at which the largest values pile up, or infinity; and their scatter about it."""
-    least, (values, counts) = max(_LEAST_SHARE * len(y), _LEAST_COUNT), np.unique(y, return_counts=True)
+    least, (values, counts) = (
+        max(_LEAST_SHARE * len(y), _LEAST_COUNT),
+        np.unique(y, return_counts=True),
+    )
     if counts[-1] > max(least, _PILED * counts[-2]):
         return values[-1], 0.0
     band = _BAND * noise
@@ -73,11 +78,18 @@ def rectifying(problem: Problem) -> Iterator[Problem]:
         for dip in find_peaks(-size, -nearest, prominence=_BAND * problem.noise[column])[0]:
             first, stop = records.bounds[records.owner[dip]]
             near = np.arange(max(dip - reach, first), min(dip + reach + 1, stop))
-            y = np.where(np.isnan(records.y[near, column]), size[near], records.y[near, column] - zeros[column])
+            y = np.where(
+                np.isnan(records.y[near, column]),
+                size[near],
+                records.y[near, column] - zeros[column],
+            )
             turns = [stop, dip, dip + 1]
             options = np.transpose([np.where(near < turn, y, -y) for turn in turns])
             basis = np.linalg.qr(np.vander((near - dip) / reach, 4))[0]
-            signs[turns[((options - basis @ (basis.T @ options)) ** 2).sum(axis=0).argmin()] : stop, column] *= -1
+            signs[
+                turns[((options - basis @ (basis.T @ options)) ** 2).sum(axis=0).argmin()] : stop,
+                column,
+            ] *= -1
     if (signs < 0).any():
         yield from (unfolded(problem, zeros + signs), problem)
 

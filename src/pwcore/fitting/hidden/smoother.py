@@ -70,4 +70,6 @@ class _Equations:
     def risk(self, push: float) -> float:
         probe = np.random.default_rng(0).choice([-1.0, 1.0], self.y.shape)
         fitted, echo = self.solve(push, np.stack([self.y, probe], -1))[:, : len(self.noise)].T
-        return float((((fitted.T - self.y) / self.noise) ** 2 + 2 * echo.T * probe)[self.seen].sum())
+        return float(
+            (((fitted.T - self.y) / self.noise) ** 2 + 2 * echo.T * probe)[self.seen].sum()
+        )

@@ -17,10 +17,10 @@ from pwcore.fitting.check.uncertainty import (
     within_brackets,
 )
 from pwcore.fitting.choose.readings import Freedom, delayed, drifting, hides_a_delay
-from pwcore.fitting.choose.rereading import reconsidered
 from pwcore.fitting.choose.search import Search
 from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME, Coefficient
+from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder
 from pwcore.fitting.hidden.whole import with_hidden
 from pwcore.fitting.model import Names
@@ -65,12 +65,10 @@ def identify(
     def search(reading: Problem) -> Fit:
         return Search(reading, forcing, rng, report).run(known, count)  # type: ignore[arg-type]
 
-    def reread(fit: Fit, reading: Problem, drifts: bool) -> tuple[Fit, list[int]]:
-        own = freedom._replace(drifts=freedom.drifts and drifts and not reading.rails.bind)
-        return reconsidered(fit, reading, search, own, forcing, report)
-
     with np.errstate(all="ignore"):
-        fit, suspected = with_hidden(Ladder(problem, forcing, search, report), hidden, reread)
+        fit, suspected = with_hidden(
+            Ladder(Forms(problem, forcing, freedom), search, report), hidden
+        )
         problem = fit.segments.problem
         units, names = problem.units, names.extended(problem)
         covariance, entangled = covariance_and_entangled(fit)

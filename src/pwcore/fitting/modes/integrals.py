@@ -138,7 +138,10 @@ class Pieces:
     @cached_property
     def chains(self) -> list[list[int]]:
         """Each column, followed by its rates."""
-        rates, chains = self.problem.velocity_of | self.problem.links, [[i] for i in self.columns.tolist()]
+        rates, chains = (
+            self.problem.velocity_of | self.problem.links,
+            [[i] for i in self.columns.tolist()],
+        )
         for chain in chains:
             while chain[-1] in rates:
                 chain.append(rates[chain[-1]])

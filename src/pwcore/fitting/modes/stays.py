@@ -81,7 +81,9 @@ class Stays:
             fit.segments.bounds[:, 0], fit.segments.problem.records.bounds[:, 0]
         )
         # The field's own error does not average out. A damped state is known best at the end.
-        variances = np.where(np.isin(range(own.shape[1]), [*self.pieces.problem.lags]), _LAG_ERROR**2, variances)
+        variances = np.where(
+            np.isin(range(own.shape[1]), [*self.pieces.problem.lags]), _LAG_ERROR**2, variances
+        )
         return np.sqrt(np.abs(variances[firsts]).clip(max=1) + (0.1 * fit.noise.min()) ** 2)
 
 

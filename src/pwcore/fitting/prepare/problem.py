@@ -66,21 +66,31 @@ class Problem:
 
     def with_lag(self, lag: Lag, guess: Array) -> Self:
         scale = self.units.states if lag.source.kind == Kind.STATE else self.units.inputs
-        longer = self._with_state(guess, *(part[lag.source.number] for part in vars(scale).values()))
+        longer = self._with_state(
+            guess, *(part[lag.source.number] for part in vars(scale).values())
+        )
         return replace(longer, lags=self.lags | {self.dim: lag})
 
     def _with_state(self, guess: Array, centre: float, spread: float) -> Self:
         if self.dim == MAX_STATES:
-            raise PwcoreError(f"With those not measured there are over {MAX_STATES} states, the limit.")
+            raise PwcoreError(
+                f"With those not measured there are over {MAX_STATES} states, the limit."
+            )
         states = self.units.states
         states = Scale(np.append(states.centre, centre), np.append(states.spread, spread))
-        return replace(self, guess=np.c_[self.guess, guess], units=replace(self.units, states=states))
+        return replace(
+            self, guess=np.c_[self.guess, guess], units=replace(self.units, states=states)
+        )
 
     def with_timing(self, number: int, timing: Timing) -> Self:
         records, timings = self.records, list(self.timings)
         timings[number] = timing
         u = acting(records.t, self.logged, timings, records.bounds)
         return replace(self, records=replace(records, u=u), timings=tuple(timings))
+
+    def timed_as(self, other: "Problem") -> Self:
+        records = replace(self.records, u=other.records.u)
+        return replace(self, records=records, timings=other.timings).without_lead_in()
 
     def without_lead_in(self) -> Self:
         """With no measurements from before a delayed input is known."""
@@ -210,7 +220,9 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         rails=Rails.none(len(noise)),
     )
     paired = {*velocity_of, *velocity_of.values()}
-    problem = problem.with_velocities([i for i in range(len(noise) * second_order) if i not in paired])
+    problem = problem.with_velocities(
+        [i for i in range(len(noise) * second_order) if i not in paired]
+    )
     if lead_in(timings) > np.diff(t[records.bounds - [0, 1]]).max() / 2:
         raise PwcoreError("input_delay is longer than half of the longest trajectory.")
     return problem.without_lead_in() if lead_in(timings) else problem

@@ -38,4 +38,6 @@ class Rails(NamedTuple):
         """Of the values that samples y (..., measured) may stand for, those nearest to states x."""
         beyond = ((y <= self.low) & (x <= self.low)) | ((y >= self.high) & (x >= self.high))
         y = y.clip(self.low, self.high)
-        return np.where(beyond, x, np.where((y < self.fold) != (x < self.fold), 2 * self.fold - y, y))
+        return np.where(
+            beyond, x, np.where((y < self.fold) != (x < self.fold), 2 * self.fold - y, y)
+        )

@@ -46,7 +46,9 @@ def conclude(
     if model.quality != "exact" and model.lacks_a_state:
         more = "hidden" in model.settings
         option = f"--hidden {model.hidden + 1}" if more else "--hidden auto (hidden='auto')"
-        model.verdict += f" The residuals depend on the past, which points to a missing state: try {option}."
+        model.verdict += (
+            f" The residuals depend on the past, which points to a missing state: try {option}."
+        )
     if model.quality == "poor":
         if columns_as_list:
             model.verdict += (

@@ -57,7 +57,9 @@ class Estimates:
 
         def outward(field: PolynomialField) -> dict[Parameter, float]:
             own, plain = readable(field, units)
-            values = _outward(field, own if origins is None else own.measured_from(origins), mode, self.hinges)
+            values = _outward(
+                field, own if origins is None else own.measured_from(origins), mode, self.hinges
+            )
             for row in plain if origins is None or not origins[:TIME].any() else ():
                 values.pop(Coefficient(row, ()), None)  # it has cancelled
             return values

@@ -6,7 +6,7 @@ would cancel, and a cosine and a sine are joined into an amplitude and a phase.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np

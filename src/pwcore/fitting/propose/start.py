@@ -41,7 +41,9 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
     affine, inputs = monomials(problem.dim, 0, 1), problem.records.u.shape[1]
     pinned = {Coefficient(i, term) for i in [*problem.links, *problem.lags] for term in affine}
     pinned |= {Coefficient(row, (source,)) for row, (source, _) in problem.lags.items()}
-    field = PolynomialField(problem.dim, inputs, {}, fixed, pinned=frozenset(pinned - {*problem.lag_rates}))
+    field = PolynomialField(
+        problem.dim, inputs, {}, fixed, pinned=frozenset(pinned - {*problem.lag_rates})
+    )
     return field.freeing(problem.lag_rates)
 
 

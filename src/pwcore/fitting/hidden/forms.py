@@ -1,0 +1,123 @@
+"""The problems that a number of hidden states can pose, and affine models that foretell their worth."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.choose.readings import Freedom, retime
+from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input
+from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.refine.least_squares import refine
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.reading.record import MAX_STATES
+
+MAX_FOUND = 4  # hidden states, when their number is not given
+CLEAR = (
+    0.5  # of the forecasts' squared error: what an affine model must leave to show a better form
+)
+
+
+@dataclass(eq=False)
+class Forms:
+    problem: Problem  # with no hidden states
+    frequency: float | None
+    freedom: Freedom
+    # For each hidden rate so far, the state in whose chain it is; and those that may get the next.
+    parents: list[int] = field(default_factory=list, init=False)
+    wanting: list[int] = field(default_factory=list, init=False)
+    known: dict[tuple[int, ...], Fit | None] = field(default_factory=dict, init=False)
+
+    @property
+    def most(self) -> int:
+        return min(MAX_FOUND, MAX_STATES - self.problem.dim)
+
+    @property
+    def is_driven(self) -> bool:
+        """Without inputs, affine models foretell little: two states can stand for any harmonic."""
+        return bool(self.problem.records.u.size)
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        """From openings that are long enough for any of the models."""
+        return Forecasts(first_segments(self.problem, growths=1))
+
+    def posed(self, count: int) -> Iterator[Problem]:
+        """With rates alone, and with a lag in place of one; the likelier first."""
+        fit = self.affine(count) if self.is_driven else None
+        guarding = None if fit and not fit.imperfection else self.guarding
+        for lag in (guarding, None) if guarding else (None, *filter(None, [self.driving])):
+            if problem := self.with_rates(count - bool(lag)):
+                yield problem.with_lag(*lag) if lag else problem
+
+    @cached_property
+    def guarding(self) -> Follower | None:
+        return lag_in_guards(self.problem, self.frequency)
+
+    @cached_property
+    def driving(self) -> Follower | None:
+        return lag_of_input(self.problem, self.frequency or 0.0)
+
+    def chains(self, count: int) -> list[int]:
+        rows = self.wanting or self.problem.rows
+        while len(self.parents) < count:
+            self.parents.append(neediest(self.problem, rows, self.parents))
+        return self.parents[:count]
+
+    def heed(self, fit: Fit, count: int) -> None:
+        """After so many, rates go only to the columns that a fit does not explain."""
+        shares, pairs = fit.misfit / fit.noise**2, self.problem.velocity_of
+        columns = np.flatnonzero(shares >= shares.max() / 2).tolist()
+        self.parents, self.wanting = (
+            self.parents[:count],
+            sorted({pairs.get(i, i) for i in columns}),
+        )
+
+    def affine(self, count: int) -> Fit | None:
+        """With the inputs' timing changed only if that leaves nothing to explain."""
+        if (key := tuple(self.chains(count))) not in self.known:
+            fit = realised(self.problem, list(key), self.frequency or 0.0)
+            if fit and count and fit.imperfection and self.forecasts.error(fit) < USEFUL**2:
+                fit = fit if (retimed := retime(fit, self.freedom)).imperfection else retimed
+            self.known[key] = fit
+        return self.known[key]
+
+    def error(self, count: int) -> float:
+        return self.forecasts.error(fit) if (fit := self.affine(count)) else np.inf
+
+    @property
+    def best_count(self) -> int:
+        return min(range(max(self.most, 1)), key=self.error)
+
+    def outdo(self, error: float, count: int) -> bool:
+        """Whether an affine model with one or two more states than so many is clearly better."""
+        deeper = range(count + 1, min(count + 2, self.most) + 1)
+        return any(self.error(each) < CLEAR * min(error, USEFUL) for each in deeper)
+
+    def with_rates(self, count: int) -> Problem | None:
+        """The first rate of a column is its velocity, unless an input moves the column directly."""
+        problem, parents = self.problem, self.chains(count)
+        if count and self.is_driven and (fit := self.affine(count)):
+            problem = problem.timed_as(fit.segments.problem)
+        columns = sorted({*parents} & {*range(problem.measured)} - {*problem.velocity_of.values()})
+        positions = [column for column in columns if not self.is_pushed(count, column)]
+        problem = problem.with_velocities(positions)
+        if not (rest := Counter(parents) - Counter(positions)):
+            return problem
+        parents = [problem.velocity_of.get(parent, parent) for parent in rest.elements()]
+        fit = realised(problem, parents, self.frequency or 0.0) if positions else self.affine(count)
+        return fit and with_guess(fit)
+
+    def is_pushed(self, count: int, column: int) -> bool:
+        if not (self.is_driven and (fit := self.affine(count))):
+            return False
+        others = fit.field.free.items()
+        free = {k: c for k, c in others if not isinstance(k, Coefficient) or k.row != column}
+        without = refine(fit.with_field(replace(fit.field, free=free)))
+        return self.error(count) < CLEAR * min(self.forecasts.error(without), USEFUL)
