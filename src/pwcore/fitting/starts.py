@@ -36,7 +36,7 @@ def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Arr
         except SimulationError:
             return np.inf
 
-    recalled = []
+    recalled: list[tuple[Array, int]] = []
     if guess is None:
         guess, recalled = _guessed(model, record)
     surprise = model.surprise(states.inward(guess))

@@ -1,4 +1,4 @@
-"""The problems that a number of hidden states can pose, and affine models that foretell their worth."""
+"""The problems that hidden states can pose, and affine models that foretell their worth."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -112,7 +112,7 @@ class Forms:
             return problem
         parents = [problem.velocity_of.get(parent, parent) for parent in rest.elements()]
         fit = realised(problem, parents, self.frequency or 0.0) if positions else self.affine(count)
-        return fit and with_guess(fit)
+        return with_guess(fit) if fit else None
 
     def is_pushed(self, count: int, column: int) -> bool:
         if not (self.is_driven and (fit := self.affine(count))):

@@ -94,7 +94,7 @@ class _EventTimes:
         return np.array([series[rows] + rates * (self.events.t[:, None] - t[rows]), rates])
 
     def best(self, lag: Lag | None) -> tuple[float, Array]:
-        """The logarithm of the error in the times that planes tell; and the lag, with its starts."""
+        """The logarithm of the error in the times that planes tell, and the lag's series."""
         records, events = self.problem.records, self.events
         known = self.at_events(np.c_[self.problem.guess, records.u])
         kinds = np.unique(np.c_[events.source, events.target], axis=0, return_inverse=True)[1]

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, cos, driver, monomials, sin
+from pwcore.fitting.field.terms import TIME, Coefficient, Parameter, cos, driver, monomials, sin
 from pwcore.fitting.hidden.smoother import smoothed
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
@@ -116,12 +116,11 @@ def _start(
 
     # Each state of the longer problem, as a state of the shorter one and a derivative's order.
     origins, longer = [(i, 0) for i in range(base)], problem
-    for parent in parents:
-        last = max(k for k, (own, _) in enumerate(origins) if own == parent)
-        origins.append((parent, origins[last][1] + 1))
-        sizes = [means[k, own].std() + 1e-30 if k else 1.0 for own, k in origins]
-        longer = longer.with_rate(last, np.zeros(len(problem.guess)), sizes[-1] / sizes[last])
+    origins += [(parent, parents[: k + 1].count(parent)) for k, parent in enumerate(parents)]
     sizes = np.array([means[k, own].std() + 1e-30 if k else 1.0 for own, k in origins])
+    for own, k in origins[base:]:
+        last = origins.index((own, k - 1))
+        longer = longer.with_rate(last, 0 * problem.records.t, sizes[longer.dim] / sizes[last])
     states = np.array([means[k, own] for own, k in origins]) / sizes[:, None]
     driving = means[:order, base : base + inputs].reshape(-1, len(cells))
     design = np.vstack([states, driving, means[0, base + inputs :], np.ones(len(cells))]).T
@@ -136,15 +135,14 @@ def _start(
     terms = [*monomials(longer.dim, 1), *((driver(i),) for i in range(inputs))]
     terms += [*[(cos(TIME),), (sin(TIME),)] * bool(frequency), ()]
     field, table = bare_field(longer, frequency), np.c_[matrix, direct, rest]
-    values = {
-        Coefficient(i, term): table[i, k] for i in longer.open_rows for k, term in enumerate(terms)
+    values: dict[Parameter, float] = {
+        Coefficient(row, term): table[row, k]
+        for row in longer.open_rows
+        for k, term in enumerate(terms)
+        if row in longer.rows or not any(v.is_wave for v in term)  # as in `affine_start`
     }
-    if frequency:  # its phase is free in the last equation, so it need act in no other
-        values = {
-            k: c for k, c in values.items() if k.row in longer.rows or k.term not in terms[-3:]
-        }
     field = field.freeing(values)
-    field = field.with_vector(np.array([values.get(key, 0.0) for key in field.free]))  # type: ignore[call-overload]
+    field = field.with_vector(np.array([values.get(key, 0.0) for key in field.free]))
     fastest = np.abs(np.linalg.eigvals(matrix)).max() + 1e-300
     timescale = np.clip(1 / fastest, problem.timescale / 4, problem.timescale)
     return replace(longer, timescale=float(timescale)), field

@@ -29,8 +29,10 @@ def saturating(problem: Problem) -> tuple[Problem, bool] | None:
     if np.isinf(levels).all():
         return None
     plain, ways = Rails.none(problem.measured), np.array([[-1], [1]])
-    rails = Rails(*(ways * (levels - margins - 1e-12)), plain.fold)
-    problem = _with_rails(problem, rails, Rails(*(ways * levels), plain.fold))
+    rails, shown = (
+        Rails(*np.r_[ways * own, [plain.fold]]) for own in (levels - margins - 1e-12, levels)
+    )
+    problem = _with_rails(problem, rails, shown)
     # On a long plateau, noise now and then strays far from the limit.
     records, usual = problem.records, median_filter(np.nan_to_num(problem.records.y), (5, 1))
     amid = rails.saturated(usual) & np.isfinite(records.y) & margins.any(axis=0)

@@ -28,7 +28,7 @@ def smoothed(problem: Problem, field: PolynomialField) -> Array:
 
 
 class _Equations:
-    """The trapezoidal rule from each sample to the next: ``ahead x[k + 1] - behind x[k] = drive``."""
+    """The trapezoidal rule between samples: ``ahead x[k + 1] - behind x[k] = drive``."""
 
     def __init__(self, problem: Problem, field: PolynomialField, part: slice) -> None:
         records, dim = problem.records, problem.dim

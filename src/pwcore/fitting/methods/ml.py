@@ -54,7 +54,7 @@ def identify(
     report: Callable[[str], None],
     hidden: int | None = 0,
 ) -> PolynomialModel:
-    """None for the switches, frequency or hidden states has them found; a frequency of 0 is none."""
+    """None has the switches, frequency or hidden states found. A frequency of 0 is none."""
     units, sensors = problem.units, problem.sensors
     known, count = None, switches
     if isinstance(switches, Sequence):

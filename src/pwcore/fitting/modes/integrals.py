@@ -1,7 +1,7 @@
 """The integral form: within a piece, a measured state is a constant plus the field's integral.
 
-A position whose velocity is not measured is a line plus the double integral, and so on along a chain
-of hidden rates. All are linear in the coefficients, and leave the sensor's noise white.
+A position whose velocity is not measured is a line plus the double integral, and so on along a
+chain of hidden rates. All are linear in the coefficients, and leave the sensor's noise white.
 """
 
 from dataclasses import dataclass, replace
@@ -56,7 +56,7 @@ class Pieces:
 
     @cached_property
     def parts(self) -> Self:
-        """Long pieces cut up, if there is a double integral: that of the states' noise grows fast."""
+        """Long pieces cut up, if there is a double integral, in which noise grows fast."""
         longest = max(int(_LONGEST * self.problem.timescale), _FEWEST)
         counts = -(-self.sizes // longest) if self.orders.max() > 1 else np.ones_like(self.sizes)
         owner = np.repeat(np.arange(len(counts)), counts)

@@ -27,7 +27,7 @@ NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is 
 
 @dataclass(frozen=True)
 class Problem:
-    """The state is the measured columns, any velocities that were not measured, and hidden states."""
+    """The state is the measured columns, any unmeasured velocities, and any hidden states."""
 
     records: Records  # with the inputs as they act
     units: Units
@@ -149,7 +149,7 @@ class Problem:
 
     @cached_property
     def seen_before(self) -> Array:
-        """How many values (samples + 1, measured) before each sample are there, and not saturated."""
+        """How many unsaturated values (samples + 1, measured) there are before each sample."""
         if not self.rails.bind:
             return self.records.seen_before
         saturated = np.pad(self.rails.saturated(self.records.y), ((1, 0), (0, 0)))

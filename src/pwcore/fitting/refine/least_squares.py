@@ -172,8 +172,8 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
         away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
         options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (grip_of(label) in field.free)]]
     options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
-    for row, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
-        options.append(np.c_[x + change * np.eye(field.dim)[row], (mode + k) % field.modes])
+    for lag, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
+        options.append(np.c_[x + change * np.eye(field.dim)[lag], (mode + k) % field.modes])
     each = np.tile(worst, len(options))
     trial = settle_starts(Fit.of(fit.segments[each], fit.field, np.concatenate(options)))
     costs = fit.costs_of(trial.squares, each).reshape(len(options), -1)
