@@ -245,6 +245,15 @@ def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, q
     assert model.holdout_nrmse < error
 
 
+def test_the_upper_tank_is_found(measured, tmp_path):
+    summary = fitted(tmp_path, measured / "tanks.csv", "--inputs", "u", "--hidden", "1")
+    assert (summary["states"], summary["hidden"], summary["format_version"]) == (["y", "h1"], 1, 4)
+    assert "saturates at 10" in " ".join(summary["warnings"])
+    t, y, u = np.loadtxt(measured / "tanks_test.csv", delimiter=",", skiprows=1).T
+    run = pwcore.load(tmp_path / "out/model.h5").predict(y, t, u)
+    assert np.sqrt(np.mean((run.x[:, 0] - y) ** 2)) < 0.4
+
+
 def test_a_filmed_ball_has_an_impact(measured):
     t, height = np.loadtxt(measured / "ball.csv", delimiter=",", skiprows=1).T
     model = pwcore.fit(height, t, second_order=True)

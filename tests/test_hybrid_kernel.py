@@ -31,6 +31,7 @@ from pwcore.fitting.field.terms import (
     sin,
     state,
 )
+from pwcore.fitting.prepare.rails import Rails
 
 X, V, U, C, S = state(0), state(1), driver(0), cos(TIME), sin(TIME)
 T = np.linspace(0, 12, 301)
@@ -163,7 +164,9 @@ def test_sensitivities_match_finite_differences(system, shows):
     field, start, y = system(), np.array([[0.1, 0.7, 0]]), np.zeros((len(T), 2))
     assert shows(paths_and_events(field, course(), start)[1])
     y[0] = np.nan
-    rows = linearise(field, course(), start, y, np.ones((1, 2)), parameters=True)[0]
+    rows = linearise(
+        field, course(), start, y, np.array(Rails.none(2)), np.ones((1, 2)), parameters=True
+    )[0]
     assert_allclose(
         rows[:, 1:], finite_differences(field, course(), start)[2:], atol=2e-3, rtol=2e-3
     )

@@ -24,6 +24,7 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
+from pwcore.fitting.prepare.rails import Rails
 
 T = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.06, 200))
 U = np.sin(0.7 * T)[:, None]
@@ -85,7 +86,9 @@ def test_sensitivities_match_finite_differences_across_crossings_and_slides(seed
     assert (modes == 0).any()
     y = np.zeros((len(T), 4))
     y[0] = np.nan  # the first step would give its two samples' rows state by state
-    rows = linearise(field, course, start, y, np.ones((1, 4)), parameters=True)[0]
+    rows = linearise(
+        field, course, start, y, np.array(Rails.none(4)), np.ones((1, 4)), parameters=True
+    )[0]
     assert_allclose(rows[:, 0], -paths(field, course, start)[1:, :4].ravel(), atol=1e-12)
     assert_allclose(rows[:, 1:], finite_differences(field, course, start)[4:], atol=2e-5, rtol=1e-4)
 
@@ -100,12 +103,43 @@ def test_condensed_rows_give_the_normal_equations_of_all_the_samples(seed):
     slopes = finite_differences(field, course, start).reshape(len(t), 4, -1)[:, :3]
     full = np.concatenate([(y - path[:, :3])[..., None], slopes], axis=2) * scales[0, :, None]
     full = full[np.isfinite(y)]
-    rows, blocks = linearise(field, course, start, y, scales, parameters=True)
+    rows, blocks = linearise(
+        field, course, start, y, np.array(Rails.none(3)), scales, parameters=True
+    )
     expected = (full.T @ full)[1:]
     assert len(rows) < len(full) / 3
     assert_allclose((rows.T @ rows)[1:], expected, atol=1e-5 * np.abs(expected).max())
     assert_allclose(blocks[0], (rows.T @ rows)[1:5], rtol=1e-9, atol=1e-6)
-    assert_allclose(squares(field, course, start, y)[0], np.nansum((y - path[:, :3]) ** 2, axis=0))
+    assert_allclose(
+        squares(field, course, start, y, np.array(Rails.none(3)))[0],
+        np.nansum((y - path[:, :3]) ** 2, axis=0),
+    )
+
+
+@pytest.mark.parametrize("spacing", [0.001, 0.02])
+def test_saturated_and_rectified_samples_count_by_the_nearest_value_they_allow(spacing, rng):
+    (field, start), t = two_blocks(rng), np.arange(0, 4, spacing)
+    course = Course.of(t, np.sin(t)[:, None], np.array([[0, len(t)]]), 0.03)
+    x = paths(field, course, start)[:, :3]
+    low, middle, high = np.quantile(x, [0.2, 0.5, 0.8], axis=0)
+    far = np.inf
+    rails = Rails(
+        *np.array([[low[0], -far, -far], [high[0], high[1], far], [-far, -far, middle[2]]])
+    )
+    y = rails.reading(x + 0.2 * x.std(axis=0) * rng.standard_normal(x.shape))
+    errors = y - x
+    mirrored = 2 * middle[2] - y[:, 2] - x[:, 2]
+    errors[:, 2] = np.where(np.abs(mirrored) < np.abs(errors[:, 2]), mirrored, errors[:, 2])
+    free = rails.saturated(y) & (rails.reading(x) == y)
+    errors[free] = 0
+    assert free.any()
+    assert_allclose(rails.nearest(y, x) - x, errors, atol=1e-12)
+    assert_allclose(squares(field, course, start, y, np.array(rails))[0], (errors**2).sum(axis=0))
+    slopes = finite_differences(field, course, start).reshape(len(t), 4, -1)[:, :3]
+    full = np.concatenate([errors[..., None], slopes], axis=2)[~free]
+    rows = linearise(field, course, start, y, np.array(rails), np.ones((1, 3)), parameters=True)[0]
+    expected = (full.T @ full)[1:]
+    assert_allclose((rows.T @ rows)[1:], expected, atol=1e-5 * np.abs(expected).max())
 
 
 def test_steps_across_many_samples_converge_with_order_four():
@@ -135,5 +169,7 @@ def test_a_blow_up_in_one_segment_spares_the_next():
     first, second = np.split(paths(field, course, starts)[:, 0], 2)
     assert np.isnan(first[-1])
     assert_allclose(second, -1 / (1 + T[100:] - T[100]), atol=1e-8)
-    rows, blocks = linearise(field, course, starts, U, np.ones((2, 1)), parameters=True)
+    rows, blocks = linearise(
+        field, course, starts, U, np.array(Rails.none(1)), np.ones((2, 1)), parameters=True
+    )
     assert (len(rows), blocks[0].any(), blocks[1].all()) == (100, False, True)

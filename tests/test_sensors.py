@@ -125,6 +125,13 @@ def test_a_quick_decay_is_no_jump(rng):
     assert not mended(np.exp(-1.2 * np.arange(40)) + rng.normal(0, 0.001, 40), 1).faults
 
 
+@pytest.mark.parametrize(("size", "shift", "cuts"), [(0.15, 0, 0), (0.15, 1, 1), (1, 0, 1)])
+def test_a_small_jump_under_a_smooth_input_joins_no_runs(size, shift, cuts, rng):
+    t = np.arange(1000) / 100
+    x = np.sin(t) + size * (t >= 4) + rng.normal(0, 0.001, len(t))
+    assert len(mended(x, t, np.cos(1.3 * t + shift * (t >= 4))).records) == 1 + cuts
+
+
 def test_a_single_bounce_is_not_cut_out(rng):
     t = np.arange(200) / 200
     floor = pwcore.Transition(0, 0, lambda t, x: -x[0], lambda t, x: x * [1, -0.8])

@@ -46,8 +46,11 @@ class Names:
         positions = tuple(
             sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__)
         )
-        states = [*measured, *(f"{measured[i]}_dot" for i in positions)]
-        taken, hidden = {*states, *self.inputs, self.time}, problem.dim - len(states)
+        states, taken = list(measured), {*measured, *self.inputs, self.time}
+        for position in positions:
+            names = (f"{measured[position]}_dot{'_' * k}" for k in count())
+            states.append(next(name for name in names if name not in taken))
+        hidden = problem.dim - len(states)
         states += islice((name for k in count(1) if (name := f"h{k}") not in taken), hidden)
         return Names(self.time, tuple(states), self.inputs, positions, hidden)
 

@@ -122,12 +122,11 @@ class Automata:
 
 
 def _pruned(fit: Fit) -> Fit:
-    """Without the edges that stand for a misread event or two, and with plainer guards and resets."""
-    for edge in sorted(fit.field.edges[::-1], key=lambda edge: -len(edge.conditions)):
-        number, twins = (
-            fit.field.edges.index(edge),
-            [e for e in fit.field.edges if e[:2] == edge[:2]],
-        )
+    """Without edges that stand for a misread event or two; with plainer guards and resets."""
+    latest_first = fit.field.edges[::-1]
+    for edge in sorted(latest_first, key=lambda edge: -len(edge.conditions)):
+        number = fit.field.edges.index(edge)
+        twins = [each for each in fit.field.edges if each[:2] == edge[:2]]
         is_only_exit = sum(each.source == edge.source for each in fit.field.edges) == 1
         seldom = fit.edge_counts[number] < (2 if is_only_exit else _SELDOM)
         if len(fit.field.edges) > 1 and (seldom or len(twins) > 1):

@@ -18,6 +18,7 @@ from pwcore.reading.record import Record
 from pwcore.types import Array
 
 _LEAST_VALUES = 10  # in which a fault can be told from the motion
+_SMALL_JUMP = 0.3  # of the spread; between unrelated runs it is 1.4
 _PULSE_REACH = 2  # samples within which a real pulse of an input explains a jump
 
 
@@ -47,7 +48,7 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
     cuts, resets = table.jumps(), None
     if len(cuts) and (Repair.CUTS in sensors.skipped or table.are_resets(cuts)):
         cuts, resets = cuts[:0], table.fault(Repair.CUTS, -1, cuts)
-    if len(cuts):
+    if len(cuts) and len(cuts := cuts[~table.runs_on(cuts)]):
         table.faults.append(table.fault(Repair.CUTS, -1, cuts))
     y, u = np.split(table.values, [table.measured], axis=1)
     if sensors.drifts:
@@ -159,6 +160,22 @@ class _Table:
         rows = np.unique(np.concatenate([[], *found])).astype(int)
         pushed = np.convolve(self.pulses, np.ones(2 * _PULSE_REACH + 1), "same") > 0
         return rows[~pushed[rows]] if len(rows) else rows
+
+    def runs_on(self, rows: Array) -> Array:
+        """Which jumps are small, and come while an input moves smoothly. Those join no runs."""
+        near = self.values[np.clip(rows[:, None] + np.arange(-2, 2), 0, len(self.values) - 1)]
+        before, across, after = np.diff(near, axis=1).transpose(1, 0, 2) / np.nanstd(
+            self.values, axis=0
+        )
+        usual = np.nanmedian(np.abs(np.diff(self.values, axis=0)), axis=0) / np.nanstd(
+            self.values, axis=0
+        )
+        smooth = np.abs(2 * across - before - after) < usual / 2
+        small = np.abs(across[:, : self.measured]) < _SMALL_JUMP
+        shown = [
+            np.abs(self.t[rows] - time) < self.usual_step / 2 for time, _ in self.sensors.breaks
+        ]
+        return small.all(axis=1) & smooth[:, self.measured :].any(axis=1) & ~np.any(shown, axis=0)
 
     def are_resets(self, rows: Array) -> bool:
         """Whether jumps follow a rule, as the borders of joined runs do not."""

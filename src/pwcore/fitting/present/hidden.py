@@ -50,8 +50,9 @@ def notes(model: Model, field: PolynomialField) -> Iterator[str]:
     names, sources = model.names, lag_sources(field)
     parents = {own[0].number: row for row, own in _held(field).items() if row not in sources}
     if not model.settings["second_order"]:
-        for position in (names.measured[i] for i in names.positions):
-            yield f"'{position}' was found to be a position, and its velocity is {position}_dot."
+        for number, position in enumerate(names.positions, len(names.measured)):
+            column, velocity = names.states[position], names.states[number]
+            yield f"'{column}' was found to be a position, and its velocity is {velocity}."
     forms = []
     for row in range(field.dim - names.hidden, field.dim):
         if row in sources:

@@ -151,7 +151,7 @@ class PolynomialModel(Model):
 
     @property
     def format_version(self) -> int:
-        if self.names.hidden or self.sensors.rails:
+        if self.is_partly_hidden:
             return HIDDEN_FORMAT
         return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT
 

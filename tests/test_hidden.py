@@ -1,0 +1,173 @@
+"""States that no column holds are found, shown in a fixed form, estimated, and stored."""
+
+from functools import cache
+
+import h5py
+import numpy as np
+import pytest
+import yaml
+from hidden_kinds import RIGS
+from hypothesis import given
+from hypothesis import strategies as st
+from kinds import KINDS
+from numpy.testing import assert_allclose
+from project import ROOT
+from scipy.signal import lsim
+
+import pwcore
+from pwcore import PwcoreError
+from pwcore.comparison.suite import attempt
+from pwcore.fitting.prepare.rails import Rails
+
+# The options, the states and the structure that are found, and some true values.
+EXPECTED = {
+    "resonator": ({"hidden": "auto"}, "x1 x1_dot", "0 switches", {("x1_dot'", "x1"): -2}),
+    "drive_train": ({"hidden": "auto"}, "x1 x1_dot h1", "0 switches", {("h1'", "x1_dot"): -4.8}),
+    "motor": ({"hidden": 2}, "x1 x1_dot h1", "1 switch", {("x1_dot'", "sign(s1)"): -0.4}),
+    "masses": (
+        {"hidden": 2, "second_order": True},
+        "x1 x1_dot h1 h2",
+        "1 switch",
+        {("x1_dot'", "u1"): 2, ("h2'", "x1"): -2},
+    ),
+    "ice_ages": (
+        {"hidden": 1, "forcing_frequency": 0.1532},
+        "x1 x2 h1",
+        "1 switch",
+        {("h1'", "x1"): 1 / 12, ("h1'", "h1"): -1 / 12},
+    ),
+    "slow_thermostat": ({"hidden": 1}, "x1 h1", "2 modes, 2 transitions", {("h1'", "x1"): 1.25}),
+    "cascade": ({"hidden": 1}, "x1 h1", "1 kink", {("x1'", "x1"): -0.6}),
+    "clipped": ({"hidden": 1}, "x1 x1_dot", "0 switches", {("x1_dot'", "u1"): 2}),
+    "rectified": ({"hidden": 2}, "x1 x1_dot h1", "0 switches", {("h1'", "x1"): -4}),
+}
+
+
+@cache
+def fitted(name):
+    return pwcore.fit(**RIGS[name].data(np.random.default_rng(0)), **EXPECTED[name][0])
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_rig_is_found_and_stored(name, tmp_path):
+    model, rig, (_, states, structure, values) = fitted(name), RIGS[name], EXPECTED[name]
+    assert (" ".join(model.names.states), model.structure) == (states, structure)
+    assert model.quality == "exact"
+    for (line, term), true in values.items():
+        value, error = model.coefficients()[line][term]
+        assert abs(value - true) < 4 * error < 0.05 * abs(true)
+    assert rig.error(model, np.random.default_rng(1)) < (0.03 if name == "ice_ages" else 0.02)
+
+    model.save(tmp_path / "model.h5")
+    loaded, (y, u) = pwcore.load(tmp_path / "model.h5"), rig.record(np.random.default_rng(2))
+    assert (loaded.equations(), loaded.hidden) == (model.equations(), model.hidden)
+    assert_allclose(loaded.predict(y, rig.t, u).x, model.predict(y, rig.t, u).x)
+    with h5py.File(tmp_path / "model.h5") as file:
+        assert file.attrs["format_version"] == 4
+
+
+def test_the_antarctic_ice_comes_back_in_its_own_units():
+    (plane,) = fitted("ice_ages").switches
+    true = np.array([0.3, 0, -0.7, 0.27]) / np.hypot(0.3, 0.7)
+    assert_allclose(np.append(plane.normal, plane.offset) * np.sign(plane.offset), true, atol=0.003)
+
+
+@pytest.mark.parametrize("name", ["masses", "ice_ages", "cascade"])
+def test_the_coefficients_are_those_of_the_field(name, rng):
+    model = fitted(name)
+    x, u = rng.uniform(0.1, 0.9, len(model.names.states)), rng.random(len(model.names.inputs))
+    s = float(model.switches[0](x))
+    values = dict(zip([*model.names.states, *model.names.inputs], [*x, *u], strict=True))
+    values |= {"1": 1, "cos(w t)": 1, "sin(w t)": 0, "sign(s1)": np.sign(s), "abs(s1)": abs(s)}
+    values |= {"max(0, s1)": max(0, s), "max(0, -s1)": max(0, -s)}
+    table = [model.coefficients()[f"{state}'"] for state in model.names.states]
+    rates = [sum(c.value * values[term] for term, c in row.items()) for row in table]
+    assert_allclose(rates, model.velocity(0, x, u), atol=1e-9)
+
+
+def test_the_form_and_the_opening_are_told():
+    model, (y, u) = (
+        fitted("slow_thermostat"),
+        RIGS["slow_thermostat"].record(np.random.default_rng(3)),
+    )
+    told, t = " ".join(model.warnings), RIGS["slow_thermostat"].t
+    assert "up to a change of variables" in told and "h1 follows x1 with a lag" in told
+    assert t[model.opening] > 2 * 0.8  # the sensor's lag
+    assert f"first {model.opening} samples" in told
+    blind = np.where(np.arange(len(y))[:, None] < model.opening, y, np.nan)
+    assert_allclose(model.predict(blind, t, u).x, model.predict(y, t, u).x)
+    assert (
+        f"first 20 samples, where {model.opening} are"
+        in model.predict(y[:20], t[:20], u[:20]).notes[-1]
+    )
+
+
+def test_predict_gives_the_reading_and_simulate_the_state():
+    model, (y, u) = fitted("clipped"), RIGS["clipped"].record(np.random.default_rng(3))
+    t = RIGS["clipped"].t
+    assert "saturates at -1.5 and 0.99" in " ".join(model.warnings)
+    assert model.predict(y, t, u).x[:, 0].max() == pytest.approx(1, abs=0.01)
+    true = lsim(([2], [1, 0.5, 2]), u, t)[1]
+    assert_allclose(model.simulate([0, 0], t, u).x[:, 0], true, atol=0.02)
+
+
+@given(st.floats(-5, 5), st.floats(-5, 5), st.floats(-2, 2), st.floats(0.1, 3), st.booleans())
+def test_the_nearest_value_gives_the_same_reading(x, other, low, width, folds):
+    ends = [-np.inf, np.inf, low] if folds else [low, low + width, -np.inf]
+    rails = Rails(*np.array(ends)[:, None])
+    y = rails.reading(np.array([other]))
+    nearest = rails.nearest(y, np.array([x]))
+    assert_allclose(rails.reading(nearest), y, atol=1e-12)
+    assert abs(nearest[0] - x) <= abs(other - x) + 1e-12
+
+
+@pytest.mark.parametrize("name", ["dahl", "thermostat", "friction"])
+def test_a_fully_measured_system_gets_none(name, rng):
+    model = pwcore.fit(**KINDS[name].data(rng), hidden="auto")
+    assert (model.hidden, model.quality, model.sensors.rails) == (0, "exact", [])
+
+
+@pytest.mark.parametrize("fault", ["delay", "drift"])
+def test_a_sensors_fault_is_not_taken_for_a_state(fault, rng):
+    data = RIGS["resonator"].data(rng)
+    (x,), (u,), t = data["x"], data["inputs"], data["t"]
+    x, u, t = (x[:-4], u[4:], t[4:]) if fault == "delay" else (x + 0.003 * t[:, None], u, t)
+    model = pwcore.fit(x, t, inputs=u, second_order=True, hidden="auto")
+    assert (model.hidden, fault in " ".join(model.warnings)) == (0, True)
+
+
+@pytest.mark.parametrize(("name", "second_order"), [("drive_train", False), ("motor", True)])
+def test_by_default_none_is_added_but_the_verdict_points_to_one(name, second_order, rng):
+    data = RIGS[name].data(rng)
+    model = pwcore.fit(**data, second_order=second_order, input_delay=0)
+    assert len(model.names.states) == 1 + second_order
+    assert "points to a missing state: try --hidden auto" in model.verdict
+
+
+def test_a_field_outside_the_family_does_not_point_to_a_state(rng):
+    model = pwcore.fit(**KINDS["friction"].data(rng), switches=0)
+    assert model.quality != "exact" and "missing state" not in model.verdict
+
+
+def test_a_benchmark_system_with_modes_gets_its_velocity(rng):
+    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
+    row = attempt(suite["two_state_ha"], "noisy", 0.01, rng, lambda line: None)
+    assert (row["states"], row["modes"]) == (2, 2)
+    assert row["mean_error"] < 0.002
+
+
+def test_hidden_states_do_not_take_a_columns_name(rng):
+    data = RIGS["drive_train"].data(rng)
+    model = pwcore.fit(**data, hidden=2, state_names=["h1"], input_names=["h1_dot"])
+    assert len({*model.names.states, *model.names.inputs}) == 4
+
+
+@pytest.mark.parametrize("value", [-1, 12, 1.5, "two", True, None])
+def test_a_bad_number_is_refused(value):
+    with pytest.raises(PwcoreError, match="hidden must be 'auto', or 0 to 11"):
+        pwcore.fit(np.sin(np.arange(50)), 1, hidden=value)
+
+
+def test_the_papers_method_refuses_them():
+    with pytest.raises(PwcoreError, match="'disc' cannot fit hidden states"):
+        pwcore.fit(np.sin(np.arange(50)), 1, hidden=1, method="disc")
