@@ -126,7 +126,11 @@ class Search:
             if count > MAX_FOUND or (best.is_at_floor and best.field.switches):
                 break
             children = list(self.children(parent, deviances, self.add_plane(parent, insist=False)))
-            if not (best.is_at_floor or any(_is_exact_gain(child, best) for child, _ in children)):
+            # Among hidden states, a kink can look like a jump in the end of a chain.
+            enough = self.problem.rows == self.problem.open_rows and any(
+                _is_exact_gain(child, best) for child, _ in children
+            )
+            if not (best.is_at_floor or enough):
                 kinked = add_kinks(parent, self.windows)
                 children += ((self.develop(plain), plain) for plain in kinked)
             gains = [best, *(child for child, _ in children if beats(child, best))]
