@@ -97,7 +97,7 @@ def test_the_form_and_the_opening_are_told():
     blind = np.where(np.arange(len(y))[:, None] < model.opening, y, np.nan)
     assert_allclose(model.predict(blind, t, u).x, model.predict(y, t, u).x)
     assert (
-        f"first 20 samples, where {model.opening} are"
+        f"Only 20 have a value, where {model.opening} are"
         in model.predict(y[:20], t[:20], u[:20]).notes[-1]
     )
 
@@ -154,6 +154,32 @@ def test_a_benchmark_system_with_modes_gets_its_velocity(rng):
     row = attempt(suite["two_state_ha"], "noisy", 0.01, rng, lambda line: None)
     assert (row["states"], row["modes"]) == (2, 2)
     assert row["mean_error"] < 0.002
+
+
+def test_clean_data_get_no_state_for_the_error_of_interpolating_an_input():
+    t = 0.06 * np.arange(1500)
+    gains = 1 / (1 + 1j * np.array([0.4, 1.1, 2.3]))
+    waves = np.exp(1j * np.outer(t, [0.4, 1.1, 2.3]))
+    model = pwcore.fit((waves @ gains).imag, t, inputs=waves.sum(axis=1).imag, hidden="auto")
+    assert model.hidden == 0 and "missing state" not in model.verdict
+
+
+@pytest.mark.parametrize("damping", [0, 2])
+def test_modes_do_not_stand_in_for_the_velocity_of_a_free_oscillator(damping, rng):
+    t = np.arange(1500) / 25
+    x = pwcore.simulate(
+        lambda t, x: [x[1], damping * (1 - x[0] ** 2) * x[1] - x[0]], None, [2, 0], t
+    ).x
+    model = pwcore.fit(x[:, 0] + rng.normal(0, 0.014, len(t)), t, hidden="auto")
+    assert (model.names.states, model.structure) == (("x1", "x1_dot"), "0 switches")
+
+
+def test_an_opening_goes_on_while_the_sensor_is_saturated():
+    model, t = fitted("clipped"), RIGS["clipped"].t[:600]
+    u = 3 * np.cos(0.2 * t)
+    y = lsim(([2], [1, 0.5, 2]), u, t, X0=[0, 1.5])[1].clip(-1.5, 1)
+    assert (y[: model.opening] == 1).all()
+    assert np.abs(model.predict(y, t, u).x[:, 0] - y).max() < 0.03
 
 
 def test_hidden_states_do_not_take_a_columns_name(rng):

@@ -180,11 +180,6 @@ class Model(ABC):
         measured states are given as their sensors would read them.
         """
         run = self.follow(x, t, inputs)
-        if self.is_partly_hidden:
-            used = min(self.unguided(run.t) + self.opening, len(run.t))
-            short = f", where {self.opening} are needed" * (used < self.opening)
-            note = f"The start was estimated from the first {used} samples{short}."
-            run = dataclasses.replace(run, notes=(*run.notes, note))
         return dataclasses.replace(run, x=np.c_[self.reading(run.x), run.x[:, len(self.noise) :]])
 
     def follow(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
@@ -202,11 +197,25 @@ class Model(ABC):
                     f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
                 )
         record = Record(times, y, fill_inputs(times, u))
-        opening = record.part(slice(self.unguided(times) + self.opening))
+        opening = record.part(slice(self.opening_in(record)))
+        if self.is_partly_hidden:
+            shown = np.isfinite(opening.y).any(axis=1).sum()
+            few = f" Only {shown} have a value, where {self.opening} are needed." * int(
+                shown < self.opening
+            )
+            notes.append(f"The start was estimated from the first {len(opening.t)} samples.{few}")
         opening = mended_opening(opening, self.noise, self.sensors)
         start, memory = self.best_start(opening)
         run = self.simulate(start, times, record.u, memory)
         return dataclasses.replace(run, notes=(*run.notes, *notes))
+
+    def opening_in(self, record: Record) -> int:
+        """How many of a record's samples set the start. Saturated ones tell too little to count."""
+        first = self.unguided(record.t)
+        low, high, _ = self.sensors.rails_of(len(self.noise))
+        margin = np.minimum(3 * self.noise, 0.05 * self.units.states.spread[: len(self.noise)])
+        saturated = ((record.y < low + margin) | (record.y > high - margin)).any(axis=1)
+        return first + 1 + int(np.searchsorted(np.cumsum(~saturated[first:]), self.opening))
 
     def unguided(self, t: Array) -> int:
         """How many samples pass before a delayed input is known. No run is held to them."""

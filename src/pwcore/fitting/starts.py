@@ -52,6 +52,8 @@ def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Arr
             continue
         # The noise is estimated too, so that a clean opening settles the mode by itself.
         score = seen.sum() * np.log(found.cost + 1e-300) + surprise[mode]
+        away = (first + found.x * states.spread - guess) / states.spread
+        score += np.sum(away[len(away) - model.names.hidden :] ** 2)
         options.append((score, first + found.x * states.spread, mode))
     if not options:
         raise failure

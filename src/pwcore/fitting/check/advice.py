@@ -34,6 +34,8 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
         yield "Try --method ml (method='ml'), which is the more accurate."
 
     if model.is_partly_hidden:
+        if model.hidden and settings["hidden"] != "auto":
+            yield "Hidden states that the data do not show can spoil a fit: try fewer, or --hidden auto."
         return
 
     x = problem.guess[some]

@@ -17,6 +17,8 @@ _TOLD = 0.5  # of the variance that no function of the present explains
 def lacks_a_state(fit: Fit) -> bool:
     """The present is given cubic terms, so that a wrong field is not taken for memory."""
     problem, field = fit.segments.problem, fit.field
+    if fit.imperfection and fit.is_close:
+        return False
     if field.edges:  # which have memory of their own
         return not problem.lags and bool(lag_in_guards(problem, field.waves.get(TIME, 0.0)))
     sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]

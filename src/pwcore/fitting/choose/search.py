@@ -88,6 +88,10 @@ class Search:
             fit = again
         return fit
 
+    def smooth(self) -> Fit:
+        """A quick fit with no switch, on short segments."""
+        return self.develop(refine(self.begin([])))
+
     def is_settled(self, fit: Fit) -> bool:
         """Whether there is no call to look for modes. One that was found may be simpler."""
         # Several planes can imitate a narrow band of memory.

@@ -10,10 +10,13 @@ import numpy as np
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.readings import Freedom, retime
-from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.choose.rereading import in_long_runs
+from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.start import affine_start
+from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.reading.record import MAX_STATES
@@ -48,21 +51,33 @@ class Forms:
         """From openings that are long enough for any of the models."""
         return Forecasts(first_segments(self.problem, growths=1))
 
+    @cached_property
+    def wave(self) -> float:
+        """The forcing's frequency or 0. If it is unknown, that of an affine fit."""
+        if self.frequency is not None:
+            return self.frequency
+        windows = Windows.of(self.problem, np.random.default_rng(0))
+        segments, field = (
+            first_segments(self.problem),
+            affine_start(self.problem, windows, None, []),
+        )
+        return refine(Fit.of(segments, field, segments.guess)).field.waves[TIME]
+
     def posed(self, count: int) -> Iterator[Problem]:
         """With rates alone, and with a lag in place of one; the likelier first."""
-        fit = self.affine(count) if self.is_driven else None
-        guarding = None if fit and not fit.imperfection else self.guarding
-        for lag in (guarding, None) if guarding else (None, *filter(None, [self.driving])):
+        fit = self.affine(count)
+        guarding = [] if fit and fit.is_close and in_long_runs(fit).is_close else self.guarding
+        for lag in (*guarding, None) if guarding else (None, *filter(None, [self.driving])):
             if problem := self.with_rates(count - bool(lag)):
                 yield problem.with_lag(*lag) if lag else problem
 
     @cached_property
-    def guarding(self) -> Follower | None:
-        return lag_in_guards(self.problem, self.frequency)
+    def guarding(self) -> list[Follower]:
+        return lag_in_guards(self.problem, self.wave)
 
     @cached_property
     def driving(self) -> Follower | None:
-        return lag_of_input(self.problem, self.frequency or 0.0)
+        return lag_of_input(self.problem, self.wave)
 
     def chains(self, count: int) -> list[int]:
         rows = self.wanting or self.problem.rows
@@ -82,7 +97,7 @@ class Forms:
     def affine(self, count: int) -> Fit | None:
         """With the inputs' timing changed only if that leaves nothing to explain."""
         if (key := tuple(self.chains(count))) not in self.known:
-            fit = realised(self.problem, list(key), self.frequency or 0.0)
+            fit = realised(self.problem, list(key), self.wave)
             if fit and count and fit.imperfection and self.forecasts.error(fit) < USEFUL**2:
                 fit = fit if (retimed := retime(fit, self.freedom)).imperfection else retimed
             self.known[key] = fit
@@ -111,7 +126,7 @@ class Forms:
         if not (rest := Counter(parents) - Counter(positions)):
             return problem
         parents = [problem.velocity_of.get(parent, parent) for parent in rest.elements()]
-        fit = realised(problem, parents, self.frequency or 0.0) if positions else self.affine(count)
+        fit = realised(problem, parents, self.wave) if positions else self.affine(count)
         return with_guess(fit) if fit else None
 
     def is_pushed(self, count: int, column: int) -> bool:

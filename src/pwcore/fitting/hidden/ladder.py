@@ -14,15 +14,16 @@ from pwcore.fitting.choose.prices import size
 from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.readings import Freedom
 from pwcore.fitting.choose.rereading import in_long_runs, reconsidered
+from pwcore.fitting.choose.search import Search
 from pwcore.fitting.hidden.deepening import deepened
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.windows import Windows
-from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last
-_NEGLIGIBLE = 1e-4  # of the spread
+_STRAYED = 10  # a factor in the time of a lag, beyond which it is no longer one
 
 
 @dataclass(eq=False)
@@ -33,7 +34,17 @@ class Ladder:
     problems: dict[Fit, Problem] = field(default_factory=dict, init=False)  # as they were posed
 
     def __post_init__(self) -> None:
-        self.is_settled = cache(lambda fit: _is_close(fit) and _is_close(in_long_runs(fit)))
+        self.is_settled = cache(lambda fit: fit.is_close and in_long_runs(fit).is_close)
+        self.needs_none = cache(self._needs_none)
+
+    def _needs_none(self, bare: Fit) -> bool:
+        """Enough modes can follow any one orbit, so they must beat a smooth field with a velocity."""
+        if not (self.is_settled(bare) and bare.field.modes > 1):
+            return self.is_settled(bare)
+        if not (problem := self.forms.with_rates(1)):
+            return True
+        smooth = Search(problem, self.forms.wave, np.random.default_rng(0), lambda _: None).smooth()
+        return not (self.is_settled(smooth) and size(smooth) < size(bare))
 
     def reread(self, fit: Fit, problem: Problem, freedom: Freedom) -> Result:
         return reconsidered(fit, problem, self.search, freedom, self.forms.frequency, self.report)
@@ -57,16 +68,20 @@ class Ladder:
 
     def above(self, bare: Fit) -> Fit:
         """The best model with any number of hidden states, given the best with none."""
+        if self.needs_none(bare):
+            return bare
         forms, pool, passed, setbacks = self.forms, [bare], [], 0
         for count in range(1, forms.most + 1):
-            if self.is_settled(before := self.best(pool)):
+            if self.is_settled(before := self.best(pool)) and (before is not bare or count > 1):
                 break
             forms.heed(min(pool, key=lambda fit: np.log(fit.noise).sum()), count - 1)
             if forms.is_driven and forms.outdo(forms.error(count), count):
                 passed.append(count)
                 continue
             pool += self.grown(before, count)
-            pool += [] if self.is_settled(pool[-1]) else self.searched(count)
+            pool += (
+                [] if self.is_settled(pool[-1]) and pool[-1] is not bare else self.searched(count)
+            )
             if self.best(pool) is before:
                 error, setbacks = forms.forecasts.error(before), setbacks + 1
                 hopeful = setbacks == 1 and error > _WANTING
@@ -83,21 +98,25 @@ class Ladder:
         def with_states(fit: Fit) -> float:
             return size(fit) + fit.field.dim
 
-        if settled := [*filter(self.is_settled, fits)]:
-            return min(settled, key=with_states)
         forecasts = self.forms.forecasts
+        bound = _WANTING + OUTLIER * min(map(forecasts.error, fits))
+        if settled := [
+            fit for fit in fits if self.is_settled(fit) and forecasts.error(fit) < bound
+        ]:
+            return min(settled, key=lambda fit: (round(with_states(fit)), forecasts.error(fit)))
         return forecasts.within_reach(min(fits, key=forecasts.error)).choose(fits, with_states)
 
     def searched(self, count: int) -> list[Fit]:
         fits: list[Fit] = []
         for problem in self.forms.posed(count):
+            # Only a lag may tell of the same switch with fewer terms.
+            if settled := [*filter(self.is_settled, fits)]:
+                if not (problem.lags and settled[0].field.switches):
+                    break
             lag = ", with a lag" * bool(problem.lags)
             self.report(f"searching with {count} hidden state{'s' * (count > 1)}{lag}")
-            fits.append(fit := self.solved(problem))
-            # A lag of an input may tell of the same switch with fewer terms.
-            if self.is_settled(fit) and (problem.lags or not fit.field.switches):
-                break
-        return fits
+            fits.append(self.solved(problem))
+        return [*filter(_keeps_its_lags, fits)] or fits
 
     def grown(self, fit: Fit, count: int) -> list[Fit]:
         """From a useful model that switches, and already has all the hidden states but one."""
@@ -116,5 +135,7 @@ class Ladder:
         return [fit]
 
 
-def _is_close(fit: Fit) -> bool:
-    return not fit.imperfection or bool(fit.noise.max() < _NEGLIGIBLE)
+def _keeps_its_lags(fit: Fit) -> bool:
+    problem, values = fit.segments.problem, fit.field.values
+    pairs = zip(problem.lag_rates, problem.lags.values(), strict=True)
+    return all(-values[key] * lag.time > 1 / _STRAYED for key, lag in pairs)

@@ -29,6 +29,7 @@ _POWERS = np.arange(-2, 3, 0.5)  # of 2, in the times that are tried; in timesca
 _WINDOWS, _SAMPLES = 1000, 10_000
 _SPARE_EVENTS = 5  # beyond one for each unknown
 _MOST_EVENTS = 400
+_CLOSE = np.log(1.5)
 _PARALLEL = np.log(1.5)  # what it costs to give each kind of event a plane of its own
 
 
@@ -58,8 +59,9 @@ def lag_of_input(problem: Problem, frequency: float) -> Follower | None:
         longer, windows = posed(lag)
         return misfit_with_step(windows, affine_start(longer, windows, frequency, []), problem.rows)
 
-    if not (lag := _best(problem, [*map(driver, range(problem.records.u.shape[1]))], misfit)):
+    if not (lags := _best(problem, [*map(driver, range(problem.records.u.shape[1]))], misfit)):
         return None
+    lag = lags[0]
     # Slopes favour a short time, and the long run matters more.
     longer, windows = posed(lag)
     segments = first_segments(longer).thinned(_SAMPLES)
@@ -69,16 +71,16 @@ def lag_of_input(problem: Problem, frequency: float) -> Follower | None:
     return Follower(lag, lagged(problem, lag))
 
 
-def lag_in_guards(problem: Problem, frequency: float | None) -> Follower | None:
-    """Where modes explain all of the motion: the lag that best tells when they change."""
+def lag_in_guards(problem: Problem, frequency: float) -> list[Follower]:
+    """Where modes explain all of the motion: the lags that best tell when they change."""
     stays = find_stays(problem, bare_field(problem, frequency))
     if not stays or stays.fit.imperfection or not len((events := Handovers.of(stays)).t):
-        return None
+        return []
     events = events.part(np.arange(min(len(events.t), _MOST_EVENTS)))
     times = _EventTimes(replace(problem, guess=stays.x), events, stays.cores[events.stay, 1] - 1)
     sources = [*map(state, range(problem.measured)), *map(driver, range(problem.logged.shape[1]))]
-    lag = _best(problem, sources, lambda lag: times.best(lag)[0])
-    return lag and Follower(lag, times.best(lag)[1])
+    lags = _best(problem, sources, lambda lag: times.best(lag)[0])
+    return [Follower(lag, times.best(lag)[1]) for lag in lags]
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,8 @@ class _EventTimes:
 
 def _best(
     problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]
-) -> Lag | None:
-    """The lag with the least of a logarithmic cost, if it halves that of none."""
+) -> list[Lag]:
+    """The lag with the least of a logarithmic cost, if it halves that of none; and any close rival."""
     costs: dict[Lag, float] = {}
 
     def tried(power: float, source: Variable) -> float:
@@ -146,6 +148,8 @@ def _best(
         minimize_scalar(
             tried, bounds=(best - 0.5, best + 0.5), args=(source,), options={"xatol": 0.02}
         )
-    if not costs or min(costs.values()) > min(cost(None) - np.log(2), 1e2):
-        return None
-    return min(costs, key=costs.__getitem__)
+    ranked = sorted(costs, key=costs.__getitem__)
+    if not costs or costs[ranked[0]] > min(cost(None) - np.log(2), 1e2):
+        return []
+    rivals = [lag for lag in ranked if lag.source != ranked[0].source]
+    return [ranked[0], *(lag for lag in rivals[:1] if costs[lag] < costs[ranked[0]] + _CLOSE)]

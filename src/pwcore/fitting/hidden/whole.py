@@ -21,7 +21,7 @@ def with_hidden(plain: Ladder, count: int | None) -> Result:
         return plain.reread(plain.search(problem), problem, plain.forms.freedom)
     clipped, is_sure = saturating(problem) or (None, False)
     bare, results = None if count or is_sure else plain.solved(problem), {}
-    if bare and plain.is_settled(bare):
+    if bare and plain.needs_none(bare):
         return plain.undrifted(bare)
     for forms in _readings(plain.forms, clipped, is_sure):
         ladder = plain if forms is plain.forms else replace(plain, forms=forms)

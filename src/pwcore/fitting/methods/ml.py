@@ -39,6 +39,7 @@ from pwcore.hyperplanes import Hyperplane
 MODEL = PolynomialModel
 # In timescales. A free run is longer than a segment, so its steps are finer.
 _FREE_RUN_STEP = 1 / 40
+_FORGOTTEN = 5  # times of a lag, after which under 1% is left of an error in its start
 _FEW_CROSSINGS = 10
 _HAUNTS = 1000  # states that are kept, to tell a start's likely mode
 _LOOSE = 0.1  # a standard error of the field, relative to its size
@@ -69,8 +70,8 @@ def identify(
         fit, suspected = with_hidden(
             Ladder(Forms(problem, forcing, freedom), search, report), hidden
         )
-        problem = fit.segments.problem
-        units, names = problem.units, names.extended(problem)
+        units, names = fit.segments.problem.units, names.extended(fit.segments.problem)
+        problem = (fit := _traced(fit, names.hidden)).segments.problem
         covariance, entangled = covariance_and_entangled(fit)
         covariance = within_brackets(fit, covariance)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
@@ -110,9 +111,21 @@ def identify(
         residuals_are_noise=fit.is_exact,
         doubt=doubt,
         haunts=_haunts(fit, hidden),
-        opening=math.ceil(problem.forgetting),
+        opening=math.ceil(_FORGOTTEN * problem.longest_lag),
         lacks_a_state=remembers,
     )
+
+
+def _traced(fit: Fit, hidden: int) -> Fit:
+    """With the hidden states that the model has, which may be far from their first guess."""
+    if not hidden:
+        return fit
+    segments, guess = fit.segments, fit.segments.problem.guess.copy()
+    path = segments.paths(fit.field, fit.starts)[:, -1 - hidden : -1]
+    guess[:, -hidden:] = np.nanmedian(path, axis=0)
+    guess[segments.samples, -hidden:] = np.where(np.isfinite(path), path, guess[0, -hidden:])
+    problem = replace(segments.problem, guess=np.nan_to_num(guess))
+    return replace(fit, segments=replace(segments, problem=problem))
 
 
 def _sensors(problem: Problem, rows: list[int]) -> Sensors:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ from pwcore.types import Array
 _ROUNDS = 3  # of clustering the pieces, and dividing the record again
 _MOSTLY = 0.7  # of the events, which guards must explain; and of a mode, to be at rest on a stop
 _SETTLED = 1e6  # the trust in a piece, once it is a whole stay
+_ALIKE = 0.3  # of a state's usual rate
 _REUSE = 4  # events for each guard, or the guards merely list them
 _NEAR = 0.02  # of the states' spread, beyond the noise
 
@@ -54,7 +55,38 @@ def find_stays(problem: Problem, bare: PolynomialField) -> Stays | None:
         return None
     if not (stays := _fitted(pieces)):
         return None
+    while (fewer := _merged(stays)) and _is_as_good(fewer, stays):
+        stays = fewer
     return _fitted(joined(stays.pieces.redivided(stays.fit.field)), stays.fit.field)
+
+
+def _merged(stays: Stays) -> Stays | None:
+    """With the two modes as one whose fields differ least, if they differ little."""
+    field, records, pieces = stays.fit.field, stays.pieces.problem.records, stays.pieces
+    at = stays.samples[:: 1 + len(stays.samples) // 5000]
+    own, points = pieces.labels[pieces.owner[at]], (records.t[at], stays.x[at], records.u[at])
+    rates = np.array(
+        [field.evaluate(field.variables(*points, mode=k)) for k in range(own.max() + 1)]
+    )
+    gaps = {
+        (a, b): np.mean(((rates[a] - rates[b])[own == a] / pieces.rates) ** 2, axis=0).max()
+        for a, b in permutations(np.unique(own).tolist(), 2)
+    }
+    if len(gaps) <= 2 or min(gaps.values()) > _ALIKE**2:
+        return None
+    gone, kept = min(gaps, key=gaps.__getitem__)
+    return _fitted(
+        joined(replace(pieces, labels=np.where(pieces.labels == gone, kept, pieces.labels)))
+    )
+
+
+def _is_as_good(fewer: Stays, stays: Stays) -> bool:
+    """Their cores differ, so this goes by the noise that each leaves."""
+    loss = 2 * np.log(fewer.fit.noise / stays.fit.noise) @ stays.fit.segments.counts.sum(axis=0)
+    spared = (
+        len(stays.fit.field.free) - len(fewer.fit.field.free) + len(stays.kept) - len(fewer.kept)
+    )
+    return bool(loss < max(spared, 1) * stays.fit.significance)
 
 
 def _fitted(pieces: Pieces, field: PolynomialField | None = None) -> Stays | None:

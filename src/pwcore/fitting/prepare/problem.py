@@ -126,9 +126,8 @@ class Problem:
         return [i for i in range(self.dim) if i not in self.velocity_of]
 
     @property
-    def forgetting(self) -> float:
-        """The time after which the lags are known from their sources."""
-        return _FORGETTING * max((lag.time for lag in self.lags.values()), default=0)
+    def longest_lag(self) -> float:
+        return max((lag.time for lag in self.lags.values()), default=0)
 
     @cached_property
     def span(self) -> float:
@@ -136,7 +135,7 @@ class Problem:
 
         Inputs hold a run to the data, so a driven segment can afford to be longer.
         """
-        times = [self.timescale, self.forgetting]
+        times = [self.timescale, _FORGETTING * self.longest_lag]
         driven = [lag.source.kind == Kind.INPUT for lag in self.lags.values()]
         if self.links or any(driven):
             shown = smoothing.timescale(self.records, self.guess[:, : self.measured])

@@ -19,6 +19,7 @@ OUTLIER = 3.0
 # The share of the error variance by which the estimate of the white noise may fall short.
 _WHITE_MARGIN = 0.2
 _SLOWER = 3  # likewise, the factor by which the estimate of its memory may
+_NEGLIGIBLE = 0.002  # of the spread
 _SOUND = 0.99  # of the samples' weight; a few rollouts graze a plane even if the model is right
 
 
@@ -132,6 +133,11 @@ class Fit:
         unbroken = self.weights @ self.segments.sizes > _SOUND * self.segments.sizes.sum()
         white = self.is_at_floor or self.inflation <= slowest
         return bool(not self.imperfection and unbroken and white)
+
+    @property
+    def is_close(self) -> bool:
+        """Whether it is at the noise, or errs by as little as interpolating an input may."""
+        return not self.imperfection or bool(self.misfit.max() < _NEGLIGIBLE**2)
 
     @property
     def is_at_floor(self) -> bool:
