@@ -35,7 +35,7 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
 
     if model.is_partly_hidden:
         if model.hidden and settings["hidden"] != "auto":
-            yield "Hidden states that the data do not show can spoil a fit: try fewer, or --hidden auto."
+            yield "Too many hidden states can spoil a fit: try fewer, or --hidden auto."
         return
 
     x = problem.guess[some]

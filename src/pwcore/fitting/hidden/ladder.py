@@ -38,13 +38,14 @@ class Ladder:
         self.needs_none = cache(self._needs_none)
 
     def _needs_none(self, bare: Fit) -> bool:
-        """Enough modes can follow any one orbit, so they must beat a smooth field with a velocity."""
+        """Enough modes can follow any one orbit, so they must beat a smooth second order."""
         if not (self.is_settled(bare) and bare.field.modes > 1):
             return self.is_settled(bare)
         if not (problem := self.forms.with_rates(1)):
             return True
         smooth = Search(problem, self.forms.wave, np.random.default_rng(0), lambda _: None).smooth()
-        return not (self.is_settled(smooth) and size(smooth) < size(bare))
+        sound = smooth.is_close and self.forms.forecasts.confirms(in_long_runs(smooth))
+        return not (sound and size(smooth) < size(bare))
 
     def reread(self, fit: Fit, problem: Problem, freedom: Freedom) -> Result:
         return reconsidered(fit, problem, self.search, freedom, self.forms.frequency, self.report)
@@ -110,9 +111,9 @@ class Ladder:
         fits: list[Fit] = []
         for problem in self.forms.posed(count):
             # Only a lag may tell of the same switch with fewer terms.
-            if settled := [*filter(self.is_settled, fits)]:
-                if not (problem.lags and settled[0].field.switches):
-                    break
+            settled = [*filter(self.is_settled, fits)]
+            if settled and not (problem.lags and settled[0].field.switches):
+                break
             lag = ", with a lag" * bool(problem.lags)
             self.report(f"searching with {count} hidden state{'s' * (count > 1)}{lag}")
             fits.append(self.solved(problem))

@@ -136,7 +136,7 @@ class _EventTimes:
 def _best(
     problem: Problem, sources: list[Variable], cost: Callable[[Lag | None], float]
 ) -> list[Lag]:
-    """The lag with the least of a logarithmic cost, if it halves that of none; and any close rival."""
+    """The lag of least logarithmic cost, if it halves that of none; and any close rival."""
     costs: dict[Lag, float] = {}
 
     def tried(power: float, source: Variable) -> float:
