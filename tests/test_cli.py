@@ -70,9 +70,9 @@ def test_the_tutorial_recovers_the_rig(tutorial, rig):
     assert "sticks" in run_blocks("docs/tutorial.md", "python", tutorial)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/hybrid.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/hybrid.md", "docs/hidden.md"])
 def test_the_python_examples_run(tmp_path, page):
-    assert ("T0: when" if "hybrid" in page else "sign(s1)") in run_blocks(page, "python", tmp_path)
+    assert ("T0: when" if page.startswith("docs/h") else "sign(s1)") in run_blocks(page, "python", tmp_path)
 
 
 def test_predict_reads_the_states_at_the_start_alone_and_keeps_the_row_order(
@@ -183,6 +183,9 @@ def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
     rig[1:].to_csv(data, index=False)
     os.utime(data, (0, 0))
     assert project.planned("datasets", datasets=datasets) == jobs("ml")
+    project.run("datasets", datasets={"rig": datasets["rig"] | {"hidden": "auto"}})
+    model = pwcore.load(project.folder / "results/datasets/rig/ml/model.h5")
+    assert (model.settings["hidden"], model.hidden) == ("auto", 0)
 
 
 @pytest.fixture

@@ -31,14 +31,16 @@ DEAREST = 0.25
 
 
 def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Problem) -> float:
+    rows = problem.rows
+
     def is_usual(variable: Variable) -> bool:
         if variable.kind == Kind.STATE:
             return variable.number not in field.waves  # an angle seldom acts by itself
         return variable.kind == Kind.INPUT or (variable.is_wave and variable.number == TIME)
 
     def is_linear(key: Parameter) -> bool:
-        if not isinstance(key, Coefficient) or key.row in problem.velocity_of:
-            return False
+        if not isinstance(key, Coefficient) or key.row not in rows:
+            return key in problem.lag_rates
         return len(key.term) < 2 and all(map(is_usual, key.term))
 
     return sum(LINEAR_TERM if is_linear(key) else 1 for key in keys)
