@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwcore.fitting.field.terms import TIME, Lag, driver, monomials, state
-from pwcore.fitting.hidden.lags import lag_in_guards, lagged
+from pwcore.fitting.hidden.lags import lag_in_guards, lagged, whole_stays
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.likelihood import Fit
 
@@ -20,7 +20,9 @@ def lacks_a_state(fit: Fit) -> bool:
     if fit.imperfection and fit.is_close:
         return False
     if field.edges:  # which have memory of their own
-        return not problem.lags and bool(lag_in_guards(problem, field.waves.get(TIME, 0.0)))
+        return not problem.lags and bool(
+            lag_in_guards(problem, whole_stays(problem, field.waves.get(TIME, 0.0)))
+        )
     sources = [*map(state, range(problem.measured)), *map(driver, range(field.inputs))]
     lags = [Lag(source, time * problem.timescale) for source in sources for time in _TIMES]
     longer = replace(

@@ -12,8 +12,9 @@ from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.readings import Freedom, retime
 from pwcore.fitting.choose.rereading import in_long_runs
 from pwcore.fitting.field.terms import TIME, Coefficient
-from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input
+from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input, whole_stays
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
+from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
@@ -72,8 +73,12 @@ class Forms:
                 yield problem.with_lag(*lag) if lag else problem
 
     @cached_property
+    def stays(self) -> Stays | None:
+        return whole_stays(self.problem, self.wave)
+
+    @cached_property
     def guarding(self) -> list[Follower]:
-        return lag_in_guards(self.problem, self.wave)
+        return lag_in_guards(self.problem, self.stays)
 
     @cached_property
     def driving(self) -> Follower | None:

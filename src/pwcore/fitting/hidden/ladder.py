@@ -35,17 +35,27 @@ class Ladder:
 
     def __post_init__(self) -> None:
         self.is_settled = cache(lambda fit: fit.is_close and in_long_runs(fit).is_close)
-        self.needs_none = cache(self._needs_none)
+        self.is_imitation = cache(self._is_imitation)
 
-    def _needs_none(self, bare: Fit) -> bool:
+    def needs_none(self, bare: Fit) -> bool:
+        if self.is_imitation(bare):
+            return False
+        return self.is_settled(bare) or (self.lacks_only_guards(bare) and not self.forms.guarding)
+
+    def _is_imitation(self, bare: Fit) -> bool:
         """Enough modes can follow any one orbit, so they must beat a smooth second order."""
-        if not (self.is_settled(bare) and bare.field.modes > 1):
-            return self.is_settled(bare)
-        if not (problem := self.forms.with_rates(1)):
-            return True
+        if bare.field.modes == 1 or not (problem := self.forms.with_rates(1)):
+            return False
         smooth = Search(problem, self.forms.wave, np.random.default_rng(0), lambda _: None).smooth()
-        sound = smooth.is_close and self.forms.forecasts.confirms(in_long_runs(smooth))
-        return not (sound and size(smooth) < size(bare))
+        small = smooth.is_close and size(smooth) < size(bare)
+        return small and self.forms.forecasts.confirms(in_long_runs(smooth))
+
+    def lacks_only_guards(self, bare: Fit) -> bool:
+        """Whether it is nearly right, and modes explain all the motion. Then no rate can help."""
+        near = bool((bare.noise < 2 * self.forms.problem.noise).all())
+        useful = self.forms.forecasts.error(bare) < USEFUL
+        nearly = (near or useful) if bare.field.edges else (near and useful and bare.field.switches)
+        return bool(nearly and not self.is_imitation(bare) and self.forms.stays)
 
     def reread(self, fit: Fit, problem: Problem, freedom: Freedom) -> Result:
         return reconsidered(fit, problem, self.search, freedom, self.forms.frequency, self.report)
@@ -71,6 +81,10 @@ class Ladder:
         """The best model with any number of hidden states, given the best with none."""
         if self.needs_none(bare):
             return bare
+        if self.lacks_only_guards(bare):
+            self.report("searching with a lag in the guards")
+            posed = (self.forms.problem.with_lag(*lag) for lag in self.forms.guarding)
+            return self.best([bare, *filter(_keeps_its_lags, map(self.solved, posed))])
         forms, pool, passed, setbacks = self.forms, [bare], [], 0
         for count in range(1, forms.most + 1):
             if self.is_settled(before := self.best(pool)) and (before is not bare or count > 1):
@@ -94,18 +108,28 @@ class Ladder:
         return self.best(pool)
 
     def best(self, fits: list[Fit]) -> Fit:
-        """The smallest that leaves nothing to explain, or else as the forecasts choose."""
+        """The smallest that leaves nothing to explain, or else as the forecasts choose.
+
+        Each state gives every start one more number to hide a misfit with. So a model competes
+        with those of fewer only if it stays at the noise in long runs, or halves their error.
+        """
+        forecasts = self.forms.forecasts
+
+        def competes(fit: Fit) -> bool:
+            fewer = [forecasts.error(each) for each in fits if each.field.dim < fit.field.dim]
+            rival = min(fewer, default=np.inf)
+            return rival >= USEFUL or forecasts.confirms(fit) or forecasts.error(fit) < rival / 4
 
         def with_states(fit: Fit) -> float:
             return size(fit) + fit.field.dim
 
-        forecasts = self.forms.forecasts
-        bound = _WANTING + OUTLIER * min(map(forecasts.error, fits))
-        if settled := [
-            fit for fit in fits if self.is_settled(fit) and forecasts.error(fit) < bound
-        ]:
+        able, bound = (
+            [*filter(competes, fits)],
+            _WANTING + OUTLIER * min(map(forecasts.error, fits)),
+        )
+        if settled := [f for f in able if self.is_settled(f) and forecasts.error(f) < bound]:
             return min(settled, key=lambda fit: (round(with_states(fit)), forecasts.error(fit)))
-        return forecasts.within_reach(min(fits, key=forecasts.error)).choose(fits, with_states)
+        return forecasts.within_reach(min(able, key=forecasts.error)).choose(able, with_states)
 
     def searched(self, count: int) -> list[Fit]:
         fits: list[Fit] = []

@@ -15,8 +15,9 @@ from scipy.optimize import minimize_scalar
 
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.field.terms import Kind, Lag, Variable, driver, state
-from pwcore.fitting.modes.automaton import find_stays
+from pwcore.fitting.modes.automaton import find_stays, with_fewest_modes
 from pwcore.fitting.modes.handovers import Handovers
+from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import misfit_with_step
 from pwcore.fitting.propose.start import affine_start, bare_field
@@ -71,10 +72,15 @@ def lag_of_input(problem: Problem, frequency: float) -> Follower | None:
     return Follower(lag, lagged(problem, lag))
 
 
-def lag_in_guards(problem: Problem, frequency: float) -> list[Follower]:
-    """Where modes explain all of the motion: the lags that best tell when they change."""
+def whole_stays(problem: Problem, frequency: float) -> Stays | None:
+    """If modes explain all of the motion, so that only their guards can lack a state."""
     stays = find_stays(problem, bare_field(problem, frequency))
-    if not stays or stays.fit.imperfection or not len((events := Handovers.of(stays)).t):
+    return with_fewest_modes(stays) if stays and stays.fit.is_close else None
+
+
+def lag_in_guards(problem: Problem, stays: Stays | None) -> list[Follower]:
+    """The lags that best tell when the modes change."""
+    if not stays or not len((events := Handovers.of(stays)).t):
         return []
     events = events.part(np.arange(min(len(events.t), _MOST_EVENTS)))
     times = _EventTimes(replace(problem, guess=stays.x), events, stays.cores[events.stay, 1] - 1)

@@ -55,9 +55,14 @@ def find_stays(problem: Problem, bare: PolynomialField) -> Stays | None:
         return None
     if not (stays := _fitted(pieces)):
         return None
-    while (fewer := _merged(stays)) and _is_as_good(fewer, stays):
-        stays = fewer
     return _fitted(joined(stays.pieces.redivided(stays.fit.field)), stays.fit.field)
+
+
+def with_fewest_modes(stays: Stays) -> Stays:
+    """For when every spare mode would mislead. A rare mode that is real may be lost."""
+    while (fewer := _merged(stays)) and _is_as_good(fewer, stays):
+        stays = _fitted(joined(fewer.pieces.redivided(fewer.fit.field)), fewer.fit.field) or fewer
+    return stays
 
 
 def _merged(stays: Stays) -> Stays | None:
