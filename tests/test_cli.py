@@ -70,9 +70,13 @@ def test_the_tutorial_recovers_the_rig(tutorial, rig):
     assert "sticks" in run_blocks("docs/tutorial.md", "python", tutorial)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/hybrid.md", "docs/hidden.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/library.md", "docs/hybrid.md", "docs/hidden.md"]
+)
 def test_the_python_examples_run(tmp_path, page):
-    assert ("T0: when" if page.startswith("docs/h") else "sign(s1)") in run_blocks(page, "python", tmp_path)
+    assert ("T0: when" if page.startswith("docs/h") else "sign(s1)") in run_blocks(
+        page, "python", tmp_path
+    )
 
 
 def test_predict_reads_the_states_at_the_start_alone_and_keeps_the_row_order(

@@ -23,6 +23,7 @@ from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last
+_FEW = 4  # states. With more, a search takes minutes, which a model near the noise is not worth
 _STRAYED = 10  # a factor in the time of a lag, beyond which it is no longer one
 
 
@@ -55,6 +56,8 @@ class Ladder:
         near = bool((bare.noise < 2 * self.forms.problem.noise).all())
         useful = self.forms.forecasts.error(bare) < USEFUL
         nearly = (near or useful) if bare.field.edges else (near and useful and bare.field.switches)
+        if near and useful and bare.field.dim > _FEW:
+            return True
         return bool(nearly and not self.is_imitation(bare) and self.forms.stays)
 
     def reread(self, fit: Fit, problem: Problem, freedom: Freedom) -> Result:
