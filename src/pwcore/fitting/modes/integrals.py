@@ -21,7 +21,7 @@ from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import held
 from pwcore.types import Array
 
-_LONGEST, _FEWEST = 4, 32  # timescales and samples, in a part of a piece
+_LONGEST, _FEWEST = 4, 64  # timescales and samples, in a part of a piece
 _FINEST = 5e-4  # of a state's spread: the trapezoidal rule's own error hides any less noise
 
 
