@@ -114,14 +114,18 @@ class Ladder:
         """The smallest that leaves nothing to explain, or else as the forecasts choose.
 
         Each state gives every start one more number to hide a misfit with. So a model competes
-        with those of fewer only if it stays at the noise in long runs, or halves their error.
+        with those of fewer only if it is simpler, stays at the noise, or halves their error.
         """
         forecasts = self.forms.forecasts
 
         def competes(fit: Fit) -> bool:
-            fewer = [forecasts.error(each) for each in fits if each.field.dim < fit.field.dim]
-            rival = min(fewer, default=np.inf)
-            return rival >= USEFUL or forecasts.confirms(fit) or forecasts.error(fit) < rival / 4
+            fewer = [each for each in fits if each.field.dim < fit.field.dim]
+            if not (rival := min(fewer, key=forecasts.error, default=None)):
+                return True
+            simpler = self.is_settled(fit) and with_states(fit) < with_states(rival)
+            error = forecasts.error(rival)
+            clearly = error >= USEFUL or forecasts.error(fit) < error / 4
+            return simpler or clearly or forecasts.confirms(fit)
 
         def with_states(fit: Fit) -> float:
             return size(fit) + fit.field.dim
