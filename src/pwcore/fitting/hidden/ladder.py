@@ -142,7 +142,7 @@ class Ladder:
         fits: list[Fit] = []
         for problem in self.forms.posed(count):
             # Only a lag may tell of the same switch with fewer terms.
-            settled = [*filter(self.is_settled, fits)]
+            settled = [fit for fit in fits if self.is_settled(fit) and not _is_smooth_lag(fit)]
             if settled and not (problem.lags and settled[0].field.switches):
                 break
             lag = ", with a lag" * bool(problem.lags)
@@ -165,6 +165,11 @@ class Ladder:
         fit = Finals(first_segments(problem), windows, forms.forecasts, self.report).decide([fit])
         self.problems[fit] = problem
         return [fit]
+
+
+def _is_smooth_lag(fit: Fit) -> bool:
+    """Rates may tell the same, and read better."""
+    return bool(fit.segments.problem.lags) and not (fit.field.switches or fit.field.edges)
 
 
 def _keeps_its_lags(fit: Fit) -> bool:
