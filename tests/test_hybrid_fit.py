@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from kinds import KINDS, T
+from leaving import assert_leaves_whole
 from numpy.testing import assert_allclose
 from project import ROOT
 
@@ -49,6 +50,9 @@ def test_each_kind_is_found_and_stored(name, rng, tmp_path):
     assert_allclose(loaded.predict(x, T, u).x, model.predict(x, T, u).x)
     with h5py.File(tmp_path / "model.h5") as file:
         assert file.attrs["format_version"] == 3
+    assert_leaves_whole(
+        loaded, loaded.predict(x, T, u).x[0], T[:600], None if u is None else u[:600]
+    )
 
 
 @pytest.fixture(scope="module")

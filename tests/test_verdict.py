@@ -58,9 +58,9 @@ def test_a_sample_of_the_random_systems():
     assert (qualities["relay"], qualities["reset"]) == ("exact", "approximate")
 
 
-@pytest.mark.parametrize("noise", rig.NOISES)
+@pytest.mark.parametrize("noise", ["process", "filtered"])
 def test_intervals_allow_for_noise_that_is_not_white(noise, rng):
-    hits = [list(rig_covered(rig.NOISES[noise](rng)).values()) for _ in range(8)]
+    hits = [list(rig_covered(noise, rng)[0].values()) for _ in range(8)]
     assert np.mean(hits) >= 0.85
 
 

@@ -2,6 +2,8 @@
 
 import csv
 import os
+import re
+import signal
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from pwcore.errors import PwcoreError
+from pwcore.progress import on_interrupt, shown
 
 app = typer.Typer(
     add_completion=False,
@@ -45,6 +48,28 @@ def _number_or_auto(text: str, kind: type, option: str) -> Any:
         return "auto" if text.lower() == "auto" else kind(text)
     except ValueError:
         raise PwcoreError(f"{option} takes a number or 'auto', not '{text}'.") from None
+
+
+def _physics(terms: list[str], fixed: list[str], exclude: list[str]) -> dict[str, Any]:
+    """As `pwcore.fit` takes them. Each may begin with its equation, as in ``v': x``."""
+
+    def entry(text: str) -> Any:
+        parts = re.fullmatch(r"(.+?')\s*:\s*(.*)", text.strip())
+        return parts.groups() if parts else ("", text.strip())
+
+    values: dict[str, Any] = {}
+    for text in fixed:
+        left, _, number = text.rpartition("=")
+        equation, term = entry(left)
+        try:
+            own = values.setdefault(equation, {}) if equation else values
+            own[term] = float(number if left else "")
+        except ValueError:
+            raise PwcoreError(f"--fixed takes TERM = NUMBER, not '{text}'.") from None
+    lists = [
+        [{eq: term} if eq else term for eq, term in map(entry, own)] for own in (terms, exclude)
+    ]
+    return {"terms": lists[0], "fixed": values, "exclude": lists[1]}
 
 
 def _column(text: str, metavar: str = "NAME") -> Any:
@@ -99,6 +124,16 @@ def fit(
         str,
         _column("Of spikes, dropouts, repeats, wraps, cuts and drift; or all.", "A,B"),
     ] = "",
+    terms: Annotated[
+        list[str] | None, _column("A further candidate, such as 'v*abs(v)'. Repeatable.", "TERM")
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        _column('A known coefficient, such as "v\': x = -387". Repeatable.', "TERM=VALUE"),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, _column("A term that is ruled out, such as 'x^2'. Repeatable.", "TERM")
+    ] = None,
     seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
 ) -> None:
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
@@ -118,14 +153,19 @@ def fit(
         options["forcing_frequency"] = _number_or_auto(
             forcing_frequency, float, "--forcing-frequency"
         )
+    options |= _physics(terms or [], fixed or [], exclude or [])
     nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
-    data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
-    model, summary = analyse(data, options, lambda line: print(f"  {line}", file=sys.stderr))
-    page = report_page(model, summary, data)
-    with ExitStack() as stack:  # earlier results are replaced only once all three are written
+    with on_interrupt(signal.SIG_DFL), shown() as report:  # nothing is written yet
+        report("reading")
+        data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
+        model, summary = analyse(data, options, report)
+        report("writing the report")
+        page = report_page(model, summary, data)
+    # Earlier results are replaced only once all three are written.
+    with on_interrupt(signal.SIG_IGN), ExitStack() as stack:
         model.save(stack.enter_context(atomic(output / "model.h5")))
         write_json(stack.enter_context(atomic(output / "summary.json")), summary)
         write_text(stack.enter_context(atomic(output / "report.html")), page)
@@ -151,6 +191,9 @@ def predict(
     dt: Annotated[
         float | None, _column("The time step, if FILE has no times. [default: the fit's]", "STEP")
     ] = None,
+    band: Annotated[
+        float | None, _column("Add the limits of a forecast band, such as 0.95.", "SHARE")
+    ] = None,
 ) -> None:
     """Run a model freely from FILE's starting state, driven by its inputs."""
     from pwcore.fitting import load
@@ -158,8 +201,24 @@ def predict(
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
         raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
-    for remark in write_prediction(load(model), file, trajectory, output, dt):
+    for remark in write_prediction(load(model), file, trajectory, output, dt, band):
         print(f"Warning: {remark}")
+    print(f"Wrote {output}")
+
+
+@app.command()
+def export(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model.h5 from `pwcore fit`.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.py", help="The file.")],
+) -> None:
+    """Write a model and its solver as a Python file that does not need pwcore."""
+    from pwcore.exporting.source import python_source
+    from pwcore.files import write_text
+    from pwcore.fitting import load
+
+    if output.exists() and model.exists() and output.samefile(model):
+        raise PwcoreError(f"{output} is the model itself; export it to another file.")
+    write_text(output, python_source(load(model)))
     print(f"Wrote {output}")
 
 

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
 HYBRID_FORMAT = 3  # of a model with modes, resets, kinks, static friction, or a bent switch
 HIDDEN_FORMAT = 4  # of a model with hidden states, or a sensor that saturates or rectifies
+PHYSICS_FORMAT = 5  # of a model with terms that the user gave, fixed or ruled out
 
 PathLike = str | os.PathLike[str]
 
@@ -56,9 +57,9 @@ def damaged(path: PathLike, cause: object) -> PwcoreError:
 def check_version(path: PathLike, version: Any) -> None:
     if not isinstance(version, int):
         raise damaged(path, "it has no format version")
-    if version > HIDDEN_FORMAT:
+    if version > PHYSICS_FORMAT:
         raise PwcoreError(
-            f"{path} has format version {version}, and this pwcore reads up to {HIDDEN_FORMAT}. "
+            f"{path} has format version {version}, and this pwcore reads up to {PHYSICS_FORMAT}. "
             "Upgrade pwcore to read it."
         )
 

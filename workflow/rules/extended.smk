@@ -102,7 +102,7 @@ rule extended_tables:
     input:
         runs=of_runs(ERRORS, EXTENDED_RUNS),
         coverage=of_study(COVERAGE) if "friction1" in CONFIG["systems"] else [],
-        noisy=of_study(NOISY_COVERAGE, kind=["process", "filtered"]),
+        noisy=of_study(NOISY_COVERAGE, kind=["white", "process", "filtered"]),
         trust=of_study(TRUST, part=range(len(settings.trust_parts(CONFIG)))),
     output:
         report(

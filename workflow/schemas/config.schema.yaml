@@ -196,6 +196,9 @@ properties:
         input_shape:
           {type: [string, array], pattern: ^(auto|linear|held|stale)$, items: {enum: [linear, held, stale]}}
         skip_repairs: {type: array, items: {enum: [spikes, dropouts, repeats, wraps, cuts, drift, all]}}
+        terms: &terms {type: [string, integer, array, object], items: {type: [string, integer, object]}}
+        fixed: {type: object, additionalProperties: {type: [number, object], additionalProperties: {type: number}}}
+        exclude: *terms
         methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [ml, disc]}}
 
 $defs:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwcore.comparison.formulas import Formula, formula
+from pwcore.formulas import Formula, formula
 from pwcore.solvers.runge_kutta import rk4_step
 from pwcore.solvers.simulation import simulate
 from pwcore.solvers.transitions import Transition

@@ -52,17 +52,21 @@ def motion(
     return Run(t, *np.transpose(path), drive(t))  # type: ignore[call-arg]
 
 
-def with_process_noise(rng: np.random.Generator) -> Run:
-    """A white force of 0.5 on the mass, drawn at each sample."""
-    run = motion(pushes=rng.normal(0, 0.5, 1500))
+def with_white_noise(rng: np.random.Generator, **options: Any) -> Run:
+    run = motion(**options)
     return run._replace(x=run.x + rng.normal(0, NOISE, len(run.t)))
 
 
-def with_filtered_noise(rng: np.random.Generator) -> Run:
+def with_process_noise(rng: np.random.Generator, **options: Any) -> Run:
+    """A white force of 0.5 on the mass, drawn at each sample."""
+    return with_white_noise(rng, pushes=rng.normal(0, 0.5, 1500), **options)
+
+
+def with_filtered_noise(rng: np.random.Generator, **options: Any) -> Run:
     """Noise of twice the usual size, through a first-order filter of 2 to 20 samples."""
-    run, keep = motion(), np.exp(-1 / np.exp(rng.uniform(np.log(2), np.log(20))))
+    run, keep = motion(**options), np.exp(-1 / np.exp(rng.uniform(np.log(2), np.log(20))))
     noise = lfilter([(1 - keep**2) ** 0.5], [1, -keep], rng.normal(0, 2 * NOISE, 2 * len(run.t)))
     return run._replace(x=run.x + noise[len(run.t) :])
 
 
-NOISES = {"process": with_process_noise, "filtered": with_filtered_noise}
+NOISES = {"white": with_white_noise, "process": with_process_noise, "filtered": with_filtered_noise}

@@ -32,7 +32,7 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.model import Names
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.hyperplanes import Hyperplane, to_rows

@@ -46,6 +46,9 @@ def targets(
             case, least = f"95% intervals, {study['noise']} noise", 0.88
         met = bool(least <= np.mean(shares) <= 0.99)
         checks.append((case, f"cover {least:.0%} to 99%", measured, met))
+        for name, held in study.get("bands", {}).items():
+            case, share = f"95% bands on the {name}, {study['noise']} noise", held.mean()
+            checks.append((case, "cover 90% to 99%", f"{share:.1%}", bool(0.9 <= share <= 0.99)))
     if trials is not None and len(trials):
         checks += _trust(trials)
     table = pd.DataFrame(checks, columns=["case", "target", "measured", "met"])

@@ -1,6 +1,8 @@
 """`pwcore.fit` and `pwcore.load`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -8,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from pwcore import storage
-from pwcore.errors import PwcoreError, suggest
+from pwcore.errors import FitFailure, PwcoreError, suggest
 from pwcore.files import PathLike
 from pwcore.fitting.methods import METHODS
-from pwcore.fitting.model import Model, Names
+from pwcore.fitting.model import Model
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.arrays import Clock, column_names
+from pwcore.fitting.prepare.frames import labels, unpacked
+from pwcore.fitting.prepare.physics import Physics
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import as_records
 from pwcore.fitting.prepare.sensors import Sensors
@@ -20,6 +25,7 @@ from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.conclusions import conclude
 from pwcore.fitting.task import Task
 from pwcore.hyperplanes import Hyperplane
+from pwcore.progress import shown
 from pwcore.reading.record import MAX_STATES, Record
 
 MAX_SWITCHES = 8
@@ -27,7 +33,7 @@ MAX_SWITCHES = 8
 
 def fit(
     x: Any,
-    t: Any,
+    t: Any = None,
     *,
     inputs: Any = None,
     second_order: bool = False,
@@ -39,19 +45,24 @@ def fit(
     input_delay: float | str | Sequence[float] = "auto",
     input_shape: str | Sequence[str] = "auto",
     skip_repairs: str | Sequence[str] = (),
+    terms: Any = (),
+    fixed: Mapping[str, Any] | None = None,
+    exclude: Any = (),
     seed: int = 0,
     state_names: Sequence[str] | None = None,
     input_names: Sequence[str] | None = None,
-    time_name: str = "t",
-    progress: Callable[[str], None] | None = None,
+    time_name: str | None = None,
+    progress: Callable[[str], None] | bool | None = None,
 ) -> Model:
     """Learn a Filippov system from trajectories.
 
     Args:
         x: One array (samples, d), or a list of them of any lengths. NaN marks a missing value.
+            A data frame gives its names to the states.
         t: Times (samples,) for each trajectory or for all of them, or one step. Dates and
-            durations count in seconds.
+            durations count in seconds. For frames: the name of a column, or None for the index.
         inputs: Measured signals (samples, inputs) for each trajectory, or a function of time.
+            For frames, the names of columns will do.
         second_order: The states are positions. A column that is the derivative of an earlier one
             is taken as its velocity; a velocity that is not measured joins the state, at the end.
         hidden: How many further states no column holds, or "auto" to find that, and which columns
@@ -64,7 +75,11 @@ def fit(
         input_shape: Between samples: "linear", "held", "stale" for a slow sensor, or "auto".
         skip_repairs: Faults not to look for: "spikes", "dropouts", "repeats", "wraps", "cuts",
             "drift", or "all".
-        progress: Called with a line of text at each stage.
+        terms: Further candidates, as in ``["v*abs(v)"]``, or ``{"h'": "sqrt(h)"}`` for h alone.
+        fixed: Coefficients that are known, such as ``{"v'": {"x": -387}}``.
+        exclude: Terms whose coefficient is zero, given as `terms` are. ``"u ..."`` also rules out
+            every product with u.
+        progress: True for a bar, or a function to call with a line of text at each stage.
     """
     if method not in METHODS:
         raise PwcoreError(f"Unknown method '{method}'; {suggest(method, METHODS)}")
@@ -74,18 +89,24 @@ def fit(
         raise PwcoreError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
     unseen = _hidden(hidden, method)
     frequency, clock = _frequency(forcing_frequency), Clock()
+    x, t, inputs = unpacked(x, t, inputs)
     records = as_records(x, t, inputs, clock)
-    measured = _names(state_names, "x", records[0].y.shape[1])
-    driving = _names(input_names, "u", records[0].u.shape[1])
+    names = _named(records[0], time_name, state_names, input_names)
+    framed = _named(records[0], time_name, state_names, input_names, [t, x, inputs])
+    every = framed.time, *framed.states, *framed.inputs
+    named_by_frames = framed != names and len({*every}) == len(every)
+    names = framed if named_by_frames else names
 
-    sensors = Sensors.asked_for(len(driving), input_delay, input_shape, skip_repairs)
-    report = progress or (lambda line: None)
-
-    names = Names(time_name, measured, driving, ())
-    task = Task(records, names, bool(second_order), float(holdout), report)
+    sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
+    showing = shown() if progress is True else nullcontext(progress or (lambda line: None))
 
     def identify(problem: Problem, names: Names) -> Model:
         wanted, rng = _switches(switches, names), np.random.default_rng(seed)
+        problem, names, wanted = _with_physics(problem, names, wanted, terms, fixed, exclude)
+        if problem.known and method != "ml":
+            raise FitFailure(
+                f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
+            )
         model: Model = import_module(METHODS[method]).identify(
             problem, names, wanted, frequency, rng, report, **unseen
         )
@@ -101,11 +122,15 @@ def fit(
             unseen["hidden"] = model.hidden
         return model
 
-    model, problem, parts = task.solve(identify, sensors)
-    report("checking free runs")
-    conclude(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
+    with showing as report:
+        task = Task(records, names, bool(second_order), float(holdout), report)
+        report("searching")
+        model, problem, parts = task.solve(identify, sensors)
+        report("checking free runs")
+        conclude(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
     # So that `predict` reads dates and data frames as this call did.
     frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
+    frames["named_by_frames"] = named_by_frames  # type: ignore[assignment]
     model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
     return model
 
@@ -154,7 +179,7 @@ def _hidden(value: Any, method: str) -> dict[str, int | None]:
     else:
         raise PwcoreError(f"hidden must be 'auto', or 0 to {MAX_STATES - 1} states; got {value!r}.")
     if count != 0 and method != "ml":
-        raise PwcoreError(f"The method '{method}' cannot fit hidden states; use 'ml'.")
+        raise FitFailure(f"The method '{method}' cannot fit hidden states; use 'ml'.")
     return {} if count == 0 else {"hidden": count}
 
 
@@ -173,6 +198,41 @@ def _switches(value: Any, names: Names) -> int | list[Hyperplane] | None:
             f"Give up to {MAX_SWITCHES} planes, in the states {', '.join(names.states)}."
         )
     return list(planes)
+
+
+def _with_physics(
+    problem: Problem, names: Names, switches: int | list[Hyperplane] | None, *keywords: Any
+) -> tuple[Problem, Names, int | list[Hyperplane] | None]:
+    given = switches if isinstance(switches, list) else []
+    physics = Physics(problem, names.states, names.inputs, names.time, list(given))
+    if not (known := physics.read(*keywords)):
+        return problem, names, switches
+    if (
+        isinstance(switches, int)
+        and switches
+        and physics.planes
+        and switches != len(physics.planes)
+    ):
+        raise PwcoreError(
+            f"The signs in fixed and exclude are not {switches} switches; use 'auto'."
+        )
+    names = replace(names, formulas=tuple(physics.formulas.values()))
+    return replace(problem, known=known), names, physics.planes or switches if switches != 0 else 0
+
+
+def _named(
+    record: Record, time: str | None, states: Any, inputs: Any, frames: Sequence[Any] = (None,) * 3
+) -> Names:
+    """Names that were given come first, and then those of frames: the times, states and inputs."""
+    widths = 1, record.y.shape[1], record.u.shape[1]
+    own = [labels(frame) for frame in frames]
+    own = [each if each and len(each) == n else None for each, n in zip(own, widths, strict=True)]
+    return Names(
+        (own[0] or ["t"])[0] if time is None else time,
+        _names(own[1] if states is None else states, "x", widths[1]),
+        _names(own[2] if inputs is None else inputs, "u", widths[2]),
+        (),
+    )
 
 
 def _names(given: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:

@@ -3,7 +3,8 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from itertools import count, islice
+from importlib import import_module
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,9 +13,12 @@ from numpy.typing import ArrayLike
 from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import FIT_FORMAT, PathLike
-from pwcore.fitting.prepare.arrays import Clock, by_name, numbers, sampled
+from pwcore.fitting import latex
+from pwcore.fitting.bands import band_around
+from pwcore.fitting.names import Names
+from pwcore.fitting.prepare.arrays import Clock, by_name, dates, numbers, sampled
+from pwcore.fitting.prepare.frames import unpacked
 from pwcore.fitting.prepare.opening import mended_opening
-from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.timing import acting, lead_in
@@ -25,37 +29,10 @@ from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
 from pwcore.types import Array, Settings
 
-
-@dataclass(frozen=True)
-class Names:
-    """`states` lists the measured ones, the velocities that were not measured, and the hidden."""
-
-    time: str
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    positions: tuple[int, ...]  # of which the unmeasured states are the velocities
-    hidden: int = 0
-
-    @property
-    def measured(self) -> tuple[str, ...]:
-        return self.states[: len(self.states) - len(self.positions) - self.hidden]
-
-    def extended(self, problem: Problem) -> "Names":
-        """With a name for each of a problem's states that is not measured."""
-        measured, pairs = self.measured, problem.velocity_of
-        positions = tuple(
-            sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__)
-        )
-        states, taken = list(measured), {*measured, *self.inputs, self.time}
-        for position in positions:
-            names = (f"{measured[position]}_dot{'_' * k}" for k in count())
-            states.append(next(name for name in names if name not in taken))
-        hidden = problem.dim - len(states)
-        states += islice((name for k in count(1) if (name := f"h{k}") not in taken), hidden)
-        return Names(self.time, tuple(states), self.inputs, positions, hidden)
+WIDEST_BAND = 0.99  # the draws tell nothing of a wider one
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, repr=False)
 class Model(ABC):
     """A Filippov system in the user's units. Subclasses work in the fit's own."""
 
@@ -75,6 +52,14 @@ class Model(ABC):
     holdout_nrmse: float | None = None
     opening: int = 10  # samples from which `predict` estimates a start
     haunts: Array | None = None  # (points, d + 1): states and modes that the data had
+
+    def __repr__(self) -> str:
+        driven = f" driven by {', '.join(self.names.inputs)}" * bool(self.names.inputs)
+        facts = [self.structure, f"{self.parameter_count} parameters", self.quality or "not judged"]
+        return f"<Model of {', '.join(self.names.states)}{driven}: {'; '.join(facts)}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
 
     @property
     def switches(self) -> tuple[Hyperplane, ...]:
@@ -144,6 +129,8 @@ class Model(ABC):
 
         It starts in the mode `memory`: by default, the one that the data had most often near x0.
         """
+        if hasattr(x0, "iloc") and set(self.names.states) <= set(x0.index):
+            x0 = x0[list(self.names.states)]  # type: ignore[index]
         (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
@@ -171,43 +158,88 @@ class Model(ABC):
                 "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
             )
         changes = [dataclasses.replace(e, t=float(units.time.outward(np.array(e.t)))) for e in log]
-        return Solution.of(times, units.states.outward(path), changes)
+        run = Solution.of(times, units.states.outward(path), changes)
+        return dataclasses.replace(run, names=(self.names.time, *self.names.states), dates=dates(t))
 
-    def predict(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
+    def predict(
+        self, x: ArrayLike, t: Any = None, inputs: Any = None, band: float | None = None
+    ) -> Solution:
         """A free run beside a measured trajectory (times, measured states).
 
         Only its first `opening` samples are used, to estimate the starting state and mode. The
-        measured states are given as their sensors would read them.
+        measured states are given as their sensors would read them. A data frame may hold the times
+        and the inputs too. With a `band` such as 0.95, the run has `lower` and `upper` limits.
         """
-        run = self.follow(x, t, inputs)
-        return dataclasses.replace(run, x=np.c_[self.reading(run.x), run.x[:, len(self.noise) :]])
+        if not (band is None or (isinstance(band, Real) and 0 < band <= WIDEST_BAND)):
+            raise PwcoreError(
+                f"band must be a share up to {WIDEST_BAND}, such as 0.95; got {band!r}."
+            )
+        record, stamps = self.record_of(x, t, inputs)
+        run = self.follow(record, band)
+        return dataclasses.replace(run, x=self.shown(run.x), dates=stamps)
 
-    def follow(self, x: ArrayLike, t: ArrayLike, inputs: ArrayLike | None = None) -> Solution:
-        """Likewise, with the states themselves where a sensor saturates or rectifies."""
-        x = by_name(x, self.settings.get("columns"), self.names.measured, strict=True)
+    def record_of(self, x: Any, t: Any, inputs: Any) -> tuple[Record, Any]:
+        """One trajectory as `predict` takes it, and its times if they are dates."""
+        names, columns = self.names, list(getattr(x, "columns", ()))
+        t = names.time if t is None and names.time in columns else t
+        inputs = names.inputs or None if inputs is None and {*names.inputs} < {*columns} else inputs
+        x, t, inputs = unpacked(x, t, inputs)
+        x = by_name(x, self.settings.get("columns"), names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]
-        ((times, y, u),) = as_records([x], [self._times(t)], driven)
-        if y.shape[1] != len(self.noise):
-            raise PwcoreError(f"x must have the columns {', '.join(self.names.measured)}.")
-        u, notes = u.copy(), []
+        (record,) = as_records([x], [self._times(t)], driven)
+        if record.y.shape[1] != len(self.noise):
+            raise PwcoreError(f"x must have the columns {', '.join(names.measured)}.")
+        if record.u.shape[1] != len(names.inputs):
+            raise PwcoreError(f"Give the inputs {list(names.inputs)} at each of the times.")
+        return record, dates(t)
+
+    def follow(self, record: Record, band: float | None = None) -> Solution:
+        """A prediction of the states themselves, even where a sensor saturates or rectifies."""
+        u, notes = record.u.copy(), []
         for number, name in enumerate(self.names.inputs):
-            if 0 < (absurd := self.sensors.absurd(y.shape[1] + number, u[:, number])).mean() < 0.5:
+            absurd = self.sensors.absurd(len(self.noise) + number, u[:, number])
+            if 0 < absurd.mean() < 0.5:
                 u[absurd, number] = np.nan
                 notes.append(
                     f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
                 )
-        record = Record(times, y, fill_inputs(times, u))
+        record = record._replace(u=fill_inputs(record.t, u))
         opening = record.part(slice(self.opening_in(record)))
         if self.is_partly_hidden:
             shown = np.isfinite(opening.y).any(axis=1).sum()
-            few = f" Only {shown} have a value, where {self.opening} are needed." * int(
-                shown < self.opening
-            )
+            few = f" Only {shown} have a value, where {self.opening} are needed."
+            few *= int(shown < self.opening)
             notes.append(f"The start was estimated from the first {len(opening.t)} samples.{few}")
         opening = mended_opening(opening, self.noise, self.sensors)
-        start, memory = self.best_start(opening)
-        run = self.simulate(start, times, record.u, memory)
-        return dataclasses.replace(run, notes=(*run.notes, *notes))
+        start, memory = best_start(self, opening)
+        run = self.simulate(start, record.t, record.u, memory)
+        limits = band_around(self, record, opening, run, band) if band else (None, None)
+        return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])
+
+    def plot(self, x: ArrayLike, t: Any = None, inputs: Any = None) -> Any:
+        """One figure with the report's pictures, for a trajectory as `predict` takes it."""
+        # By name, so that a change of style does not count as a change to the fit.
+        pictures = import_module("pwcore.measurements.pictures")
+        return pictures.in_one_figure(self, self.record_of(x, t, inputs)[0])
+
+    def latex(self) -> str:
+        """The equations as an `aligned` block, with each name as text."""
+        return latex.typeset(
+            lambda names: dataclasses.replace(self, names=names).equations(),
+            self.names,
+            self._typeset_formulas(),
+        )
+
+    def sympy(self) -> dict[str, Any]:
+        """Each state's derivative, in symbols that are named as the columns, and `mode`."""
+        raise PwcoreError(f"The method '{self.method}' gives no equations; use 'ml'.")
+
+    def varied(self, errors: Array) -> "Model":
+        """With the parameters moved by so many standard errors (parameters,), each independent."""
+        raise PwcoreError(f"The method '{self.method}' gives no errors, and so no band; use 'ml'.")
+
+    def _typeset_formulas(self) -> list[str]:
+        return []
 
     def opening_in(self, record: Record) -> int:
         """How many of a record's samples set the start. Saturated ones tell too little to count."""
@@ -221,13 +253,9 @@ class Model(ABC):
         """How many samples pass before a delayed input is known. No run is held to them."""
         return min(int(np.searchsorted(t, t[0] + lead_in(self.sensors.timings))), len(t) // 2)
 
-    def start_for(self, record: Record, guess: Array | None = None) -> Array:
-        """The state (d,) from which a run follows all of a record best."""
-        return self.best_start(record, guess)[0]
-
-    def best_start(self, record: Record, guess: Array | None = None) -> tuple[Array, int]:
-        """That state, and the mode."""
-        return best_start(self, record, guess)
+    def shown(self, x: Array) -> Array:
+        """States (times, d), with the readings in place of the measured ones."""
+        return np.c_[self.reading(x), x[:, len(self.noise) :]]
 
     def reading(self, x: Array) -> Array:
         """What the sensors show (..., measured) at states (..., d)."""
@@ -286,8 +314,9 @@ class Model(ABC):
             for name in ("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict")
         }
         common["sensors"] = self.sensors.to_record()
-        if not self.names.hidden:  # as the earlier formats have it
-            del common["names"]["hidden"]  # type: ignore[attr-defined]
+        for late in ("hidden", "formulas"):  # as the earlier formats have it
+            if not getattr(self.names, late):
+                del common["names"][late]  # type: ignore[attr-defined]
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
         storage.save(path, {**stamp, "common": common, "own": self._record()}, self.format_version)
 

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 _RECALLED, _REFINED = 40, 3  # of the data's own states, which suggest what no sensor shows
 _ASIDE = -4, -3, -2, -1, 1, 2, 3, 4  # spreads by which a hidden state may differ from those
-_PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
+PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
 
 
-def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Array, int]:
+def best_start(model: "Model", record: Record, guess: Array | None = None) -> tuple[Array, int]:
     from scipy.optimize import least_squares  # slow to import
 
     states, seen = model.units.states, np.isfinite(record.y)
@@ -28,7 +28,7 @@ def best_start(model: "Model", record: Record, guess: Array | None) -> tuple[Arr
     def misfit(change: Array, first: Array, mode: int) -> Array:
         run = model.simulate(first + change * states.spread, record.t, record.u, mode)
         errors = (model.comparable(run, record.y) - record.y) / model.noise
-        return np.append(errors[seen], _PULL * change)
+        return np.append(errors[seen], PULL * change)
 
     def first_cost(option: tuple[Array, int]) -> float:
         try:

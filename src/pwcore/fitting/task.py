@@ -9,7 +9,8 @@ from pwcore.errors import PwcoreError
 from pwcore.fitting.check.inputs import real_inputs
 from pwcore.fitting.check.opening import needed_opening
 from pwcore.fitting.check.verdict import Judge
-from pwcore.fitting.model import Model, Names
+from pwcore.fitting.model import Model
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.opening import opening_for
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem, prepare

@@ -1,5 +1,6 @@
 """A fitted model beside the measurements."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from pwcore.hyperplanes import Hyperplane
 from pwcore.plots import style
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, Solution
+from pwcore.types import Array
 
+Canvas = Callable[[tuple[float, float]], Any]  # from a size in inches to a figure, or a part of one
+BAND = 0.95
 _WIDTH = 8.5
 _MAX_POINTS, _MAX_SHADED = 6000, 600
 _SHADES = style.SKY, style.YELLOW, style.PURPLE, style.ORANGE, style.BLUE, style.GREY
@@ -31,14 +35,23 @@ class Shown(NamedTuple):
         return slice(None, None, 1 + len(self.record.t) // _MAX_POINTS)
 
 
-def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bool) -> Figure:
+def _panels(
+    canvas: Canvas, rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    figure = canvas(size)
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def free_runs(
+    canvas: Canvas, model: Model, shown: list[Shown], labels: list[str], residuals: bool
+) -> Figure:
     """A column for each record, and a row for each measured state and each input.
 
     `labels` names the states, the inputs, and the time.
     """
     count, inputs = len(model.names.measured), len(model.names.inputs) * (not residuals)
     size = _WIDTH, 1.5 * (count + inputs) + 1.1
-    figure, axes = style.panels(count + inputs, len(shown), size, sharex="col", sharey="row")
+    figure, axes = _panels(canvas, count + inputs, len(shown), size, sharex="col", sharey="row")
     regimes = {
         f"Mode {k}": _SHADES[k % len(_SHADES)] for k in range(model.modes) if model.modes > 1
     }
@@ -58,6 +71,9 @@ def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bo
                 panel.plot(t, y[:, state] - predicted, label="Data less free run", **_DATA)
             else:
                 panel.plot(t, predicted, label="Free run", **style.LEARNED)
+            if item.run.lower is not None and item.run.upper is not None:
+                limits = np.array([item.run.lower, item.run.upper])[:, item.thinned, state]
+                _band(panel, t, limits - predicted * residuals)
             _shade(panel, item.run, model, regimes)
             panel.margins(x=0)
         column[0].set_title(item.title)
@@ -68,6 +84,14 @@ def free_runs(model: Model, shown: list[Shown], labels: list[str], residuals: bo
     if any(panel.lines for panel in figure.axes):
         style.shared_legend(figure, ncols=5)
     return figure
+
+
+def _band(panel: Axes, t: Array, limits: Array) -> None:
+    """It may widen the axes, but not to over twice their height."""
+    low, high = panel.get_ylim()
+    limits = limits.clip(1.5 * low - high / 2, 1.5 * high - low / 2)
+    look: dict[str, Any] = {"color": style.RED, "alpha": 0.25, "linewidth": 0, "zorder": 1}
+    panel.fill_between(t, *limits, label=f"{BAND:.0%} band", **look)
 
 
 def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, str]) -> None:
@@ -99,10 +123,10 @@ def _regime(event: Event, model: Model) -> str:
     return ", ".join([f"Mode {event.memory}"] * (model.modes > 1) + sides)
 
 
-def transitions(model: PolynomialModel) -> Figure:
+def transitions(canvas: Canvas, model: PolynomialModel) -> Figure:
     """The modes on a circle, and an arrow for each transition, named as in the equations."""
     count, field = model.modes, model.polynomial
-    figure, axes = style.panels(1, 1, (4.6, 1.6 if count < 3 else 4.2))
+    figure, axes = _panels(canvas, 1, 1, (4.6, 1.6 if count < 3 else 4.2))
     panel, angles = axes[0, 0], np.pi - 2 * np.pi * np.arange(count) / count
     places = np.c_[np.cos(angles), np.sin(angles)] * (count > 1)
     for mode, place in enumerate(places):
@@ -126,7 +150,7 @@ def transitions(model: PolynomialModel) -> Figure:
     return figure
 
 
-def faults(model: Model, records: list[Record], found: list[Fault]) -> Figure:
+def faults(canvas: Canvas, model: Model, records: list[Record], found: list[Fault]) -> Figure:
     """Each column that had one, as it was logged, with the trajectories one after another."""
     names, table = (
         [*model.names.measured, *model.names.inputs],
@@ -135,7 +159,9 @@ def faults(model: Model, records: list[Record], found: list[Fault]) -> Figure:
     firsts = np.cumsum([0, *(len(record.t) for record in records)])
     along = records[0].t if len(records) == 1 else np.arange(len(table))
     columns = sorted({max(fault.column, 0) for fault in found})
-    figure, axes = style.panels(len(columns), 1, (_WIDTH, 1.5 * len(columns) + 1.1), sharex="col")
+    figure, axes = _panels(
+        canvas, len(columns), 1, (_WIDTH, 1.5 * len(columns) + 1.1), sharex="col"
+    )
     for column, panel in zip(columns, axes[:, 0], strict=True):
         own = [fault for fault in found if max(fault.column, 0) == column]
         places = [np.array([firsts[k] + row for k, row in fault.places]) for fault in own]
@@ -158,11 +184,11 @@ def faults(model: Model, records: list[Record], found: list[Fault]) -> Figure:
     return figure
 
 
-def phase_portrait(model: Model, shown: list[Shown], labels: list[str]) -> Figure:
+def phase_portrait(canvas: Canvas, model: Model, shown: list[Shown], labels: list[str]) -> Figure:
     """A view for each switch, in the two states that it leans on most; others at their mean."""
     runs = [item.run for item in shown if item.run]
     planes: list[Hyperplane | None] = [*model.switches[:3]] or [None]
-    figure, axes = style.panels(1, len(planes), (min(_WIDTH, 4.6 * len(planes)), 3.9))
+    figure, axes = _panels(canvas, 1, len(planes), (min(_WIDTH, 4.6 * len(planes)), 3.9))
     spread, centre = model.units.states.spread, model.units.states.centre
     for number, (panel, plane) in enumerate(zip(axes[0], planes, strict=True)):
         if len(spread) == 1:

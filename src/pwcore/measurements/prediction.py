@@ -17,7 +17,12 @@ from pwcore.reading.values import numbers as read_numbers
 
 
 def write_prediction(
-    model: Model, source: Path, trajectory: str | None, target: Path, dt: float | None = None
+    model: Model,
+    source: Path,
+    trajectory: str | None,
+    target: Path,
+    dt: float | None = None,
+    band: float | None = None,
 ) -> list[str]:
     """The source's rows, with free runs in place of the measured states. Returns the remarks."""
     names, epoch = model.names, model.settings.get("epoch")
@@ -31,28 +36,33 @@ def write_prediction(
             raise
         data = read_dataset([source], replace(columns, trajectory=None), epoch)
     (sheet,) = data.sheets
-    table = np.full((len(sheet.rows), len(columns.states) + len(columns.inputs)), np.nan)
+    limits = [name + end for end in ("_lower", "_upper") if band for name in columns.states]
+    if taken := {*limits} & sheet.cells.keys():
+        raise FileError(source, f"the band's column '{min(taken)}' is taken; rename that one")
+    table = np.full((len(sheet.rows), len([*columns.states, *limits, *columns.inputs])), np.nan)
     for record, rows in zip(data.records, data.places, strict=True):
         try:
-            run = model.predict(record.y, record.t, record.u)
+            run = model.predict(record.y, record.t, record.u, band)
         except PwcoreError as error:
             raise FileError(source, f"from row {sheet.rows[rows[0]]}: {error}") from None
         data.remarks.extend(run.notes)
-        table[rows] = np.c_[run.x[:, : len(columns.states)], record.u]
+        parts = [each for each in (run.x, run.lower, run.upper) if each is not None]
+        table[rows] = np.hstack([*(each[:, : len(columns.states)] for each in parts), record.u])
 
-    numbers = dict(zip([*columns.states, *columns.inputs], table.T.tolist(), strict=True))
+    numbers = dict(zip([*columns.states, *limits, *columns.inputs], table.T.tolist(), strict=True))
     time = columns.time
     if time and not has_stamps(sheet.cells[time]) and "," in "".join(map(str, sheet.cells[time])):
         numbers[time] = read_numbers(sheet, time, decimal_mark(sheet, [time, *numbers])).tolist()
+    written = {**sheet.cells, **{name: [] for name in limits}}
     cells = [
         ["" if math.isnan(value) else repr(value) for value in numbers[name]]
         if name in numbers
         else [csv_text(str(cell).strip()) for cell in own]
-        for name, own in sheet.cells.items()
+        for name, own in written.items()
     ]
     with atomic(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(csv_text(sheet.headings.get(name, name)) for name in sheet.cells)
+        writer.writerow(csv_text(sheet.headings.get(name, name)) for name in written)
         writer.writerows(zip(*cells, strict=True))
     poor = ["The fit judged this model poor; see its report."] * (model.quality == "poor")
     return [*poor, *data.remarks]

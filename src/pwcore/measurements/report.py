@@ -2,21 +2,19 @@
 
 import base64
 import io
-import warnings
-from collections.abc import Callable
+from functools import partial
 from html import escape
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from pwcore.files import FORMAT_VERSION
-from pwcore.fitting.check.free_runs import checkable, free_run
+from pwcore.fitting.bands import held_by_band
+from pwcore.fitting.check.free_runs import checkable
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
-from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.measurements import plots
 from pwcore.measurements.analysis import other_warnings, quality_line, verdict
-from pwcore.plots.style import STYLE
+from pwcore.measurements.pictures import Picture, beside, pictures, styled
 from pwcore.reading.dataset import Dataset
 from pwcore.types import Settings
 
@@ -52,7 +50,7 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
     mended = Parts.of(data.records, model.settings["holdout"], model.sensors)
     fitted, held_out = mended.fitted, mended.held_out
     shown = [
-        plots.Shown(title, record, free_run(model, record))
+        beside(model, title, record)
         for title, records in (("Fitted data", fitted), ("Held-out data", held_out))
         for record in sorted(checkable(records), key=lambda record: -len(record.t))[:1]
     ]
@@ -75,19 +73,13 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
     ]
-    pictures: dict[str, Callable[[], Figure]] = {}
-    if isinstance(model, PolynomialModel) and model.polynomial.edges:
-        pictures["Modes and transitions"] = lambda: plots.transitions(model)
-    pictures |= {
-        "Data against free run": lambda: plots.free_runs(model, shown, labels, residuals=False),
-        "Phase portrait": lambda: plots.phase_portrait(model, shown, labels),
-        "Residuals": lambda: plots.free_runs(model, shown, labels, residuals=True),
-    }
-    if mended.faults:
-        pictures["Sensor faults"] = lambda: plots.faults(model, data.records, mended.faults)
-    parts += [
-        f"<h2>{name}</h2>\n{_picture(name, draw)}" for name, draw in pictures.items() if shown
-    ]
+    chosen = pictures(model, shown, labels) if shown else {}
+    if mended.faults and shown:
+        given = {"model": model, "records": data.records, "found": mended.faults}
+        chosen["Sensor faults"] = partial(plots.faults, **given)  # type: ignore[arg-type]
+    for name, draw in chosen.items():
+        parts += [f"<h2>{name}</h2>", _picture(name, draw)]
+        parts += [_paragraphs(_coverage(shown))] * (name == "Data against free run")
     return page(data, "\n".join(parts))
 
 
@@ -105,11 +97,23 @@ def _paragraphs(lines: list[str], attributes: str = "") -> str:
     return "\n".join(f"<p{attributes}>{escape(line)}</p>" for line in lines)
 
 
-def _picture(name: str, draw: Callable[[], Figure]) -> str:
+def _coverage(shown: list[plots.Shown]) -> list[str]:
+    shares = [
+        f"{held_by_band(item.run, item.record.y):.0%} of the {item.title.lower()}"
+        for item in shown
+        if item.run and item.run.lower is not None
+    ]
+    text = (
+        f"The {plots.BAND:.0%} band holds {' and '.join(shares)} that are shown. It allows for the "
+        "noise and for the errors of the parameters and the start, but not for a wrong model."
+    )
+    return [text] * bool(shares)
+
+
+def _picture(name: str, draw: Picture) -> str:
     buffer = io.BytesIO()
-    with mpl.rc_context(STYLE | {"font.size": 10}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a column name in a script that the font lacks
-        figure = draw()
+    with styled():
+        figure = draw(lambda size: Figure(figsize=size))
         figure.savefig(buffer, format="png", dpi=200)
     source = base64.b64encode(buffer.getvalue()).decode()
     width = round(108 * figure.get_figwidth())

@@ -202,8 +202,8 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)
     )
-    if hidden := entry.get("hidden"):  # the paper's method has none, and says so
-        options["hidden"] = hidden
+    # The paper's method has none of these, and says so.
+    options |= {k: entry[k] for k in ("hidden", "terms", "fixed", "exclude") if entry.get(k)}
     return {
         "files": entry["files"],
         "digests": [digest(Path(name)) for name in entry["files"]],

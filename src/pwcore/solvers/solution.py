@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pwcore.errors import PwcoreError
 from pwcore.types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Mode = tuple[int, ...]
 
@@ -39,6 +43,31 @@ class Solution:
     events: tuple[Event, ...]
     notes: tuple[str, ...] = ()  # where the solution was not unique, and which one this is
     initial_memory: int = 0
+    names: tuple[str, ...] = ()  # of the time and the states, if they have any
+    dates: Any = None  # the times as they were given, if not as numbers
+    lower: Array | None = None  # (times, d): the limits of a forecast's band
+    upper: Array | None = None
+
+    def __repr__(self) -> str:
+        span = f"{len(self.t)} times from {self.t[0]:.6g} to {self.t[-1]:.6g}"
+        return f"<Solution of {', '.join(self._names[1:])}: {span}, {len(self.events)} events>"
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.names or ("t", *(f"x{k + 1}" for k in range(self.x.shape[1])))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A column for each state, and then for any band's limits. The index is the time."""
+        import pandas as pd  # slow to import
+
+        time, *states = self._names
+        tables = {"": self.x, "_lower": self.lower, "_upper": self.upper}
+        tables = {ending: table for ending, table in tables.items() if table is not None}
+        return pd.DataFrame(
+            np.hstack(list(tables.values())),  # type: ignore[arg-type]
+            pd.Index(self.t if self.dates is None else self.dates, name=time),
+            [name + ending for ending in tables for name in states],
+        )
 
     @classmethod
     def of(

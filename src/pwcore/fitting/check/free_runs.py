@@ -23,10 +23,10 @@ def checkable(records: list[Record]) -> list[Record]:
     return parts
 
 
-def free_run(model: Model, record: Record) -> Solution | None:
+def free_run(model: Model, record: Record, band: float | None = None) -> Solution | None:
     """The run beside a record, or None if it blows up."""
     try:
-        return model.follow(record.y, record.t, record.u)
+        return model.follow(record, band)
     except SimulationError:
         return None
 

@@ -61,7 +61,8 @@ def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[f
 
 def error_beyond_data(fit: Fit, covariance: Array) -> float:
     """The field's largest standard error a little outside the data, relative to its size within."""
-    field, problem = fit.field, fit.segments.problem
+    field, problem = fit.field.untied, fit.segments.problem
+    covariance = fit.field.mixing @ covariance @ fit.field.mixing.T
     some = slice(None, None, 1 + len(problem.guess) // 2000)
     t, x, u = problem.records.t[some], problem.guess[some], problem.records.u[some]
     mode = problem.modes[some]

@@ -11,6 +11,7 @@ from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import fill_inputs
+from pwcore.fitting.starts import best_start
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import SimulationError
 from pwcore.types import Array
@@ -75,7 +76,7 @@ class Judge(NamedTuple):
             if run and hindsight:
                 piece = piece._replace(u=fill_inputs(piece.t, piece.u))
                 try:
-                    start, memory = model.best_start(piece, run.x[0])
+                    start, memory = best_start(model, piece, run.x[0])
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None

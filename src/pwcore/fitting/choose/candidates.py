@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import (
+    MAX_DEGREE,
     TIME,
     Coefficient,
     Kind,
@@ -27,8 +28,6 @@ from pwcore.fitting.field.terms import (
 )
 from pwcore.fitting.prepare.problem import Problem
 
-MAX_DEGREE = 7
-
 
 def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
@@ -46,7 +45,8 @@ def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Par
         sets |= {among(others_in)} if sets and others_in else {among([k]) for k in others_in}
         steps = [*signs, *(sets if field.modes > 1 else ())]
         common = {*smooth, *(times(term, v) for term in smooth if len(term) < 3 for v in steps)}
-        common |= plain_jumps
+        offered = [key.term for key in field.known.offered if key.row == row]
+        common |= {*plain_jumps, *offered, *(times(term, v) for term in offered for v in steps)}
         grown = {times(term, name) for term in present for name in (*states, *others, *steps)}
         grown |= {times(term, name, name) for term in present for name in states if name in term}
         for term in filter(_is_allowed, common | grown):
@@ -81,5 +81,7 @@ def _is_allowed(term: Term) -> bool:
     own_wave = any(name.is_wave and state(name.number) in term for name in curves)
     if any(name.kind == Kind.RATE for name in term):
         return len(term) == 1
+    if any(name.kind == Kind.FORMULA for name in term):
+        return len(term) == 1 + len(owners) == 1 + len(signs)
     simple = len(signs) == len(owners) and len(curves) < 2 and not own_wave
     return simple and len(term) - len(signs) <= MAX_DEGREE

@@ -41,7 +41,7 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
     def is_linear(key: Parameter) -> bool:
         if not isinstance(key, Coefficient) or key.row not in rows:
             return key in problem.lag_rates
-        return len(key.term) < 2 and all(map(is_usual, key.term))
+        return key in field.known.offered or (len(key.term) < 2 and all(map(is_usual, key.term)))
 
     return sum(LINEAR_TERM if is_linear(key) else 1 for key in keys)
 

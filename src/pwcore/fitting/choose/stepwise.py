@@ -37,8 +37,11 @@ class Stepwise:
         self.index = {key: index for index, key in enumerate(wide.free)}
         self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
         # A surface or a gate keeps the largest part of its normal, and what that part needs.
-        pivots = [k for k in wide.fixed if isinstance(k, Weight) and k.owner.is_surface]
+        pivots: list[Parameter] = [
+            k for k in wide.fixed if isinstance(k, Weight) and k.owner.is_surface
+        ]
         pivots += [Weight(gate(label), pivot_of(each)) for label, each in wide.gates.items()]
+        pivots += [key for key, value in wide.known.held.items() if value and key in wide.values]
         self.needed = set().union(*(self.families[key] for key in pivots))
         self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
         self.needed |= {*self.problem.lag_rates}

@@ -5,6 +5,7 @@ import math
 from pwcore.fitting.field.compiling import helper, inline
 from pwcore.fitting.field.pointers import BLOCK, Pointer, add_block, shift
 from pwcore.fitting.field.program import Program, Work
+from pwcore.fitting.field.tapes import follow
 
 
 @inline
@@ -77,8 +78,11 @@ def place(program: Program, work: Work, t: float, x: Pointer) -> None:
             paces[first], paces[first + 1] = -pace * values[first + 1], pace * values[first]
         elif curve < program.smooth:
             values[first] = math.tanh(height)
-        else:
+        elif curve < program.curves - program.formulas:
             values[first] = values[program.first_sign + argument] * height
+        else:
+            formula = curve - program.curves + program.formulas
+            values[first] = follow(program, work, formula, normal_of(program, work, argument))
 
 
 @inline

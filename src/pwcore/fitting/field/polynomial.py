@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pwcore.fitting.field.known import NOTHING, Known, Tie
 from pwcore.fitting.field.surfaces import Surface, height, is_flat, pivot_of, row_of
 from pwcore.fitting.field.terms import (
     CLOCK,
@@ -47,11 +48,41 @@ class PolynomialField:
     edges: tuple[Edge, ...] = ()  # of those that may be taken, the first is
     period: float = 0.0  # guards are looked at only this often, from the start of a run
     pinned: frozenset[Parameter] = frozenset()  # that may never be freed
+    known: Known = NOTHING
+
+    def __post_init__(self) -> None:
+        if self.known:
+            free = {key: value for key, value in self.free.items() if self.known.allows(key)}
+            object.__setattr__(self, "free", free)
 
     @cached_property
     def values(self) -> dict[Parameter, float]:
+        if self.known.held:
+            return self.untied.values
         keys = {**self.free, **self.fixed}
         return {key: self.free.get(key, 0.0) + self.fixed.get(key, 0.0) for key in keys}
+
+    @cached_property
+    def ties(self) -> dict[Coefficient, Tie]:
+        """The coefficients that follow from the others, so that the user's are held."""
+        return self.known.ties(replace(self, known=self.known.loosened)) if self.known.held else {}
+
+    @property
+    def untied(self) -> Self:
+        """With those among the free parameters, after the others."""
+        return self._untied if self.known.held else self
+
+    @cached_property
+    def _untied(self) -> Self:
+        values: dict[Any, float] = {None: 1.0, **self.free}
+        tied = {key: sum(c * values[k] for k, c in tie.items()) for key, tie in self.ties.items()}
+        return replace(self, free={**self.free, **tied}, known=self.known.loosened)
+
+    @property
+    def mixing(self) -> Array:
+        """The slopes (its parameters, parameters) of the untied field's vector in this one's."""
+        shares = [[tie.get(key, 0.0) for key in self.free] for tie in self.ties.values()]
+        return np.vstack([np.eye(len(self.free)), *shares])
 
     @cached_property
     def coefficients(self) -> dict[Coefficient, float]:
@@ -142,7 +173,7 @@ class PolynomialField:
 
     def with_vector(self, vector: Array) -> Self:
         free = dict(zip(self.free, vector.tolist(), strict=True))
-        rest = self.fixed, self.edges, self.period, self.pinned
+        rest = self.fixed, self.edges, self.period, self.pinned, self.known
         return type(self)(self.dim, self.inputs, free, *rest)
 
     def freeing(self, keys: Iterable[Parameter]) -> Self:
@@ -261,6 +292,7 @@ class PolynomialField:
         """
         values: dict[Variable, Any] = {state(i): x[..., i] for i in range(self.dim)}
         values |= {driver(i): u[..., i] for i in range(self.inputs)} | {CLOCK: t}
+        values |= self.known.values(values)
         values |= {v: 0 * u[..., v.number] for v in self.used if v.kind == Kind.RATE}
         for argument, frequency in self.waves.items():
             angle = frequency * (t if argument == TIME else x[..., argument])

@@ -18,8 +18,9 @@ class Program(NamedTuple):
     dim: int
     inputs: int
     waves: int  # the first so many curves are a cosine and a sine; that of the time comes first
-    smooth: int  # up to here they are a tanh, and the others are the size of a switch's argument
+    smooth: int  # up to here they are a tanh, and then the size of a switch's argument
     curves: int
+    formulas: int  # the last so many curves
     sets: int  # of modes
     switches: int  # the first arguments
     surfaces: int  # they and the guards, which follow them
@@ -43,6 +44,9 @@ class Program(NamedTuple):
     members: Pointer  # (sets,): a bit for each mode
     routes: Pointer  # (edges, 4): source, target, and first and stop condition
     conditions: Pointer  # (conditions, 3): an edge, a guard, and the sign that it must have
+    tape: Pointer  # (steps, 3), of the formulas: see `tapes`
+    tape_starts: Pointer  # (formulas + 1,)
+    tape_numbers: Pointer  # (steps, 2)
     coefficients: Pointer  # (entries,)
     slopes: Pointer  # (slopes,)
     weights: Pointer  # (weights,)
@@ -63,4 +67,5 @@ class Work(NamedTuple):
     row: Pointer  # (width,), as scratch
     approaches: Pointer  # (surfaces, 2), as scratch
     system: Pointer  # (switches, switches + max(width, BLOCK))
+    tape: Pointer  # as scratch
     zeros: Pointer  # (d * width + d,)

@@ -129,7 +129,7 @@ def tangent(program: Program, work: Work, point: Pointer, rate: Pointer) -> None
                 )
             elif curve < program.smooth:
                 change *= 1 - values[first] ** 2
-            else:
+            elif curve < program.curves - program.formulas:
                 change *= values[program.first_sign + argument]
             if change != 0:
                 for j in range(dim):

@@ -7,6 +7,7 @@ import threading
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pwcore.fitting.field.course import LONGEST_LEG, Course
 from pwcore.fitting.field.pointers import BLOCK
@@ -16,6 +17,7 @@ from pwcore.fitting.field.residuals import Residuals
 from pwcore.fitting.field.shooting import EVENT_COLUMNS, Trace, shoot
 from pwcore.fitting.field.steps import Step
 from pwcore.fitting.field.tables import program_of
+from pwcore.fitting.field.tapes import SCRATCH
 from pwcore.types import Array
 
 _NONE = np.empty(0)
@@ -60,6 +62,10 @@ def linearise(
     few rows with the same normal equations. Also returns the normal equations of each segment's
     own start (segments, d, columns).
     """
+    if parameters and field.ties:
+        rows, blocks = linearise(field.untied, course, starts, y, rails, scales, True)
+        mixing = block_diag(np.eye(1 + field.dim), field.mixing)
+        return rows @ mixing, blocks @ mixing
     columns = 1 + field.dim + parameters * len(field.free)
     width = -(-columns // BLOCK) * BLOCK
     rows = np.empty((course.sizes.sum() * y.shape[1], width))
@@ -69,7 +75,9 @@ def linearise(
     return rows[:count, :columns], blocks[..., :columns]
 
 
-_program = lru_cache(maxsize=8)(program_of)
+@lru_cache(maxsize=8)
+def _program(field: PolynomialField, parameters: bool) -> Program:
+    return program_of(field.untied, parameters)
 
 
 def _shoot(
@@ -83,7 +91,9 @@ def _shoot(
     variables = program.first_sign + program.switches
     arguments = len(program.weight_starts)
     sizes = program.dim, program.inputs, program.switches, arguments, variables, program.products
-    work, step, moments, shares = _scratch(threading.get_ident(), *sizes, width)
+    work, step, moments, shares = _scratch(
+        threading.get_ident(), *sizes, len(program.tape) // 3, width
+    )
     states, events = trace
     return shoot(
         program,
@@ -105,6 +115,7 @@ def _scratch(
     arguments: int,
     variables: int,
     products: int,
+    steps: int,
     width: int,
 ) -> tuple[Work, Step, Array, Array]:
     point = dim * (1 + width) + BLOCK
@@ -123,7 +134,12 @@ def _scratch(
         row=np.zeros(width),
         approaches=np.zeros(2 * arguments),
         system=np.zeros(switches * (switches + max(width, BLOCK))),
+        tape=np.zeros(SCRATCH * steps),
         zeros=np.zeros(point),
     )
-    steps = Step(*np.zeros((len(Step._fields), point)))
-    return work, steps, np.zeros(20), np.zeros(LONGEST_LEG + 2)
+    return (
+        work,
+        Step(*np.zeros((len(Step._fields), point))),
+        np.zeros(20),
+        np.zeros(LONGEST_LEG + 2),
+    )

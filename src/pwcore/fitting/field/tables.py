@@ -5,18 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.fitting.field.known import Known
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.program import Program
 from pwcore.fitting.field.surfaces import is_flat
+from pwcore.fitting.field.tapes import record
 from pwcore.fitting.field.terms import (
     CLOCK,
     Edge,
+    Kind,
     Parameter,
     Term,
     Weight,
     cos,
     divisors,
     driver,
+    formula,
     gate,
     grip_of,
     guard,
@@ -40,9 +44,10 @@ class _Layout(NamedTuple):
 
 
 def program_of(field: PolynomialField, parameters: bool) -> Program:
-    """With columns for the free parameters, or else for the start alone."""
+    """With columns for the free parameters, or else for the start alone. It may have no ties."""
     keys = tuple(field.free), tuple(field.fixed)
-    layout = _layout(field.dim, field.inputs, *keys, field.edges, field.period, parameters)
+    rest = field.edges, field.period, field.known, parameters
+    layout = _layout(field.dim, field.inputs, *keys, *rest)
     parts = np.array([0.0, *field.free.values(), *field.fixed.values()])[layout.sources]
     numbers, program = (parts[0] + parts[1]) * layout.powers, layout.program
     entries, slopes = len(program.terms), len(program.slope_rows)
@@ -58,6 +63,7 @@ def _layout(
     fixed: tuple[Parameter, ...],
     edges: tuple[Edge, ...],
     period: float,
+    known: Known,
     parameters: bool,
 ) -> _Layout:
     field = PolynomialField(dim, inputs, dict.fromkeys(free, 0.0), dict.fromkeys(fixed, 0.0))
@@ -67,6 +73,8 @@ def _layout(
     # These take two values too, so the second is a gap.
     variables += [each for k in field.gates for each in (gate(k), gate(~k))]
     variables += [each for k in field.kinks for each in (kink(k), kink(~k))]
+    formulas = [v for v in field.used if v.kind == Kind.FORMULA]
+    variables += [each for v in formulas for each in (v, formula(~v.number))]
     variables += [*field.mode_sets, *map(sign, field.switches)]
     needed: set[Term] = set().union(*(divisors(key.term) for key in field.coefficients))
     products = sorted((term for term in needed if len(term) > 1), key=lambda t: (len(t), t))
@@ -77,6 +85,7 @@ def _layout(
     surfaces = [*map(sign, field.switches), *map(guard, field.guards)]
     smooth = [*map(cos, field.waves), *map(gate, field.gates)]
     owners = [*surfaces, *smooth, *(reset(k, i) for k in range(len(edges)) for i in range(dim))]
+    owners += formulas  # which have no weights, but a gradient
     parts = [[Weight(owner, term) for term in field.arguments.get(owner, ())] for owner in owners]
     weights = [*(key for part in parts for key in part), *map(grip_of, field.switches)]
     stops = np.cumsum([len(edge.conditions) for edge in edges], dtype=int).tolist()
@@ -84,6 +93,11 @@ def _layout(
     where_free = {key: 1 + k for k, key in enumerate(free)}
     where_fixed = {key: 1 + len(free) + k for k, key in enumerate(fixed)}
     column = {key: dim + k for key, k in where_free.items()} if parameters else {}
+
+    tape: list[tuple] = []
+    leaves = {v: (place[v,], *scale) for v, scale in known.scales.items() if (v,) in place}
+    trees = [("/", known.formulas[v.number], ("number", known.scales[v][1])) for v in formulas]
+    tape_stops = [1 + record(tree, leaves, tape) for tree in trees]
 
     def table(values: list) -> Array:
         return np.array(values, dtype=np.int64).ravel()
@@ -93,7 +107,8 @@ def _layout(
         inputs=inputs,
         waves=len(field.waves),
         smooth=len(smooth),
-        curves=len(smooth) + len(field.kinks),
+        curves=len(smooth) + len(field.kinks) + len(formulas),
+        formulas=len(formulas),
         sets=len(field.mode_sets),
         switches=len(field.switches),
         surfaces=len(surfaces),
@@ -113,7 +128,9 @@ def _layout(
         slope_terms=table([place[without(key.term, v)] for _, v, key in slopes]),
         weight_starts=table([0, *map(len, parts)]).cumsum(),
         operands=table([(place[k.term[:1]], place[k.term[1:]], column.get(k, 0)) for k in weights]),
-        curve_arguments=table([owners.index(v) for v in (*smooth, *map(sign, field.kinks))]),
+        curve_arguments=table(
+            [owners.index(v) for v in (*smooth, *map(sign, field.kinks), *formulas)]
+        ),
         members=table([each.number for each in field.mode_sets]),
         routes=table(
             [(*e[:2], stop - len(e.conditions), stop) for e, stop in zip(edges, stops, strict=True)]
@@ -125,6 +142,9 @@ def _layout(
                 for label, way in edge.conditions
             ]
         ),
+        tape=table([step[:3] for step in tape]),
+        tape_starts=table([0, *tape_stops]),
+        tape_numbers=np.array([step[3:] for step in tape], dtype=float).ravel(),
         coefficients=None,
         slopes=None,
         weights=None,

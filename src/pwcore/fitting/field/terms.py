@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 TIME = -1  # in place of a state's number, as the argument of a wave
+MAX_DEGREE = 7
 _ROWS = 100  # more than there can be states
 
 
@@ -20,6 +21,7 @@ class Kind(StrEnum):
     COS = "cos"  # a *wave* is the cosine and the sine of a multiple of one state, or of the time
     SIN = "sin"
     TANH = "tanh"  # a *gate*: a smooth step across a plane
+    FORMULA = "f"  # that the user gave
     ABS = "abs"  # a *kink*: the size of a switch's argument
     SIGN = "sign"  # of a switch's argument
     MODE = "mode"  # 1 in a set of modes, and 0 in the others
@@ -108,6 +110,10 @@ def sin(argument: int) -> Variable:
 
 def gate(label: int) -> Variable:
     return Variable(Kind.TANH, label)
+
+
+def formula(number: int) -> Variable:
+    return Variable(Kind.FORMULA, number)
 
 
 def sign(label: int) -> Variable:

@@ -33,7 +33,12 @@ def deepened(fit: Fit, row: int) -> Fit:
             moves = isinstance(key, Coefficient) and key.row == row
             free |= {Coefficient(new, key.term): value / gain / time} if moves else {key: value}
         field = replace(
-            old, dim=longer.dim, free=free, fixed={**old.fixed, **bare.fixed}, pinned=bare.pinned
+            old,
+            dim=longer.dim,
+            free=free,
+            fixed={**old.fixed, **bare.fixed},
+            pinned=bare.pinned,
+            known=bare.known,
         )
         segments = first_segments(longer).thinned(40_000)
         segments = segments.with_step(min(fit.segments.max_step, time / 2))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pwcore.errors import FitFailure, PwcoreError
-from pwcore.fitting.model import Model, Names
+from pwcore.fitting.model import Model
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.prepare.units import Scale, Units
@@ -57,7 +58,7 @@ _TRAINING = {
 _SOLVER: Settings = {"tolerance": 1e-6, "bisections": 30, "sliding_substeps": 4, "max_events": 4}
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, repr=False)
 class NetworkModel(Model):
     """Runs on the paper's solver, so an event is dated to the end of its step."""
 

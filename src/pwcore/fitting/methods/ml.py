@@ -23,8 +23,8 @@ from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder
 from pwcore.fitting.hidden.whole import with_hidden
-from pwcore.fitting.model import Names
 from pwcore.fitting.modes.ticks import with_leeways
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.sensors import Repair, Sensors
 from pwcore.fitting.prepare.timing import Timing

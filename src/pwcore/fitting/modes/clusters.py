@@ -13,6 +13,7 @@ from pwcore.fitting.field.terms import (
     among,
     cos,
     driver,
+    formula,
     monomials,
     sin,
     times,
@@ -64,6 +65,7 @@ def first_field(pieces: Pieces, trust: float = _TRUST) -> PolynomialField:
 def _bases(bare: PolynomialField) -> list[list[Term]]:
     others = [(driver(i),) for i in range(bare.inputs)]
     others += [(cos(TIME),), (sin(TIME),)] * (TIME in bare.waves)
+    others += [(formula(k),) for k in range(len(bare.known.formulas))]
     bases = [monomials(bare.dim, *range(degree + 1)) + others for degree in (1, 2, 3)]
     return [terms for terms in bases if len(terms) <= _MOST_TERMS or terms is bases[0]]
 

@@ -43,6 +43,13 @@ class Clock:
         return np.full(times.shape, np.nan) if np.ma.is_masked(t) else times.astype(float)
 
 
+def dates(t: Any) -> Any:
+    """Times as they were given, if they are no plain numbers."""
+    first = np.asarray(t[:1]) if np.ndim(t) == 1 else np.empty(0)
+    stamped = first.dtype == object and isinstance(first[0], date | timedelta)
+    return t if stamped or first.dtype.kind in "mM" else None
+
+
 def _from_objects(times: Array) -> Array:
     import pandas as pd
 

@@ -9,8 +9,18 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.field.families import family
+from pwcore.fitting.field.known import NOTHING, Known
 from pwcore.fitting.field.surfaces import Surface, plane
-from pwcore.fitting.field.terms import Coefficient, Kind, Lag, Parameter, state
+from pwcore.fitting.field.terms import (
+    CLOCK,
+    Coefficient,
+    Kind,
+    Lag,
+    Parameter,
+    Variable,
+    driver,
+    state,
+)
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.rails import Rails
 from pwcore.fitting.prepare.records import Records
@@ -48,6 +58,7 @@ class Problem:
     # For a state, the hidden one that is its rate, apart from what other terms add to that.
     links: dict[int, int] = field(default_factory=dict)
     lags: dict[int, Lag] = field(default_factory=dict)  # the other hidden states
+    known: Known = NOTHING
 
     def with_velocities(self, positions: list[int]) -> Self:
         """Zero velocity means something, so velocities are scaled but not centred."""
@@ -124,6 +135,14 @@ class Problem:
     def open_rows(self) -> list[int]:
         """Those, and the states whose equations may have terms beside a hidden rate or a lag."""
         return [i for i in range(self.dim) if i not in self.velocity_of]
+
+    @property
+    def scales(self) -> dict[Variable, tuple[float, float]]:
+        """The centre and the spread of each state, each input, and the time."""
+        names = [*map(state, range(self.dim)), *map(driver, range(self.logged.shape[1])), CLOCK]
+        scale = self.units.joined
+        pairs = zip(scale.centre.tolist(), scale.spread.tolist(), strict=True)
+        return dict(zip(names, pairs, strict=True))
 
     @property
     def longest_lag(self) -> float:

@@ -32,6 +32,12 @@ class Units:
     states: Scale
     inputs: Scale
 
+    @property
+    def joined(self) -> Scale:
+        """The states, the inputs and the time, in that order."""
+        parts = self.states, self.inputs, self.time
+        return Scale(np.hstack([p.centre for p in parts]), np.hstack([p.spread for p in parts]))
+
     def measured_from(self, origins: Array) -> "Units":
         """With other zeros for the states, the inputs and the time, in that order."""
         states, inputs, (time,) = np.split(origins, [len(self.states.centre), -1])

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from pwcore.fitting.field.known import hinge_side
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import is_flat, pivot_of
 from pwcore.fitting.field.terms import (
@@ -21,6 +22,7 @@ from pwcore.fitting.field.terms import (
     divisors,
     driver,
     edge_and_row,
+    formula,
     frequency_of,
     gate,
     kink,
@@ -33,7 +35,7 @@ from pwcore.fitting.field.terms import (
     times,
     twin,
 )
-from pwcore.fitting.model import Names
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.units import Units
 from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.hidden import readable
@@ -60,8 +62,14 @@ class Estimates:
             values = _outward(
                 field, own if origins is None else own.measured_from(origins), mode, self.hinges
             )
-            for row in plain if origins is None or not origins[:TIME].any() else ():
-                values.pop(Coefficient(row, ()), None)  # it has cancelled
+            if origins is None or not origins[:TIME].any():
+                for row in plain:
+                    values.pop(Coefficient(row, ()), None)  # it has cancelled
+                for key, value in field.known.held.items():  # without the rounding of its tie
+                    if abs(values.get(key, np.inf) - value) < 1e-6 * field.known.unit(key):
+                        values[key] = value
+                        if not value:
+                            del values[key]
             return values
 
         self.hinges, self.covariance = _hinges(field), covariance
@@ -111,8 +119,8 @@ def _hinges(field: PolynomialField) -> dict[int, int]:
         own = [key for key in field.coefficients if kink(label) in key.term]
         alone = sum(pivot_of(field.switches[k]) == pivot_of(surface) for k in field.kinks) == 1
         sloped = any(Coefficient(key.row, pivot_of(surface)) in field.values for key in own)
-        if all(len(key.term) == 1 for key in own) and (sloped or not alone):
-            hinges[label] = 1 if surface.get((), 0) <= 0 else -1
+        if field.known.held or (all(len(key.term) == 1 for key in own) and (sloped or not alone)):
+            hinges[label] = hinge_side(surface)
     return hinges
 
 
@@ -135,6 +143,8 @@ def _outward(
     meaning[CLOCK] = {(CLOCK,): 1 / tick, (): -float(units.time.centre) / tick}
     for i, spread in enumerate(units.inputs.spread):
         meaning[rate_of(i)] = {(rate_of(i),): tick / spread}
+    for each in map(formula, range(len(field.known.formulas))):
+        meaning[each] = {(each,): 1 / field.known.scales[each][1]}
     for each in field.mode_sets:
         meaning[each] = {(): 1.0} if each.number >> mode & 1 else {}
 
@@ -209,6 +219,8 @@ def term_name(
                 return names.inputs[number]
             case Kind.TANH:
                 return f"tanh(g{number + 1})"
+            case Kind.FORMULA:
+                return names.formulas[number]
             case Kind.RATE:
                 return f"{names.inputs[number]}'"
             case Kind.TIME:

@@ -1,12 +1,12 @@
 """The model that the method `ml` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from pwcore.files import FIT_FORMAT, HIDDEN_FORMAT, HYBRID_FORMAT
+from pwcore.files import FIT_FORMAT, HIDDEN_FORMAT, HYBRID_FORMAT, PHYSICS_FORMAT
 from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -22,6 +22,7 @@ from pwcore.fitting.field.terms import (
     guard,
 )
 from pwcore.fitting.model import Model
+from pwcore.fitting.names import ByName
 from pwcore.fitting.prepare.timing import held
 from pwcore.fitting.present import hidden
 from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name
@@ -31,10 +32,11 @@ from pwcore.fitting.present.stored import from_record, is_hybrid, to_record
 from pwcore.solvers.solution import Event
 from pwcore.types import Array, Settings
 
-_NEARBY = 0.2  # of the states' spread
+NEARBY = 0.2  # of the states' spread
+UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, repr=False)
 class PolynomialModel(Model):
     method = "ml"
 
@@ -66,7 +68,7 @@ class PolynomialModel(Model):
     @property
     def forcing(self) -> dict[str, Wave]:
         """The amplitude and the phase in each equation that is forced, as `equations` has them."""
-        return self._printer.forcing()
+        return self.printer.forcing()
 
     @property
     def parameter_count(self) -> int:
@@ -95,10 +97,35 @@ class PolynomialModel(Model):
                 table[f"T{number}" + f", condition {place}" * (place > 1)] = weights(
                     guard(label), way
                 )
-        return table | {name: weights(owner) for owner, name in symbols_of(field, names).items()}
+        table |= {name: weights(owner) for owner, name in symbols_of(field, names).items()}
+        if not self.settings.get("named_by_frames"):
+            return table
+        return ByName({line: ByName(terms, names) for line, terms in table.items()}, names)
 
     def equations(self) -> str:
-        return "\n".join(self._printer.lines())
+        return "\n".join(self.printer.lines())
+
+    def sympy(self) -> dict[str, Any]:
+        return self._symbolic().derivatives()
+
+    def _typeset_formulas(self) -> list[str]:
+        return self._symbolic().typeset_formulas() if self.names.formulas else []
+
+    def _symbolic(self) -> Any:
+        from pwcore.fitting.present.symbolic import Symbolic, symbols  # SymPy is slow to import
+
+        return Symbolic(self.printer, symbols(self.names))
+
+    def varied(self, errors: Array) -> "PolynomialModel":
+        field = self.polynomial
+        return replace(self, polynomial=field.with_vector(field.vector + self._root @ errors))
+
+    @cached_property
+    def _root(self) -> Array:
+        """Of the covariance. A parameter that no data show varies by 1, in the fit's units."""
+        sizes = np.sqrt(self.covariance.diagonal()) + 1e-300
+        values, axes = np.linalg.eigh(self.covariance / sizes / sizes[:, None])
+        return sizes.clip(max=1)[:, None] * axes * np.sqrt(values.clip(0))
 
     def form_notes(self) -> list[str]:
         return list(hidden.notes(self, self.polynomial))
@@ -108,7 +135,7 @@ class PolynomialModel(Model):
         return Estimates(self.polynomial, self.covariance, self.units, 0)
 
     @property
-    def _printer(self) -> Printer:
+    def printer(self) -> Printer:
         extent, timings = self.extent or Extent.guessed(self.polynomial), self.sensors.timings
         return Printer(self.polynomial, self.covariance, self.units, self.names, extent, timings)
 
@@ -133,8 +160,8 @@ class PolynomialModel(Model):
     def surprise(self, x: Array) -> Array:
         if self.haunts is None:
             return np.zeros(self.modes)
-        near = np.exp(-(((self.haunts[:, :-1] - x) / _NEARBY) ** 2).sum(axis=1) / 2)
-        return -2 * np.log(np.bincount(self.haunts[:, -1].astype(int), near, self.modes) + 1e-3)
+        near = np.exp(-(((self.haunts[:, :-1] - x) / NEARBY) ** 2).sum(axis=1) / 2)
+        return -2 * np.log(np.bincount(self.haunts[:, -1].astype(int), near, self.modes) + UNSEEN)
 
     def _nearest_mode(self, x: Array) -> Any:
         if self.haunts is None:
@@ -151,6 +178,8 @@ class PolynomialModel(Model):
 
     @property
     def format_version(self) -> int:
+        if self.polynomial.known:
+            return PHYSICS_FORMAT
         if self.is_partly_hidden:
             return HIDDEN_FORMAT
         return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT

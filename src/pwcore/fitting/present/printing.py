@@ -6,7 +6,7 @@ would cancel, and a cosine and a sine are joined into an amplitude and a phase.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,10 +31,10 @@ from pwcore.fitting.field.terms import (
     twin,
     without,
 )
-from pwcore.fitting.model import Names
+from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import Timing
-from pwcore.fitting.prepare.units import Scale, Units
+from pwcore.fitting.prepare.units import Units
 from pwcore.fitting.present.equations import (
     Estimates,
     in_reading_order,
@@ -133,7 +133,7 @@ class Printer:
         if owner.kind == Kind.RESET:
             return float(self.units.states.spread[edge_and_row(owner)[1]])
         terms = [term for term in plain.terms_of(owner) if term]
-        spreads = self.scale.spread * np.append(
+        spreads = self.units.joined.spread * np.append(
             np.ones(len(self.extent.low) - 1), self.extent.high[-1]
         )
         return math.hypot(*(plain.values[Weight(owner, t)] * self.size(t, spreads) for t in terms))
@@ -185,6 +185,7 @@ class Printer:
     def size(self, term: Term, sizes: Array) -> float:
         rates = [v for v in term if v.kind == Kind.RATE]  # by at most its spread in a sample
         factors = [self.units.inputs.spread[v.number] / self.units.time.spread for v in rates]
+        factors += [self.field.known.scales[v][1] for v in term if v.kind == Kind.FORMULA]
         return math.prod([*factors, *(sizes[c] for c in map(self.column, term) if c is not None)])
 
     def wave(self, wave: Wave, term: Term, symbols: Names, tolerance: float) -> tuple[str, str]:
@@ -208,13 +209,8 @@ class Printer:
         offsets[Kind.TIME] = self.field.dim + self.field.inputs
         return offsets[variable.kind] + variable.number if variable.kind in offsets else None
 
-    @property
-    def scale(self) -> Scale:
-        parts = self.units.states, self.units.inputs, self.units.time
-        return Scale(*(np.hstack([vars(p)[name] for p in parts]) for name in ("centre", "spread")))
-
     def reach(self, origins: Array) -> Array:
-        return np.abs(self.scale.outward(np.array(self.extent[:2])) - origins).max(axis=0)
+        return np.abs(self.units.joined.outward(np.array(self.extent[:2])) - origins).max(axis=0)
 
     def epoch(self) -> Array:
         """The origins, with the time's alone."""
@@ -222,14 +218,14 @@ class Printer:
 
     def origins(self) -> Array:
         """Where each column is centred, in the user's units: at zero, or at a round number."""
-        centre, spread = self.scale.centre, self.scale.spread
+        centre, spread = self.units.joined.centre, self.units.joined.spread
         origins, distances = np.zeros(len(centre)), np.maximum(np.abs(centre) / spread, 1)
         for key in self.field.coefficients:
             columns = [c for c in map(self.column, key.term) if c is not None]
             if len(columns) > 1 and distances[columns].prod() > _CANCELLING:
                 far = [c for c in columns if distances[c] > 1]
                 origins[far] = [round(centre[c], -math.floor(math.log10(spread[c]))) for c in far]
-        first, last = self.scale.outward(np.array(self.extent[:2]))[:, TIME]
+        first, last = self.units.joined.outward(np.array(self.extent[:2]))[:, TIME]
         if min(abs(first), abs(last)) > last - first:
             origins[TIME] = round(first, 2 - math.floor(math.log10(last - first)))
         return origins
@@ -245,7 +241,9 @@ class Printer:
                 delay
             )
         names = [f"({_less(n, o)})" if o else n for n, o in zip(names, origins, strict=True)]
-        return Names(names[-1], tuple(names[:dim]), tuple(names[dim:-1]), ())
+        return replace(
+            self.names, time=names[-1], states=tuple(names[:dim]), inputs=tuple(names[dim:-1])
+        )
 
 
 def _less(name: str, number: float) -> str:

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from pwcore.fitting.field.known import NOTHING, Known
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import is_flat
+from pwcore.fitting.field.tapes import ON_ARRAYS
 from pwcore.fitting.field.terms import (
     Coefficient,
     Edge,
@@ -17,6 +19,7 @@ from pwcore.fitting.field.terms import (
     sign,
     state,
 )
+from pwcore.formulas import Tree
 from pwcore.types import Settings
 
 _PLANES = {Kind.SIGN: "plane", Kind.TANH: "gate"}
@@ -37,6 +40,14 @@ def to_record(field: PolynomialField) -> dict[str, Any]:
         name: [(_stored(key, field.dim), value) for key, value in getattr(field, name).items()]
         for name in ("free", "fixed")
     }
+    if known := field.known:
+        record["known"] = {
+            "formulas": known.formulas,
+            "scales": [*known.scales.items()],
+            "offered": known.offered,
+            "held": [*known.held.items()],
+            "banned": known.banned,
+        }
     return record | ({"edges": field.edges, "period": field.period} if field.edges else {})
 
 
@@ -45,7 +56,29 @@ def from_record(record: Settings, dim: int, inputs: int) -> PolynomialField:
         {_parameter(dim, *key): value for key, value in record[name]} for name in ("free", "fixed")
     )
     edges = [Edge(a, b, tuple(map(tuple, guards))) for a, b, guards in record.get("edges", ())]
-    return PolynomialField(dim, inputs, free, fixed, tuple(edges), record.get("period", 0.0))
+    known = _known(record["known"]) if "known" in record else NOTHING
+    period = record.get("period", 0.0)
+    return PolynomialField(dim, inputs, free, fixed, tuple(edges), period, known=known)
+
+
+def _known(record: Settings) -> Known:
+    def tree(kind: str, *rest: Any) -> Tree:
+        if kind in ("name", "number"):
+            return kind, _term(rest)[0] if kind == "name" else float(rest[0])
+        if kind not in ON_ARRAYS:
+            raise KeyError(kind)
+        return kind, *(tree(*operand) for operand in rest)
+
+    def key(row: int, term: Any) -> Coefficient:
+        return Coefficient(row, _term(term))
+
+    return Known(
+        tuple(tree(*each) for each in record["formulas"]),
+        {_term([variable])[0]: tuple(scale) for variable, scale in record["scales"]},
+        tuple(key(*each) for each in record["offered"]),
+        {key(*each): value for each, value in record["held"]},
+        tuple(key(*each) for each in record["banned"]),
+    )
 
 
 def _stored(key: Parameter, dim: int) -> tuple[str, int, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface, is_flat
@@ -41,9 +42,11 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
     affine, inputs = monomials(problem.dim, 0, 1), problem.records.u.shape[1]
     pinned = {Coefficient(i, term) for i in [*problem.links, *problem.lags] for term in affine}
     pinned |= {Coefficient(row, (source,)) for row, (source, _) in problem.lags.items()}
-    field = PolynomialField(
-        problem.dim, inputs, {}, fixed, pinned=frozenset(pinned - {*problem.lag_rates})
-    )
+    pinned -= {*problem.lag_rates}
+    field = PolynomialField(problem.dim, inputs, {}, fixed, pinned=frozenset(pinned))
+    if known := problem.known:
+        known = known.in_rows(problem.rows, [i for i in problem.open_rows if i not in problem.lags])
+        field = replace(field, known=replace(known, scales={**known.scales, **problem.scales}))
     return field.freeing(problem.lag_rates)
 
 
@@ -72,7 +75,10 @@ def affine_start(
     # A forcing's phase is free in the last equation of a chain, so it need act in no other.
     direct = [term for term in terms if len(term) == 1 and not term[0].is_wave]
     field = field.freeing(Coefficient(row, term) for row in problem.links for term in direct)
-    field = field.freeing(in_order(problem.sensor_corrections))
+    expected = [*field.known.offered, *(key for key in field.ties if field.known.held[key])]
+    field = field.freeing(
+        in_order(problem.sensor_corrections.union(*map(problem.family, expected)))
+    )
 
     windows = windows.off_planes(field)
     if frequency is None:

@@ -109,6 +109,10 @@ class Windows:
             held = {key.term: field.fixed[key] for key in own if key in field.fixed}
             target = self.weight * self.slope[:, row]
             target -= self.features(variables, list(held)) @ np.array(list(held.values()))
+            for key in filter(field.ties.__contains__, own):
+                column, tie = self.features(variables, [key.term]), field.ties[key]
+                design = design + column * [tie.get(each, 0.0) for each in keys]
+                target -= column[:, 0] * tie.get(None, 0.0)
             solution = np.linalg.lstsq(design, target, rcond=1e-9)[0]
             free.update(zip(keys, solution.tolist(), strict=True))
             residuals.append(target - design @ solution)

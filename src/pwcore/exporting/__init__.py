@@ -1,0 +1,1 @@
+"""`pwcore export`: a model as a Python file of its own."""

@@ -1,0 +1,53 @@
+"""A model's equations as LaTeX: the printed ones, word for word, with each name set as text."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from pwcore.fitting.names import Names
+
+_FIRST = 0xE000  # of the private characters that stand in for names while a line is translated
+_WORDS = {"±": r"\pm", "∞": r"\infty", ">=": r"\geq", "<=": r"\leq", "w": r"\omega", " ": r"\,"}
+_WORDS |= {name: rf"\{name}" for name in ("cos", "sin", "tanh", "max")}
+_WORDS |= {name: rf"\operatorname{{{name}}}" for name in ("sign", "abs")}
+_TOKEN = re.compile(
+    r"(?P<number>\d+\.?\d*)e(?P<power>[-+]\d+)|(?P<letter>[sgkT])(?P<index>\d+)\b"
+    r"|\b(?:w\b|(?:cos|sin|tanh|max|sign|abs)(?=\())|(?P<prose>(?: ?(?!w\b)[A-Za-z][a-z]*\b(?!\())+ ?)"
+    r"| ?(?P<sign>[<>:]=|[-+=±]) ?|."
+)
+# What LaTeX's text mode and a notebook's MathJax would each read in their own way.
+_ESCAPES = {each: rf"\{each}" for each in "_%&#${}"}
+_ESCAPES |= {"\\": r"\backslash", "^": r"\hat{}", "~": r"\sim", "<": "<", ">": ">", "|": "|"}
+
+
+def name(text: str) -> str:
+    if re.fullmatch("[A-Za-z]", text):
+        return text
+    parts = re.split(f"([{re.escape(''.join(_ESCAPES))}])", re.sub(r"\s", " ", text))
+    return "{" + "".join(_ESCAPES.get(p, rf"\text{{{p}}}") for p in parts if p) + "}"
+
+
+def typeset(equations: Callable[[Names], str], names: Names, formulas: Sequence[str]) -> str:
+    """An `aligned` block. `formulas` are the user's terms, typeset."""
+    meanings = [*map(name, (names.time, *names.states, *names.inputs)), *formulas]
+    marks = [chr(_FIRST + k) for k in range(len(meanings))]
+    words, own = _WORDS | dict(zip(marks, meanings, strict=True)), iter(marks[1:])
+    groups = {key: getattr(names, key) for key in ("states", "inputs", "formulas")}
+    marked = {key: tuple(next(own) for _ in group) for key, group in groups.items()}
+
+    def word(match: re.Match[str]) -> str:
+        if match["number"]:
+            return rf"{match['number']} \times 10^{{{int(match['power'])}}}"
+        if match["letter"]:
+            return f"{match['letter']}_{{{match['index']}}}"
+        if match["prose"]:
+            return rf"\text{{{match[0]}}}"
+        if match["sign"]:
+            return f" {words.get(match['sign'], match['sign'])} "
+        return words.get(match[0], match[0])
+
+    lines = []
+    for line in equations(replace(names, time=marks[0], **marked)).splitlines():  # type: ignore[arg-type]
+        text = _TOKEN.sub(word, line.strip())
+        lines.append("& " + r"\quad " * line.startswith(" ") + text.strip())
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

@@ -1,0 +1,66 @@
+"""What a model's variables are called."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from typing import Any, Self
+
+from pwcore.fitting.prepare.problem import Problem
+
+
+@dataclass(frozen=True)
+class Names:
+    """`states` lists the measured ones, the velocities that were not measured, and the hidden."""
+
+    time: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    positions: tuple[int, ...]  # of which the unmeasured states are the velocities
+    hidden: int = 0
+    formulas: tuple[str, ...] = ()  # the user's terms, as they were written
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return self.states[: len(self.states) - len(self.positions) - self.hidden]
+
+    def extended(self, problem: Problem) -> Self:
+        """With a name for each of a problem's states that is not measured."""
+        measured, pairs = self.measured, problem.velocity_of
+        positions = tuple(
+            sorted((i for i in pairs if pairs[i] >= len(measured)), key=pairs.__getitem__)
+        )
+        states, taken = list(measured), {*measured, *self.inputs, self.time}
+        for position in positions:
+            names = (f"{measured[position]}_dot{'_' * k}" for k in count())
+            states.append(next(name for name in names if name not in taken))
+        hidden = problem.dim - len(states)
+        states += islice((name for k in count(1) if (name := f"h{k}") not in taken), hidden)
+        return replace(self, states=tuple(states), positions=positions, hidden=hidden)
+
+    def spare(self, name: str) -> str:
+        """The name, with underscores if a variable has it."""
+        return self.spare(f"{name}_") if name in (*self.states, *self.inputs, self.time) else name
+
+
+class ByName(dict[str, Any]):
+    """Also answers to x1, u1 and t, as release 181e00b called a data frame's columns."""
+
+    def __init__(self, table: dict[str, Any], names: Names) -> None:
+        super().__init__(table)
+        self.numbered = {f"x{k}": name for k, name in enumerate(names.measured, 1)}
+        self.numbered |= {f"u{k}": name for k, name in enumerate(names.inputs, 1)}
+        self.numbered["t"] = names.time
+
+    def _key(self, key: Any) -> Any:
+        if super().__contains__(key) or not isinstance(key, str):
+            return key
+        return re.sub(r"\b(?:[xu]\d+|t\b)", lambda old: self.numbered.get(old[0], old[0]), key)
+
+    def __getitem__(self, key: str) -> Any:
+        return super().__getitem__(self._key(key))
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(self._key(key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(self._key(key), default)
