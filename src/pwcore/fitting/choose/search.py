@@ -94,11 +94,12 @@ class Search:
 
     def is_settled(self, fit: Fit) -> bool:
         """Whether there is no call to look for modes. One that was found may be simpler."""
-        # Several planes can imitate a narrow band of memory.
-        if self.automata.was_sought or (len(fit.field.switches) > 1 and not fit.slides):
+        # Several planes can imitate a narrow band of memory, or an impact.
+        several = len(fit.field.switches) > 1
+        if self.automata.was_sought or (several and not fit.slides):
             return False
         if falls_short(fit):
-            return fit.slides and self.forecasts.tempered(fit).mean() < _LITTLE_LEFT
+            return not several and fit.slides and self.forecasts.tempered(fit).mean() < _LITTLE_LEFT
         return (fit.is_exact and self.is_final(fit)) or self.forecasts.confirms(fit)
 
     def is_final(self, fit: Fit) -> bool:
