@@ -266,6 +266,7 @@ hybrid:
 #     inputs: [base_mm]
 #     second_order: true
 #     hidden: 0 # states that no column holds, or auto
+#     fixed: {x_mm: -387} # known coefficients; `terms` and `exclude` list others to try or rule out
 #     holdout: 0.4
 #     methods: [ml, disc]
 datasets: {}

@@ -2,10 +2,13 @@
 
 import json
 import os
+import pty
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import termios
 from pathlib import Path
 
 import numpy as np
@@ -70,13 +73,58 @@ def test_the_tutorial_recovers_the_rig(tutorial, rig):
     assert "sticks" in run_blocks("docs/tutorial.md", "python", tutorial)
 
 
+def test_the_second_tutorial_recovers_the_tank(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    run_blocks("docs/tutorial-relay.md", "sh", tmp_path)
+    table = pwcore.load(tmp_path / "tank/model.h5").coefficients()
+    for mode, pump in enumerate((0, 3)):
+        terms = table[f"level' in mode {mode}"]
+        assert list(terms) == ["tap", "sqrt(level)", "1"] and terms["tap"] == (-1, 0)
+        assert [c.value for c in terms.values()] == pytest.approx([-1, -0.8, pump], abs=0.02)
+    printed = run_blocks("docs/tutorial-relay.md", "python", tmp_path)
+    assert "Piecewise" in printed and "The two runs agree: True" in printed
+    assert (tmp_path / "tank.png").stat().st_size > 20_000
+    assert "95% band holds 9" in (tmp_path / "tank/report.html").read_text()
+    forecast, data = (pd.read_csv(tmp_path / name) for name in ("forecast.csv", "tank.csv"))
+    assert list(forecast) == [*data, "level_lower", "level_upper"]
+    assert data["level"].between(forecast["level_lower"], forecast["level_upper"]).mean() > 0.93
+
+
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/library.md", "docs/hybrid.md", "docs/hidden.md"]
+    ("page", "shown"),
+    [
+        ("README.md", "T0: when"),
+        ("docs/library.md", "sign(s1)"),
+        ("docs/hybrid.md", "v := -(0.8"),
+        ("docs/hidden.md", "T0: when"),
+        ("docs/physics.md", "x_dot*abs(x_dot)"),
+    ],
 )
-def test_the_python_examples_run(tmp_path, page):
-    assert ("T0: when" if page.startswith("docs/h") else "sign(s1)") in run_blocks(
-        page, "python", tmp_path
+def test_the_python_examples_run(tmp_path, page, shown):
+    assert shown in run_blocks(page, "python", tmp_path)
+
+
+def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_earlier_results(tutorial, tmp_path):
+    shutil.copytree(tutorial / "fit", tmp_path / "out")
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    process = subprocess.Popen(
+        ["pwcore", "fit", tutorial / "rig.csv", *RIG, "-o", "out"],
+        cwd=tmp_path,
+        env=ENVIRONMENT | {"PWCORE_CACHE": str(tmp_path / "cache")},  # so that it is compiling
+        stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
+    os.close(theirs)
+    shown = b""
+    while shown.count(b"searching") < 3:  # it is redrawn as time passes
+        shown += os.read(ours, 1000)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == -signal.SIGINT
+    os.close(ours)
+    assert re.search(rb"\r.+ 00:\d\d  searching", shown) and b"\n" not in shown
+    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
 
 def test_predict_reads_the_states_at_the_start_alone_and_keeps_the_row_order(
@@ -124,6 +172,7 @@ def test_the_quality_comes_first_and_faults_are_drawn(rig, tmp_path):
     options = *RIG, "--input-delay", "0", "--input-shape", "linear", "--skip-repairs", "drift,cuts"
     done = pwcore_command(tmp_path, "fit", "rig.csv", *options, "-o", "out")
     assert done.stdout.startswith("Quality: exact.")
+    assert done.stderr.startswith("  reading\n  searching\n") and "\x1b" not in done.stderr
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["format_version"], summary["quality"]) == (2, "exact")
     page = (tmp_path / "out/report.html").read_text()
@@ -187,9 +236,12 @@ def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
     rig[1:].to_csv(data, index=False)
     os.utime(data, (0, 0))
     assert project.planned("datasets", datasets=datasets) == jobs("ml")
-    project.run("datasets", datasets={"rig": datasets["rig"] | {"hidden": "auto"}})
+    more = {"hidden": "auto", "fixed": {"x_mm_dot'": {"x_mm": -40}}, "exclude": [1]}
+    project.run("datasets", datasets={"rig": datasets["rig"] | more | {"terms": "abs(x_mm)"}})
     model = pwcore.load(project.folder / "results/datasets/rig/ml/model.h5")
     assert (model.settings["hidden"], model.hidden) == ("auto", 0)
+    terms = model.coefficients()["x_mm_dot'"]
+    assert terms["x_mm"] == (-40, 0) and set(terms) == {"x_mm", "x_mm_dot", "force_N", "sign(s1)"}
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """States that no column holds are found, shown in a fixed form, estimated, and stored."""
 
+from dataclasses import replace
 from functools import cache
 
 import h5py
@@ -17,7 +18,9 @@ from scipy.signal import lsim
 import pwcore
 from pwcore import PwcoreError
 from pwcore.comparison.suite import attempt
+from pwcore.fitting.field.terms import state
 from pwcore.fitting.prepare.rails import Rails
+from pwcore.fitting.present.hidden import readable
 
 # The options, the states and the structure that are found, and some true values.
 EXPECTED = {
@@ -96,10 +99,25 @@ def test_the_form_and_the_opening_are_told():
     assert f"first {model.opening} samples" in told
     blind = np.where(np.arange(len(y))[:, None] < model.opening, y, np.nan)
     assert_allclose(model.predict(blind, t, u).x, model.predict(y, t, u).x)
-    assert (
-        f"Only 20 have a value, where {model.opening} are"
-        in model.predict(y[:20], t[:20], u[:20]).notes[-1]
-    )
+    notes = model.predict(y[:20], t[:20], u[:20]).notes
+    assert notes[0] == f"Only 20 samples have a value, where the start needs {model.opening}."
+
+
+def test_a_lag_that_has_come_to_grow_is_still_printed_as_it_runs():
+    model = fitted("slow_thermostat")
+    (rate,) = (key for key in model.polynomial.free if key == (1, (state(1),)))
+    field = replace(model.polynomial, free={**model.polynomial.free, rate: 0.5})
+    grown = replace(model, polynomial=field, units=readable(field, model.units)[0])
+    terms, x = grown.coefficients()["h1'"], np.array([20.0, 19.0])
+    values = {"x1": x[0], "h1": x[1], "1": 1}
+    printed = sum(c.value * values[term] for term, c in terms.items())
+    assert printed == pytest.approx(grown.velocity(0, x, [0], 0)[1])
+
+
+def test_a_poor_fit_with_a_given_number_is_told_to_try_fewer(rng):
+    t = np.arange(300) / 10
+    model = pwcore.fit(rng.standard_normal(300).cumsum(), t, hidden=2, switches=0, holdout=0.3)
+    assert model.quality == "poor" and "try fewer" in model.verdict
 
 
 def test_predict_gives_the_reading_and_simulate_the_state():

@@ -186,8 +186,9 @@ def test_a_ball_lands_and_comes_to_rest_when_the_closed_form_says(drop, bounce):
     assert_allclose(path[-1], 0, atol=1e-9)
 
 
-def test_a_stop_that_leans_on_the_velocity_is_rested_on_too():
-    field, floor = field_of([{(V,): 1}, {(): -9.8}], 1), {(X,): 1.0, (V,): 0.01, (): -0.1}
+@pytest.mark.parametrize("lean", [1e-2, 3e-3, 1e-3, 1e-5])
+def test_a_stop_that_leans_on_the_velocity_is_rested_on_too(lean):
+    field, floor = field_of([{(V,): 1}, {(): -9.8}], 1), {(X,): 1.0, (V,): lean, (): -0.1}
     field = with_edges(field, [floor], [(0, 0, ((0, -1),))], [(0, 1, (V,), -1.7), (0, 1, (), -0.1)])
     path, log = paths_and_events(field, course(), np.array([[1.0, 0, 0]]))
     assert log[-1, 4]

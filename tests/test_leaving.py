@@ -44,10 +44,14 @@ def model_of(field, timing=Timing(), since=0.0, variance=0.0):  # noqa: B008
     )
 
 
-def leaning_stop():
-    field, floor = field_of([{(V,): 1}, {(): -1}], 1), {(X,): 1.0, (V,): 0.05, (): 0.1}
+def leaning_stop(lean=0.05):
+    field, floor = field_of([{(V,): 1}, {(): -1}], 1), {(X,): 1.0, (V,): lean, (): 0.1}
     resets = [(0, 1, (V,), -1.6), (0, 1, (), -0.01)]
     return cases.with_edges(field, [floor], [(0, 0, ((0, -1),))], resets)
+
+
+def nearly_upright_stop():
+    return leaning_stop(0.005)
 
 
 def blocks():
@@ -55,7 +59,7 @@ def blocks():
 
 
 SYSTEMS = [cases.relay, cases.sampled_relay, cases.stop, cases.belt, cases.ring, cases.kinks]
-SYSTEMS += [cases.pulses, cases.stiction, leaning_stop, blocks]
+SYSTEMS += [cases.pulses, cases.stiction, leaning_stop, nearly_upright_stop, blocks]
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

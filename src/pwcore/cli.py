@@ -197,12 +197,13 @@ def predict(
 ) -> None:
     """Run a model freely from FILE's starting state, driven by its inputs."""
     from pwcore.fitting import load
+    from pwcore.fitting.predicting import OPENING_NOTE
     from pwcore.measurements.prediction import write_prediction
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
         raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
     for remark in write_prediction(load(model), file, trajectory, output, dt, band):
-        print(f"Warning: {remark}")
+        print(remark if remark.startswith(OPENING_NOTE) else f"Warning: {remark}")
     print(f"Wrote {output}")
 
 

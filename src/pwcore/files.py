@@ -12,6 +12,7 @@ from typing import Any
 
 from pwcore.errors import PwcoreError
 
+# One sequence serves all kinds of file. Each is stamped with the first version that can hold it.
 FORMAT_VERSION = 1
 FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
 HYBRID_FORMAT = 3  # of a model with modes, resets, kinks, static friction, or a bent switch

@@ -40,8 +40,8 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
     It starts in the mode `memory`: by default, the one that the data had most often near x0.
     """
     x, t = np.array(x0, dtype=float, ndmin=1), np.asarray(t, dtype=float)
-    u = np.array([] if inputs is None else inputs, dtype=float).reshape(len(t), -1)
-    if x.shape != (len(STATES),) or u.shape[1] != len(INPUTS) or not (np.diff(t) > 0).all():
+    u = np.empty((len(t), 0)) if inputs is None else np.c_[np.array(inputs, dtype=float)]
+    if x.shape != (len(STATES),) or u.shape != (len(t), len(INPUTS)) or not (np.diff(t) > 0).all():
         raise ValueError(f"Give x0 for {STATES}, increasing times, and the inputs {INPUTS}.")
     for column, delay, shape in zip(u.T, DELAYS, SHAPES, strict=True):
         fresh = np.r_[True, np.diff(column)[:-1] != 0, True][-len(t) :] | (shape != "stale")
@@ -129,12 +129,18 @@ class _Motion:
         if not self.side.all() or self.stop:
             rate, signs, _ = self.slide(s, x)
             if self.stop and self.stop[1] @ rate < 0:
-                return lambda: setattr(self, "stop", None) or x
+                return lambda: self.release(x, self.side, None)
             if (spent := np.abs(signs) > BREAKAWAY).any():
-                return lambda: np.copyto(self.side, np.sign(signs), where=spent) or x
+                return lambda: self.release(
+                    x, np.where(spent, np.sign(signs), self.side), self.stop
+                )
         if crossed.any() and not at_start:
             return lambda: self.choose_side(s, x, int(crossed.argmax()))
         return None if PERIOD else self.transition(s, x)
+
+    def release(self, x: Array, side: Array, stop: Any) -> Array:
+        self.side, self.stop = side, stop
+        return x
 
     def choose_side(self, s: float, x: Array, switch: int) -> Array:
         signs, speeds = self.slide(s, x)[1], []
@@ -208,9 +214,9 @@ class _Motion:
             return x
         # The stop pushes the way that its impacts do. That may move the guard itself, or its speed.
         impulses = (self.slope(reset, s, x) - np.eye(len(x))).T * SPREAD**2
-        direct = abs(normal @ impulses @ normal) > 1e-12 * np.sum((SPREAD * normal) ** 2)
-        slopes = [(approach(s, x + e) - speed) / e.sum() for e in np.diag(1e-4 * SPREAD)]
-        held = normal if direct else np.array(slopes)
+        slopes = np.array([(approach(s, x + e) - speed) / e.sum() for e in np.diag(1e-4 * SPREAD)])
+        direct = abs(normal @ impulses @ normal) > abs(slopes @ impulses @ normal) * STEP / 2
+        held = normal if direct else slopes
         if effect := held @ impulses @ held:
             push = impulses @ held / effect
             self.stop = (stop, held, push) if (speed if direct else pull) > 0 else None

@@ -29,6 +29,7 @@ from pwcore.fitting.field.terms import (
     state,
 )
 from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.polynomial_model import NEARBY, UNSEEN, PolynomialModel
 from pwcore.fitting.present.symbolic import Parts, Symbolic
 
@@ -121,7 +122,7 @@ class _Writer:
 
     def constants(self) -> Iterator[str]:
         model, field, tick = self.model, self.field, float(self.model.units.time.spread)
-        timings = model.sensors.timings or [("linear", 0.0)] * field.inputs
+        timings = model.sensors.timings or [Timing()] * field.inputs
         limits = [1 + max(field.values.get(grip_of(label), 0.0), 0.0) for label in self.levels]
         yield f"\nSTATES = {list(model.names.states)!r}"
         yield f"INPUTS = {list(model.names.inputs)!r}"
@@ -179,7 +180,7 @@ class _Writer:
 
 
 def _returned(sums: list[Parts]) -> list[str]:
-    """A list of sums, with a line for each term."""
+    """A list of sums, with a line for each term if it is long."""
     lines = []
     for parts in sums:
         for k, (coefficient, factor) in enumerate(parts or [(0.0, sympy.S.One)]):
@@ -188,7 +189,8 @@ def _returned(sums: list[Parts]) -> list[str]:
             words += [f"({text})" if factor.is_Add or text[0] == "-" else text] * (factor != 1)
             way = ("- " if coefficient < 0 else "+ ") if k else "-" * (coefficient < 0)
             lines.append(f"    {way}{' * '.join(words)}" + "," * (k >= len(parts) - 1))
-    return ["return [", *lines, "]"] if lines else ["return []"]
+    short = f"return [{' '.join(map(str.strip, lines)).rstrip(',')}]"
+    return [short] if len(short) < 90 else ["return [", *lines, "]"]
 
 
 def _identifiers(names: list[str]) -> list[str]:

@@ -130,7 +130,7 @@ def fit(
         conclude(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
     # So that `predict` reads dates and data frames as this call did.
     frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
-    frames["named_by_frames"] = named_by_frames  # type: ignore[assignment]
+    frames["named_by_frames"] = named_by_frames
     model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
     return model
 

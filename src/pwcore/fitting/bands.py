@@ -71,7 +71,7 @@ def _changes(opening: Callable[[Array], Array], dim: int, parameters: int) -> Ar
                 break
         slopes.append(half / step)
     own, others = np.split(np.array(slopes), [dim])
-    root = np.linalg.qr(np.vstack([own.T, PULL * np.eye(dim)]), mode="r")
+    root = np.linalg.qr(np.vstack([own.T, PULL * np.eye(dim)])).R
     draws = np.random.default_rng(0).standard_normal((_DRAWS // 2, dim + parameters))
     answers = np.linalg.solve(root.T, own @ others.T) @ draws[:, dim:].T
     draws[:, :dim] = np.linalg.solve(root, draws[:, :dim].T - answers).T

@@ -12,7 +12,8 @@ _WORDS |= {name: rf"\{name}" for name in ("cos", "sin", "tanh", "max")}
 _WORDS |= {name: rf"\operatorname{{{name}}}" for name in ("sign", "abs")}
 _TOKEN = re.compile(
     r"(?P<number>\d+\.?\d*)e(?P<power>[-+]\d+)|(?P<letter>[sgkT])(?P<index>\d+)\b"
-    r"|\b(?:w\b|(?:cos|sin|tanh|max|sign|abs)(?=\())|(?P<prose>(?: ?(?!w\b)[A-Za-z][a-z]*\b(?!\())+ ?)"
+    r"|\b(?:w\b|(?:cos|sin|tanh|max|sign|abs)(?=\())"
+    r"|(?P<prose>(?: ?(?!w\b)[A-Za-z][a-z]*\b(?!\())+ ?)"
     r"| ?(?P<sign>[<>:]=|[-+=±]) ?|."
 )
 # What LaTeX's text mode and a notebook's MathJax would each read in their own way.

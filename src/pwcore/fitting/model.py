@@ -14,16 +14,14 @@ from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import FIT_FORMAT, PathLike
 from pwcore.fitting import latex
-from pwcore.fitting.bands import band_around
 from pwcore.fitting.names import Names
+from pwcore.fitting.predicting import follow
 from pwcore.fitting.prepare.arrays import Clock, by_name, dates, numbers, sampled
 from pwcore.fitting.prepare.frames import unpacked
-from pwcore.fitting.prepare.opening import mended_opening
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.timing import acting, lead_in
 from pwcore.fitting.prepare.units import Units
-from pwcore.fitting.starts import best_start
 from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
@@ -101,14 +99,14 @@ class Model(ABC):
     ) -> Array:
         """The branch (..., d) for sides (..., switches), as `pwcore.simulate` takes it.
 
-        It is that of the modes `memory` (...): by default, those that the data had nearest to x.
+        It is that of the modes `memory` (...): by default, those most usual near x in the data.
         """
         units, u = self.units, np.asarray(inputs, dtype=float)
         if u.shape[-1:] != (len(self.names.inputs),):
             raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
         inward = units.time.inward(t), units.states.inward(np.asarray(x)), units.inputs.inward(u)
         if memory is None:
-            memory = self._nearest_mode(inward[1])
+            memory = self.surprise(inward[1]).argmin(axis=-1)
         elif np.shape(memory) not in ((), inward[1].shape[:-1]):
             raise PwcoreError("memory must be one mode, or one for each state.")
         rates = self._field(*inward, np.asarray(side), self._checked_memory(memory))
@@ -120,7 +118,7 @@ class Model(ABC):
 
     def simulate(
         self,
-        x0: ArrayLike,
+        x0: Any,
         t: ArrayLike,
         inputs: ArrayLike | None = None,
         memory: int | None = None,
@@ -130,7 +128,7 @@ class Model(ABC):
         It starts in the mode `memory`: by default, the one that the data had most often near x0.
         """
         if hasattr(x0, "iloc") and set(self.names.states) <= set(x0.index):
-            x0 = x0[list(self.names.states)]  # type: ignore[index]
+            x0 = x0[list(self.names.states)]
         (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
@@ -175,7 +173,7 @@ class Model(ABC):
                 f"band must be a share up to {WIDEST_BAND}, such as 0.95; got {band!r}."
             )
         record, stamps = self.record_of(x, t, inputs)
-        run = self.follow(record, band)
+        run = follow(self, record, band)
         return dataclasses.replace(run, x=self.shown(run.x), dates=stamps)
 
     def record_of(self, x: Any, t: Any, inputs: Any) -> tuple[Record, Any]:
@@ -192,29 +190,6 @@ class Model(ABC):
         if record.u.shape[1] != len(names.inputs):
             raise PwcoreError(f"Give the inputs {list(names.inputs)} at each of the times.")
         return record, dates(t)
-
-    def follow(self, record: Record, band: float | None = None) -> Solution:
-        """A prediction of the states themselves, even where a sensor saturates or rectifies."""
-        u, notes = record.u.copy(), []
-        for number, name in enumerate(self.names.inputs):
-            absurd = self.sensors.absurd(len(self.noise) + number, u[:, number])
-            if 0 < absurd.mean() < 0.5:
-                u[absurd, number] = np.nan
-                notes.append(
-                    f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
-                )
-        record = record._replace(u=fill_inputs(record.t, u))
-        opening = record.part(slice(self.opening_in(record)))
-        if self.is_partly_hidden:
-            shown = np.isfinite(opening.y).any(axis=1).sum()
-            few = f" Only {shown} have a value, where {self.opening} are needed."
-            few *= int(shown < self.opening)
-            notes.append(f"The start was estimated from the first {len(opening.t)} samples.{few}")
-        opening = mended_opening(opening, self.noise, self.sensors)
-        start, memory = best_start(self, opening)
-        run = self.simulate(start, record.t, record.u, memory)
-        limits = band_around(self, record, opening, run, band) if band else (None, None)
-        return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])
 
     def plot(self, x: ArrayLike, t: Any = None, inputs: Any = None) -> Any:
         """One figure with the report's pictures, for a trajectory as `predict` takes it."""
@@ -241,14 +216,6 @@ class Model(ABC):
     def _typeset_formulas(self) -> list[str]:
         return []
 
-    def opening_in(self, record: Record) -> int:
-        """How many of a record's samples set the start. Saturated ones tell too little to count."""
-        first = self.unguided(record.t)
-        low, high, _ = self.sensors.rails_of(len(self.noise))
-        margin = np.minimum(3 * self.noise, 0.05 * self.units.states.spread[: len(self.noise)])
-        saturated = ((record.y < low + margin) | (record.y > high - margin)).any(axis=1)
-        return first + 1 + int(np.searchsorted(np.cumsum(~saturated[first:]), self.opening))
-
     def unguided(self, t: Array) -> int:
         """How many samples pass before a delayed input is known. No run is held to them."""
         return min(int(np.searchsorted(t, t[0] + lead_in(self.sensors.timings))), len(t) // 2)
@@ -261,26 +228,6 @@ class Model(ABC):
         """What the sensors show (..., measured) at states (..., d)."""
         return self.sensors.rails_of(len(self.noise)).reading(x[..., : len(self.noise)])
 
-    def comparable(self, run: Solution, y: Array) -> Array:
-        """A run's measured states, as samples y (times, measured) can judge them.
-
-        A sample next to a reset may have been taken on either side of it.
-        """
-        path = self.reading(run.x)
-        times = [event.t for event in run.events if event.transition is not None and self.jumping]
-        after = np.unique(np.searchsorted(run.t, times)).clip(2, len(path) - 2)
-        if len(after) and len(path) > 3:
-            x = path.copy()
-            for own, other, beyond in (
-                (after - 1, after, after + 1),
-                (after, after - 1, after - 2),
-            ):
-                across = 2 * x[other] - x[beyond]
-                path[own] = np.where(
-                    np.abs(across - y[own]) < np.abs(x[own] - y[own]), across, x[own]
-                )
-        return path
-
     def starts_near(self, guess: Array) -> list[Array]:
         """States (d,) that a search from the guess may not reach."""
         return [guess]
@@ -291,12 +238,9 @@ class Model(ABC):
             raise PwcoreError(f"memory must be a mode from 0 to {self.modes - 1}; got {memory!r}.")
         return values
 
-    def _nearest_mode(self, x: Array) -> Any:
-        return 0
-
     def surprise(self, x: Array) -> Array:
-        """Minus twice the logarithm (modes,) of how often the data were in each, near a state."""
-        return np.zeros(1)
+        """Minus twice the logarithm (..., modes) of how often the data had each, near states."""
+        return np.zeros((*x.shape[:-1], 1))
 
     def _times(self, t: Any) -> Array:
         if "epoch" not in self.settings:  # as from release 181e00b, which counted a date's ticks

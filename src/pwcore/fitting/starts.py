@@ -8,7 +8,7 @@ import numpy as np
 from pwcore.errors import PwcoreError
 from pwcore.fitting.prepare.opening import guess_start
 from pwcore.reading.record import Record
-from pwcore.solvers.solution import SimulationError
+from pwcore.solvers.solution import SimulationError, Solution
 from pwcore.types import Array
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def best_start(model: "Model", record: Record, guess: Array | None = None) -> tu
 
     def misfit(change: Array, first: Array, mode: int) -> Array:
         run = model.simulate(first + change * states.spread, record.t, record.u, mode)
-        errors = (model.comparable(run, record.y) - record.y) / model.noise
+        errors = (comparable(model, run, record.y) - record.y) / model.noise
         return np.append(errors[seen], PULL * change)
 
     def first_cost(option: tuple[Array, int]) -> float:
@@ -58,6 +58,25 @@ def best_start(model: "Model", record: Record, guess: Array | None = None) -> tu
     if not options:
         raise failure
     return min(options, key=lambda option: option[0])[1:]
+
+
+def comparable(model: "Model", run: Solution, y: Array) -> Array:
+    """A run's measured states, as samples y (times, measured) can judge them.
+
+    A sample next to a reset may have been taken on either side of it.
+    """
+    path = model.reading(run.x)
+    times = [event.t for event in run.events if event.transition is not None and model.jumping]
+    after = np.unique(np.searchsorted(run.t, times)).clip(2, len(path) - 2)
+    if len(after) and len(path) > 3:
+        x = path.copy()
+        for own, other, beyond in (
+            (after - 1, after, after + 1),
+            (after, after - 1, after - 2),
+        ):
+            across = 2 * x[other] - x[beyond]
+            path[own] = np.where(np.abs(across - y[own]) < np.abs(x[own] - y[own]), across, x[own])
+    return path
 
 
 def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, int]]]:

@@ -82,7 +82,7 @@ def free_runs(
     for panel, label in zip(axes[:, 0], shown_labels, strict=False):
         panel.set_ylabel(style.plain(label))
     if any(panel.lines for panel in figure.axes):
-        style.shared_legend(figure, ncols=5)
+        style.shared_legend(figure, ncols=6)
     return figure
 
 

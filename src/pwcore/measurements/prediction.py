@@ -65,4 +65,4 @@ def write_prediction(
         writer.writerow(csv_text(sheet.headings.get(name, name)) for name in written)
         writer.writerows(zip(*cells, strict=True))
     poor = ["The fit judged this model poor; see its report."] * (model.quality == "poor")
-    return [*poor, *data.remarks]
+    return [*poor, *dict.fromkeys(data.remarks)]

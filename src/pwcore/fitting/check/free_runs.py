@@ -3,6 +3,7 @@
 import numpy as np
 
 from pwcore.fitting.model import Model
+from pwcore.fitting.predicting import follow
 from pwcore.fitting.prepare.records import stretches
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import SimulationError, Solution
@@ -26,7 +27,7 @@ def checkable(records: list[Record]) -> list[Record]:
 def free_run(model: Model, record: Record, band: float | None = None) -> Solution | None:
     """The run beside a record, or None if it blows up."""
     try:
-        return model.follow(record, band)
+        return follow(model, record, band)
     except SimulationError:
         return None
 

@@ -1,5 +1,7 @@
 """How many samples a start needs, where some states are hidden."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pwcore.fitting.check.free_runs import free_run_error
@@ -22,8 +24,8 @@ def needed_opening(judge: Judge, records: list[Record], shortest: int) -> int:
     longest = max(_LONGEST * np.median([len(piece.t) for piece in pieces] or [0]), shortest)
     errors = {}
     for length in np.unique(np.geomspace(shortest, longest, _STEPS).round()).astype(int).tolist():
-        model.opening = length
-        errors[length] = free_run_error(model, pieces, judge.spread, guided=True) or np.inf
+        trial = replace(model, opening=length)
+        errors[length] = free_run_error(trial, pieces, judge.spread, guided=True) or np.inf
     return next(
         length for length, error in errors.items() if error <= _ALMOST * min(errors.values())
     )

@@ -1,12 +1,10 @@
 """A fit's covariance, and what the data leave open."""
 
-from math import prod
-
 import numpy as np
 
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.readings import Reading, reread
-from pwcore.fitting.field.surfaces import height
+from pwcore.fitting.field.surfaces import height, product
 from pwcore.fitting.field.terms import Coefficient, Weight, guard, reset
 from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, inverse
@@ -73,7 +71,7 @@ def error_beyond_data(fit: Fit, covariance: Array) -> float:
     )
     for place, key in enumerate(field.free):
         if isinstance(key, Coefficient):
-            slopes[:, key.row, place] = prod(variables[name] for name in key.term)
+            slopes[:, key.row, place] = product(key.term, variables)
     errors = np.sqrt(np.abs(((slopes @ covariance) * slopes).sum(axis=-1)))
     return float((errors.max(axis=0) / (sizes + 1e-300)).max())
 

@@ -11,7 +11,7 @@ from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import fill_inputs
-from pwcore.fitting.starts import best_start
+from pwcore.fitting.starts import best_start, comparable
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import SimulationError
 from pwcore.types import Array
@@ -80,7 +80,7 @@ class Judge(NamedTuple):
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None
-            path = model.comparable(run, piece.y) if run else np.full(piece.y.shape, np.inf)
+            path = comparable(model, run, piece.y) if run else np.full(piece.y.shape, np.inf)
             start, mean = path[0] if run else piece.y[0], model.units.states.centre[:measured]
             known = slice(model.unguided(piece.t), None)
             errors.append([(piece.y - each)[known] / self.spread for each in (path, start, mean)])

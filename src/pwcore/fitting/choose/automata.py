@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from pwcore.fitting.choose.finals import Finals
+from pwcore.fitting.choose.finals import finished
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, size
@@ -21,7 +21,6 @@ from pwcore.fitting.modes.automaton import Sketch, find_stays, moments, sketches
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     converged_in_step,
     refine,
@@ -117,8 +116,7 @@ class Automata:
         return fit
 
     def finished(self, fit: Fit) -> Fit:
-        windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
-        return _pruned(Finals(fit.segments, windows, self.forecasts, self.report).decide([fit]))
+        return _pruned(finished(fit, fit.segments, self.forecasts, self.report))
 
 
 def _pruned(fit: Fit) -> Fit:

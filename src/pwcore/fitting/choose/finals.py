@@ -116,3 +116,9 @@ class Finals:
             if not any(alike(points, rest, each) for each in fit.field.switches.values()):
                 field = jumping(fit.field, rest, problem.open_rows, varying=False)
                 yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)
+
+
+def finished(fit: Fit, short: Segments, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
+    """For a candidate that has no rivals."""
+    windows = Windows.of(short.problem, np.random.default_rng(0))
+    return Finals(short, windows, forecasts, report).decide([fit])

@@ -14,6 +14,7 @@ _RUNS, _MOST_RUNS = 8, 200  # of that length; and of short trajectories
 _BLOCKS = 10
 # A forecast is of use if its mean squared error is below this share of a trivial forecast's.
 USEFUL = 0.25
+CLEAR = 0.5  # of that error: what another form of a model must leave, to be clearly the better
 _ASTRAY = 3  # two unrelated runs over the same states differ by 2
 
 

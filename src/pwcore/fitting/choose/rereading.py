@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pwcore.fitting.choose.forecasts import Forecasts
+from pwcore.fitting.choose.forecasts import CLEAR, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, worth_using
 from pwcore.fitting.choose.readings import (
     Freedom,
@@ -23,8 +23,7 @@ from pwcore.fitting.propose.windows import Windows, log_misfit
 from pwcore.fitting.refine.least_squares import on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 
-# Of the forecasts' squared error: what a new reading may leave, to be searched on and to be kept.
-_WORTH_A_TRY, _CLEAR = 0.75, 0.5
+_WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
 
 
 def reconsidered(
@@ -50,12 +49,12 @@ def reconsidered(
     long = long_of(fit)
     if (retimed := _settled(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
         again = attempt(retimed.segments.problem, "with the inputs as they act")
-        fit = again if is_better(again, _CLEAR) else fit
+        fit = again if is_better(again, CLEAR) else fit
     if freedom.delays and not long_of(fit).is_exact:
         late = _with_long_delays(problem, frequency or 0.0)
         if late is not problem and late.timings != fit.segments.problem.timings:
             again = attempt(late, "with a long delay")
-            fit = again if is_better(again, _CLEAR) else fit
+            fit = again if is_better(again, CLEAR) else fit
 
     if (
         freedom.delays
@@ -63,7 +62,7 @@ def reconsidered(
         and fit.imperfection
         and (direct := with_feedthrough(fit)) is not fit
     ):
-        fit = select(direct, ROUNDS) if is_better(direct, _CLEAR) else fit
+        fit = select(direct, ROUNDS) if is_better(direct, CLEAR) else fit
 
     if not freedom.drifts or (long := long_of(fit)).is_exact:
         return fit, []
@@ -73,7 +72,7 @@ def reconsidered(
     # A drift can imitate any slow motion that a model lacks, so it must leave nothing unexplained.
     if not long_of(steady).imperfection:
         return steady, []
-    return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, _CLEAR)).tolist()
+    return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, CLEAR)).tolist()
 
 
 def in_long_runs(fit: Fit) -> Fit:
@@ -101,5 +100,5 @@ def _with_long_delays(problem: Problem, frequency: float) -> Problem:
                 field = with_curves(field, problem.rows, windows)
             misfits[delay] = log_misfit(windows.off_planes(field).regress(field, problem.rows)[1])
         best = min(misfits, key=misfits.__getitem__)
-        problem = read(best) if misfits[best] - misfits[0] < np.log(_CLEAR) else problem
+        problem = read(best) if misfits[best] - misfits[0] < np.log(CLEAR) else problem
     return problem

@@ -202,13 +202,13 @@ def _take_edge(
     add_points(dim, width, x, x, 1.0 if fires else 0.0, step.probe)
     _enter(program, work, step, t, route[1], _ON)
     if impact and abs(height_of(program, work, guard)) < _ON:
-        _touch(program, work, step, t, condition, _LEAST_FLIGHT * longest)
+        _touch(program, work, step, t, condition, longest)
     return edge if fires else NONE
 
 
 @inline
 def _touch(
-    program: Program, work: Work, step: Step, t: float, condition: int, flight: float
+    program: Program, work: Work, step: Step, t: float, condition: int, longest: float
 ) -> None:
     """After an impact, rest against the stop if the bounce would be too short to follow."""
     dim, width, x = program.dim, work.width, step.start
@@ -226,18 +226,18 @@ def _touch(
             speed = own
         elif j < 0:
             pull = (own - speed) / _NUDGE
-            if speed <= -max(pull, 0.0) * flight:
+            if speed <= -max(pull, 0.0) * _LEAST_FLIGHT * longest:
                 return
         else:
             work.contact[j] = (own - speed) / _NUDGE
     # The stop pushes the way that its impacts do. If that moves the guard itself, as when it leans
     # on a velocity, the push holds the guard at zero directly, and not through its speed.
-    normal, leans = normal_of(program, work, guard), 0.0
+    # A lean that would settle within a step is too slight for that, and RK4 could not follow it.
+    normal, leans, turns = normal_of(program, work, guard), 0.0, 0.0
     for i in range(dim):
-        leans += normal[i] * along_normal(
-            program, work, program.first_reset + edge * dim + i, normal
-        )
-    direct, effect = abs(leans) > 1e-12, 0.0
+        impulse = along_normal(program, work, program.first_reset + edge * dim + i, normal)
+        leans, turns = leans + normal[i] * impulse, turns + work.contact[i] * impulse
+    direct, effect = abs(leans) > 1e-12 + abs(turns) * longest / 2, 0.0
     for i in range(dim if direct else 0):
         work.contact[i] = way * normal[i]
     for i in range(dim):

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import prod
 from typing import Any, Self
 
 import numpy as np
 
 from pwcore.fitting.field.known import NOTHING, Known, Tie
-from pwcore.fitting.field.surfaces import Surface, height, is_flat, pivot_of, row_of
+from pwcore.fitting.field.surfaces import Surface, height, is_flat, pivot_of, product, row_of
 from pwcore.fitting.field.terms import (
     CLOCK,
     TIME,
@@ -75,7 +74,9 @@ class PolynomialField:
     @cached_property
     def _untied(self) -> Self:
         values: dict[Any, float] = {None: 1.0, **self.free}
-        tied = {key: sum(c * values[k] for k, c in tie.items()) for key, tie in self.ties.items()}
+        tied: Any = {
+            key: sum(c * values[k] for k, c in tie.items()) for key, tie in self.ties.items()
+        }
         return replace(self, free={**self.free, **tied}, known=self.known.loosened)
 
     @property
@@ -309,7 +310,7 @@ class PolynomialField:
         """The field (..., d)."""
         field = np.zeros((*np.shape(variables[state(0)]), self.dim))
         for (row, term), coefficient in self.coefficients.items():
-            field[..., row] += prod((variables[name] for name in term), start=coefficient)
+            field[..., row] += product(term, variables, coefficient)
         return field
 
     def _labelled(self, kind: Kind) -> dict[int, Surface]:

@@ -40,8 +40,12 @@ def is_two_planes(surface: Surface, dim: int) -> bool:
     return not is_flat(surface) and np.abs(rest).max(initial=0) < _APART * min(-low, high)
 
 
+def product(term: Term, variables: Mapping[Variable, Any], factor: Any = 1.0) -> Any:
+    return prod((variables[v] for v in term), start=factor)
+
+
 def height(surface: Surface, variables: Mapping[Variable, Any]) -> Any:
-    return sum(prod((variables[v] for v in term), start=w) for term, w in surface.items())
+    return sum(product(term, variables, w) for term, w in surface.items())
 
 
 def distance(surface: Surface, variables: Mapping[Variable, Any]) -> Any:

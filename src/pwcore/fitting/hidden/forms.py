@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
+from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.readings import Freedom, retime
 from pwcore.fitting.choose.rereading import in_long_runs
@@ -23,9 +23,6 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.reading.record import MAX_STATES
 
 MAX_FOUND = 4  # hidden states, when their number is not given
-CLEAR = (
-    0.5  # of the forecasts' squared error: what an affine model must leave to show a better form
-)
 
 
 @dataclass(eq=False)
@@ -37,6 +34,10 @@ class Forms:
     parents: list[int] = field(default_factory=list, init=False)
     wanting: list[int] = field(default_factory=list, init=False)
     known: dict[tuple[int, ...], Fit | None] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        # Whether a fit leaves nothing to explain, even in runs too long for a start to hide it.
+        self.is_settled = cache(lambda fit: fit.is_close and in_long_runs(fit).is_close)
 
     @property
     def most(self) -> int:
@@ -67,7 +68,7 @@ class Forms:
     def posed(self, count: int) -> Iterator[Problem]:
         """With rates alone, and with a lag in place of one; the likelier first."""
         fit = self.affine(count)
-        guarding = [] if fit and fit.is_close and in_long_runs(fit).is_close else self.guarding
+        guarding = [] if fit and self.is_settled(fit) else self.guarding
         for lag in (*guarding, None) if guarding else (None, *filter(None, [self.driving])):
             if problem := self.with_rates(count - bool(lag)):
                 yield problem.with_lag(*lag) if lag else problem

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.choose.finals import Finals
+from pwcore.fitting.choose.finals import finished
 from pwcore.fitting.choose.forecasts import USEFUL
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import size
@@ -18,7 +18,6 @@ from pwcore.fitting.choose.search import Search
 from pwcore.fitting.hidden.deepening import deepened
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
@@ -35,7 +34,7 @@ class Ladder:
     problems: dict[Fit, Problem] = field(default_factory=dict, init=False)  # as they were posed
 
     def __post_init__(self) -> None:
-        self.is_settled = cache(lambda fit: fit.is_close and in_long_runs(fit).is_close)
+        self.is_settled = self.forms.is_settled
         self.is_imitation = cache(self._is_imitation)
 
     def needs_none(self, bare: Fit) -> bool:
@@ -161,8 +160,7 @@ class Ladder:
         self.report(f"adding a hidden state to the model with {count - 1}")
         self.report(describe(fit := deepened(fit, forms.chains(count)[-1])))
         problem = fit.segments.problem
-        windows = Windows.of(problem, np.random.default_rng(0))
-        fit = Finals(first_segments(problem), windows, forms.forecasts, self.report).decide([fit])
+        fit = finished(fit, first_segments(problem), forms.forecasts, self.report)
         self.problems[fit] = problem
         return [fit]
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pwcore.fitting.choose.forecasts import USEFUL
+from pwcore.fitting.choose.forecasts import CLEAR, USEFUL
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.hidden.forms import CLEAR, Forms
+from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder, Result
 from pwcore.fitting.hidden.sensing import rectifying, saturating, unfolded
 from pwcore.fitting.prepare.problem import Problem

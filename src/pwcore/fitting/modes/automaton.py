@@ -44,6 +44,12 @@ class Sketch(NamedTuple):
 
 def find_stays(problem: Problem, bare: PolynomialField) -> Stays | None:
     """None if the data show no events, or more modes than can be believed."""
+    if (frequency := bare.waves.get(TIME, 0.0)) not in problem.stays:
+        problem.stays[frequency] = _stays(problem, bare)
+    return problem.stays[frequency]
+
+
+def _stays(problem: Problem, bare: PolynomialField) -> Stays | None:
     pieces = Pieces.of(problem, bare)
     for round_ in range(_ROUNDS):
         pieces = replace(pieces, labels=cluster(pieces))

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from math import prod
 from typing import Self
 
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface
+from pwcore.fitting.field.surfaces import Surface, product
 from pwcore.fitting.field.terms import CLOCK, TIME, Term, cos, driver, monomials, sin, times
 from pwcore.fitting.modes.handovers import Handovers, flow, inputs_at
 from pwcore.fitting.modes.stays import Stays
@@ -60,7 +59,7 @@ class Cloud:
             variables = clocked.variables(
                 t, x, inputs_at(stays, events.stay, t) if u is None else u
             )
-            return np.stack([prod((variables[v] for v in term), start=t**0) for term in terms], 1)
+            return np.stack([product(term, variables, t**0) for term in terms], 1)
 
         t, x, rates = events.t, events.before, flow(stays, events.stay, events.t, forward=True)[1]
         values = table(t, x)

@@ -14,6 +14,7 @@ import numpy as np
 
 from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import product
 from pwcore.fitting.field.terms import Coefficient, Term, state
 from pwcore.fitting.modes.pieces import divide
 from pwcore.fitting.prepare import smoothing
@@ -66,9 +67,7 @@ class Pieces:
     def grams(self, terms: list[Term]) -> Array:
         """Normal equations (pieces, columns, terms + 1, terms + 1), the measured column last."""
         variables = self.bare.variables(self.t, self.x, self.problem.records.u)
-        values = np.stack(
-            [prod((variables[v] for v in term), start=self.t**0) for term in terms], 1
-        )
+        values = np.stack([product(term, variables, self.t**0) for term in terms], 1)
         integrals = [self.integral(values)]
         while len(integrals) < self.orders.max():
             integrals.append(self.parts.integral(integrals[-1], restart=True))

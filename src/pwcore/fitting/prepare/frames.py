@@ -47,6 +47,8 @@ def _apart(frame: Any, t: Any, inputs: Sequence[str]) -> Unpacked:
 def labels(values: Any) -> list[str] | None:
     """The names of a frame's columns, or of a series or an index, if they are distinct text."""
     first = values[0] if isinstance(values, list | tuple) and len(values) else values
-    names = list(first.columns) if hasattr(first, "columns") else [getattr(first, "name", None)]
+    names: Any = (
+        list(first.columns) if hasattr(first, "columns") else [getattr(first, "name", None)]
+    )
     text = all(isinstance(name, str) and name for name in names) and hasattr(first, "to_numpy")
     return names if text and len(set(names)) == len(names) else None

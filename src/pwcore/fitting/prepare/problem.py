@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import permutations
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,7 +35,7 @@ _DRIVEN = 12  # timescales
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """The state is the measured columns, any unmeasured velocities, and any hidden states."""
 
@@ -160,6 +160,11 @@ class Problem:
             shown = smoothing.timescale(self.records, self.guess[:, : self.measured])
             times.append(shown * (_DRIVEN if self.records.u.size else self.dim / self.measured))
         return max(times)
+
+    @cached_property
+    def stays(self) -> dict[float, Any]:
+        """What the search for modes has found so far, by the forcing's frequency."""
+        return {}
 
     @cached_property
     def rail_table(self) -> Array:

@@ -158,17 +158,15 @@ class PolynomialModel(Model):
         return path[:, :-1], events
 
     def surprise(self, x: Array) -> Array:
-        if self.haunts is None:
-            return np.zeros(self.modes)
-        near = np.exp(-(((self.haunts[:, :-1] - x) / NEARBY) ** 2).sum(axis=1) / 2)
-        return -2 * np.log(np.bincount(self.haunts[:, -1].astype(int), near, self.modes) + UNSEEN)
-
-    def _nearest_mode(self, x: Array) -> Any:
-        if self.haunts is None:
-            return 0
-        from scipy.spatial import KDTree  # slow to import
-
-        return self.haunts[KDTree(self.haunts[:, :-1]).query(np.nan_to_num(x))[1], -1].astype(int)
+        counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
+        if self.haunts is not None and self.modes > 1:
+            members = self.haunts[:, -1:] == np.arange(self.modes)
+            points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
+            for first in range(0, len(points), len(members)):  # in parts, to spare memory
+                part = slice(first, first + len(members))
+                apart = (points[part, None] - self.haunts[:, :-1]) / NEARBY
+                rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
+        return -2 * np.log(counts)
 
     def starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""

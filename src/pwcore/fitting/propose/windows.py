@@ -5,7 +5,6 @@ That is linear in the coefficients, so it gives quick first guesses with no roll
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.special import roots_jacobi
 
 from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import distance
+from pwcore.fitting.field.surfaces import distance, product
 from pwcore.fitting.field.terms import TIME, Term, Variable, Weight, cos, sin
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import held
@@ -82,7 +81,7 @@ class Windows:
 
     def features(self, variables: Mapping[Variable, Any], terms: list[Term]) -> Array:
         """The design matrix (windows, terms)."""
-        columns = [self.mean(prod(variables[name] for name in term)) for term in terms]
+        columns = [self.mean(product(term, variables)) for term in terms]
         return np.array(columns).reshape(len(terms), len(self.t)).T
 
     def off_planes(self, field: PolynomialField) -> "Windows":

@@ -1,0 +1,52 @@
+"""A free run beside a record, from the start that its opening shows."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pwcore.fitting.bands import band_around
+from pwcore.fitting.prepare.opening import mended_opening
+from pwcore.fitting.prepare.records import fill_inputs
+from pwcore.fitting.starts import best_start
+from pwcore.reading.record import Record
+from pwcore.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from pwcore.fitting.model import Model
+
+OPENING_NOTE = "The start was estimated from"
+
+
+def follow(model: "Model", record: Record, band: float | None = None) -> Solution:
+    """A prediction of the states themselves, even where a sensor saturates or rectifies."""
+    u, notes = record.u.copy(), []
+    for number, name in enumerate(model.names.inputs):
+        absurd = model.sensors.absurd(len(model.noise) + number, u[:, number])
+        if 0 < absurd.mean() < 0.5:
+            u[absurd, number] = np.nan
+            notes.append(
+                f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
+            )
+    record = record._replace(u=fill_inputs(record.t, u))
+    opening = record.part(slice(_opening_in(model, record)))
+    if model.is_partly_hidden:
+        if (shown := np.isfinite(opening.y).any(axis=1).sum()) < model.opening:
+            notes.append(
+                f"Only {shown} samples have a value, where the start needs {model.opening}."
+            )
+        notes.append(f"{OPENING_NOTE} the first {len(opening.t)} samples.")
+    opening = mended_opening(opening, model.noise, model.sensors)
+    start, memory = best_start(model, opening)
+    run = model.simulate(start, record.t, record.u, memory)
+    limits = band_around(model, record, opening, run, band) if band else (None, None)
+    return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])
+
+
+def _opening_in(model: "Model", record: Record) -> int:
+    """How many of a record's samples set the start. Saturated ones tell too little to count."""
+    first = model.unguided(record.t)
+    low, high, _ = model.sensors.rails_of(len(model.noise))
+    margin = np.minimum(3 * model.noise, 0.05 * model.units.states.spread[: len(model.noise)])
+    saturated = ((record.y < low + margin) | (record.y > high - margin)).any(axis=1)
+    return first + 1 + int(np.searchsorted(np.cumsum(~saturated[first:]), model.opening))
