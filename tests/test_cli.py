@@ -172,7 +172,7 @@ def test_the_quality_comes_first_and_faults_are_drawn(rig, tmp_path):
     options = *RIG, "--input-delay", "0", "--input-shape", "linear", "--skip-repairs", "drift,cuts"
     done = pwcore_command(tmp_path, "fit", "rig.csv", *options, "-o", "out")
     assert done.stdout.startswith("Quality: exact.")
-    assert done.stderr.startswith("  reading\n  searching\n") and "\x1b" not in done.stderr
+    assert done.stderr.startswith("  searching\n") and "\x1b" not in done.stderr
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["format_version"], summary["quality"]) == (2, "exact")
     page = (tmp_path / "out/report.html").read_text()

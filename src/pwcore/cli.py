@@ -159,7 +159,6 @@ def fit(
         raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
     with on_interrupt(signal.SIG_DFL), shown() as report:  # nothing is written yet
-        report("reading")
         data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
         model, summary = analyse(data, options, report)
         report("writing the report")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 # How far a fit has come when a line begins with these words. The search has no known length.
-_STAGES = "reading", "searching", "choosing", "checking", "fitting a smooth", "writing"
+_STAGES = "preparing", "searching", "choosing", "checking", "fitting a smooth", "writing"
 _FORMAT = "{bar:24} {elapsed}  {desc}"
 
 
@@ -20,7 +20,7 @@ def shown() -> Iterator[Callable[[str], None]]:
         return
     from tqdm import tqdm
 
-    bar = tqdm(total=len(_STAGES), bar_format=_FORMAT, leave=False, dynamic_ncols=True)
+    bar = tqdm(desc=_STAGES[0], total=len(_STAGES), bar_format=_FORMAT, leave=False, dynamic_ncols=True)
     done = threading.Event()
 
     def report(line: str) -> None:

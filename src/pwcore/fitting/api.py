@@ -107,6 +107,7 @@ def fit(
             raise FitFailure(
                 f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
             )
+        report("searching")
         model: Model = import_module(METHODS[method]).identify(
             problem, names, wanted, frequency, rng, report, **unseen
         )
@@ -124,7 +125,6 @@ def fit(
 
     with showing as report:
         task = Task(records, names, bool(second_order), float(holdout), report)
-        report("searching")
         model, problem, parts = task.solve(identify, sensors)
         report("checking free runs")
         conclude(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
