@@ -141,7 +141,7 @@ def frame():
 
 @pytest.fixture(scope="module")
 def model(frame):
-    return pwcore.fit(frame, inputs="F", second_order=True)
+    return pwcore.fit(frame, inputs=frame["F"], second_order=True)
 
 
 def test_a_frame_brings_its_names_and_times_and_gets_them_back(model, frame):
@@ -156,6 +156,8 @@ def test_a_frame_brings_its_names_and_times_and_gets_them_back(model, frame):
         )
     again = model.simulate(back.iloc[0, ::-1], later.index, later["F"]).to_frame()
     pd.testing.assert_frame_equal(again, back)
+    theirs = exported(model)(back.iloc[0], later.index[:200], later.iloc[:200, ::-1])
+    assert_allclose(theirs.x, back[:200], atol=1e-5)
 
 
 def test_the_numbered_names_of_the_first_release_still_find_a_frames_coefficients():
@@ -175,7 +177,13 @@ def test_a_plain_solution_becomes_a_frame():
     ("call", "message"),
     [
         (lambda f, m: pwcore.fit(f.to_numpy()), "Give the times"),
-        (lambda f, m: pwcore.fit(f.reset_index(drop=True)), "only counts its rows"),
+        (lambda f, m: pwcore.fit(f.reset_index(drop=True)), "count its rows"),
+        (lambda f, m: pwcore.fit(f.reset_index(drop=True).drop([3, 9])), "count its rows"),
+        (lambda f, m: pwcore.fit(f.reset_index(), 0.1), "'when' holds times"),
+        (lambda f, m: pwcore.fit(f.set_axis(f.index.astype(str))), "to_datetime"),
+        (lambda f, m: pwcore.fit([f, f.rename(columns={"q": "p"})]), "Only some .* p, q"),
+        (lambda f, m: m.predict([f, f]), "one trajectory"),
+        (lambda f, m: m.simulate({"q": 1}, f.index, f["F"]), "Give x0 for q, q_dot"),
         (lambda f, m: pwcore.fit(f, inputs=["G"]), "no column 'G'"),
         (lambda f, m: m.predict(f[["q"]]), r"Give the inputs \['F'\]"),
         (lambda f, m: m.predict(f, band=95), "such as 0.95"),

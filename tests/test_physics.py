@@ -155,6 +155,27 @@ def test_fixed_and_excluded_terms_hold_in_the_users_units(spring, tmp_path):
     assert np.diff(at_rest) / 1e-3 == pytest.approx([-1.5, -1.5], abs=1e-5)
 
 
+def test_a_fixed_sum_fixes_each_of_its_terms(spring):
+    model = pwcore.fit(**spring, fixed={"3 x/2 - u": -1}, switches=0)
+    terms = model.coefficients()["x_dot'"]
+    assert (terms["x"], terms["u"], model.quality) == ((-1.5, 0), (1, 0), "exact")
+
+
+def test_a_column_with_a_fixed_term_is_not_taken_for_a_position(rng):
+    field = lambda t, x: [x[1] - 0.5 * x[0], u(t) - x[0] - 0.2 * x[1]]  # noqa: E731
+    x = noisy(solved(field, None, [0, 0])[:800, 0], rng)
+    options = {"hidden": 1, "switches": 0, "fixed": {"x": -0.5}, **NAMES}
+    table = pwcore.fit(x, T[:800], inputs=DRIVE[:800], **options).coefficients()
+    assert table["x'"]["x"] == (-0.5, 0)
+    assert table["h1'"]["h1"].value == pytest.approx(-0.2, abs=0.01)
+
+
+def test_a_delay_is_told_where_only_a_formula_has_the_input(rng):
+    x = noisy(solved(lambda t, x: np.tanh(2 * u(t - 0.2)) - x, None, [0]), rng)
+    model = pwcore.fit(x, T, inputs=DRIVE, input_delay=0.2, fixed={"2 tanh(2u)": 0.5}, **NAMES)
+    assert "+ 0.5 (2 tanh(2u))" in model.equations() and "u is u(t - 0.2)" in model.equations()
+
+
 def test_a_term_can_be_ruled_out_with_all_its_multiples(spring):
     model = pwcore.fit(**spring, exclude={"x_dot'": "x^2 ..."}, switches=0)
     assert model.quality != "exact" and not any("x^" in t for t in model.coefficients()["x_dot'"])
@@ -182,7 +203,12 @@ def test_a_fixed_slope_is_that_between_kinks(rng):
         ({"terms": "x > 1"}, "not a formula"),
         ({"terms": "log(-x)"}, "not finite"),
         ({"terms": "9^9^9^9 x"}, "not finite"),
-        ({"terms": "3"}, "constant"),
+        ({"terms": "exp(3)"}, "constant"),
+        ({"terms": "x u", "exclude": "u ..."}, "both asked for and ruled out"),
+        ({"fixed": {"u": 1}, "exclude": "u"}, "both asked for and ruled out"),
+        ({"fixed": {"x u": 1, "u x": 0}}, "fixed twice"),
+        ({"fixed": {"sign(x_dot)": -1}, "switches": 0}, "not 0 switches"),
+        ({"exclude": "sign(x)"}, "takes products"),
         ({"terms": "x sign(x_dot)"}, "has a jump"),
         ({"terms": [abs]}, "as text"),
         ({"terms": {"y'": "x^3"}}, "no equation y'"),

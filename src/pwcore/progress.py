@@ -13,14 +13,16 @@ _FORMAT = "{bar:24} {elapsed}  {desc}"
 
 
 @contextmanager
-def shown() -> Iterator[Callable[[str], None]]:
+def shown(wanted: bool = True) -> Iterator[Callable[[str], None]]:
     """Yields a function that takes a line of text."""
-    if not sys.stderr.isatty():
-        yield lambda line: print(f"  {line}", file=sys.stderr, flush=True)
+    if not (wanted and sys.stderr.isatty()):
+        yield lambda line: print(f"  {line}", file=sys.stderr, flush=True) if wanted else None
         return
     from tqdm import tqdm
 
-    bar = tqdm(desc=_STAGES[0], total=len(_STAGES), bar_format=_FORMAT, leave=False, dynamic_ncols=True)
+    bar = tqdm(
+        desc=_STAGES[0], total=len(_STAGES), bar_format=_FORMAT, leave=False, dynamic_ncols=True
+    )
     done = threading.Event()
 
     def report(line: str) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 Array = np.ndarray
 STATES: list[str]
 INPUTS: list[str]
+EPOCH: str | None
 SPREAD: Array
 STEP: float
 PERIOD: float
@@ -39,7 +40,10 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
 
     It starts in the mode `memory`: by default, the one that the data had most often near x0.
     """
-    x, t = np.array(x0, dtype=float, ndmin=1), np.asarray(t, dtype=float)
+    x, t = np.array(x0, dtype=float, ndmin=1), np.asarray(getattr(t, "values", t))
+    t = t - np.datetime64(EPOCH or t[0]) if t.dtype.kind == "M" else t
+    t = t / np.timedelta64(1, "s") if t.dtype.kind == "m" else t.astype(float)
+    inputs = inputs[INPUTS] if INPUTS and {*INPUTS} <= {*getattr(inputs, "columns", ())} else inputs
     u = np.empty((len(t), 0)) if inputs is None else np.c_[np.array(inputs, dtype=float)]
     if x.shape != (len(STATES),) or u.shape != (len(t), len(INPUTS)) or not (np.diff(t) > 0).all():
         raise ValueError(f"Give x0 for {STATES}, increasing times, and the inputs {INPUTS}.")
@@ -153,10 +157,10 @@ class _Motion:
     def take_sides(self, s: float, x: Array, anew: bool = False) -> None:
         """Of the switches that the state is clearly off. With static friction it may be stuck."""
         for k, height in enumerate(self.at(switches, s, x)):
-            near = abs(height) / np.linalg.norm(SPREAD * self.slope(switches, s, x)[:, k])
-            if anew or near > 1e-7:
+            size = np.linalg.norm(SPREAD * self.slope(switches, s, x)[:, k])
+            if anew or abs(height) > 1e-7 * size:
                 self.side[k] = side = 1 if height >= 0 else -1
-            if anew and near < 1e-3 and BREAKAWAY[k] > 1:
+            if anew and abs(height) < 1e-3 * size and BREAKAWAY[k] > 1:
                 self.choose_side(s, x, k)
                 self.side[k] = side * abs(self.side[k])
 
@@ -220,5 +224,5 @@ class _Motion:
         if effect := held @ impulses @ held:
             push = impulses @ held / effect
             self.stop = (stop, held, push) if (speed if direct else pull) > 0 else None
-            x = x if direct else x - speed * push
+            x = x if direct else x - (speed - pull * (normal @ push)) * push
         return x

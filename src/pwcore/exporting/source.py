@@ -126,6 +126,7 @@ class _Writer:
         limits = [1 + max(field.values.get(grip_of(label), 0.0), 0.0) for label in self.levels]
         yield f"\nSTATES = {list(model.names.states)!r}"
         yield f"INPUTS = {list(model.names.inputs)!r}"
+        yield f"EPOCH = {model.settings.get('epoch')!r}  # the date from which seconds count"
         yield f"DELAYS = {[float(delay) for _, delay in timings]}  # by which the inputs act late"
         yield f"SHAPES = {[str(shape) for shape, _ in timings]}  # of the inputs between samples"
         yield f"BREAKAWAY = {limits}  # the size of each switch's sign at which a slide ends"

@@ -98,7 +98,7 @@ def fit(
     names = framed if named_by_frames else names
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
-    showing = shown() if progress is True else nullcontext(progress or (lambda line: None))
+    showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     def identify(problem: Problem, names: Names) -> Model:
         wanted, rng = _switches(switches, names), np.random.default_rng(seed)
@@ -207,17 +207,10 @@ def _with_physics(
     physics = Physics(problem, names.states, names.inputs, names.time, list(given))
     if not (known := physics.read(*keywords)):
         return problem, names, switches
-    if (
-        isinstance(switches, int)
-        and switches
-        and physics.planes
-        and switches != len(physics.planes)
-    ):
-        raise PwcoreError(
-            f"The signs in fixed and exclude are not {switches} switches; use 'auto'."
-        )
+    if isinstance(switches, int) and physics.planes and switches != len(physics.planes):
+        raise PwcoreError(f"The signs in fixed are not {switches} switches; give switches='auto'.")
     names = replace(names, formulas=tuple(physics.formulas.values()))
-    return replace(problem, known=known), names, physics.planes or switches if switches != 0 else 0
+    return replace(problem, known=known), names, physics.planes or switches
 
 
 def _named(

@@ -1,11 +1,13 @@
 """Forecast bands, from runs whose parameters and start are drawn around the estimated ones."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
+from pwcore.errors import PwcoreError
 from pwcore.fitting.starts import PULL
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import SimulationError, Solution
@@ -15,8 +17,14 @@ if TYPE_CHECKING:
     from pwcore.fitting.model import Model
 
 _DRAWS = 200
+_WIDEST = 0.99  # they tell nothing of a wider band
 _KEPT = 10_000  # times at which the draws are compared; the band's width is interpolated between
 _NUDGES = np.geomspace(1e-6, 0.3, 12)  # of a start, in the states' spreads
+
+
+def check_level(level: object) -> None:
+    if not (level is None or (isinstance(level, Real) and 0 < float(level) <= _WIDEST)):
+        raise PwcoreError(f"band must be a share up to {_WIDEST}, such as 0.95; got {level!r}.")
 
 
 def band_around(

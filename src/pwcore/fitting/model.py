@@ -4,7 +4,6 @@ import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from importlib import import_module
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from pwcore import storage
 from pwcore.errors import PwcoreError
 from pwcore.files import FIT_FORMAT, PathLike
 from pwcore.fitting import latex
+from pwcore.fitting.bands import check_level
 from pwcore.fitting.names import Names
 from pwcore.fitting.predicting import follow
 from pwcore.fitting.prepare.arrays import Clock, by_name, dates, numbers, sampled
@@ -26,8 +26,6 @@ from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
 from pwcore.types import Array, Settings
-
-WIDEST_BAND = 0.99  # the draws tell nothing of a wider one
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -127,8 +125,10 @@ class Model(ABC):
 
         It starts in the mode `memory`: by default, the one that the data had most often near x0.
         """
-        if hasattr(x0, "iloc") and set(self.names.states) <= set(x0.index):
-            x0 = x0[list(self.names.states)]
+        if hasattr(x0, "keys") and set(self.names.states) <= set(x0.keys()):
+            x0 = [x0[name] for name in self.names.states]
+        elif isinstance(x0, dict) or isinstance(inputs, str):
+            raise PwcoreError(f"Give x0 for {', '.join(self.names.states)}, and inputs as numbers.")
         (start, times), units = checked_start(x0, self._times(t)), self.units
         if len(start) != len(self.names.states):
             raise PwcoreError(
@@ -168,10 +168,7 @@ class Model(ABC):
         measured states are given as their sensors would read them. A data frame may hold the times
         and the inputs too. With a `band` such as 0.95, the run has `lower` and `upper` limits.
         """
-        if not (band is None or (isinstance(band, Real) and 0 < band <= WIDEST_BAND)):
-            raise PwcoreError(
-                f"band must be a share up to {WIDEST_BAND}, such as 0.95; got {band!r}."
-            )
+        check_level(band)
         record, stamps = self.record_of(x, t, inputs)
         run = follow(self, record, band)
         return dataclasses.replace(run, x=self.shown(run.x), dates=stamps)
@@ -180,7 +177,10 @@ class Model(ABC):
         """One trajectory as `predict` takes it, and its times if they are dates."""
         names, columns = self.names, list(getattr(x, "columns", ()))
         t = names.time if t is None and names.time in columns else t
-        inputs = names.inputs or None if inputs is None and {*names.inputs} < {*columns} else inputs
+        for spelt in (self.settings.get("input_columns"), names.inputs):
+            inputs = spelt if inputs is None and spelt and {*spelt} < {*columns} else inputs
+        if isinstance(x, list | tuple) and x and np.ndim(x[0]) > 1:
+            raise PwcoreError("Give one trajectory at a time.")
         x, t, inputs = unpacked(x, t, inputs)
         x = by_name(x, self.settings.get("columns"), names.measured, strict=True)
         driven = None if inputs is None else [self._inputs_by_name(inputs)]

@@ -1,6 +1,7 @@
 """Fitting a data set, and saying what came of it."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -41,6 +42,7 @@ def analyse(
         arguments |= {"switches": 0} | model.sensors.as_options()
         if model.hidden or not model.sensors.rails:
             arguments["hidden"] = model.hidden
+        arguments |= {key: _smooth(options[key]) for key in ("fixed", "exclude") if key in options}
         smooth = fit(x, t, **arguments)
     summary = {
         "format_version": model.format_version,
@@ -64,6 +66,15 @@ def analyse(
         "warnings": model.warnings,
     }
     return model, summary
+
+
+def _smooth(terms: Any) -> Any:
+    """Terms as `pwcore.fit` takes them, without those that have a jump."""
+    if isinstance(terms, dict):
+        return {key: _smooth(own) for key, own in terms.items() if _smooth(key) != []}
+    if isinstance(terms, list):
+        return [_smooth(each) for each in terms]
+    return [] if re.search(r"\bsign\s*\(", str(terms)) else terms
 
 
 def _finite(error: float | None) -> float | None:

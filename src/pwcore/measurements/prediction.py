@@ -9,6 +9,7 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.files import atomic, csv_text
+from pwcore.fitting.bands import check_level
 from pwcore.fitting.model import Model
 from pwcore.reading.dataset import read_dataset
 from pwcore.reading.sheet import Columns, FileError, MissingColumnError
@@ -25,6 +26,7 @@ def write_prediction(
     band: float | None = None,
 ) -> list[str]:
     """The source's rows, with free runs in place of the measured states. Returns the remarks."""
+    check_level(band)
     names, epoch = model.names, model.settings.get("epoch")
     dt = model.settings.get("dt") if dt is None else dt
     runs = trajectory or model.settings.get("trajectory")

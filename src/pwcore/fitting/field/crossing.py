@@ -248,10 +248,12 @@ def _touch(
     if width:
         advance(program, work, step, t, 0.0)
         speed_slopes(program, work, guard, x, step.first_rate, work.row)
+    # With a slight lean, the push itself takes away some of the guard's speed.
+    left = speed - way * pull * along_normal(program, work, guard, push) / effect
     for i in range(dim):
         push[i] /= effect
         change = 0.0 if direct else -push[i]
-        x[i] += speed * change
+        x[i] += left * change
         own_row = shift(x, dim + i * width)
         add_rows(own_row, own_row, way * change, work.row, width)
     work.status[1] = condition if (speed if direct else pull) > 0 else NONE

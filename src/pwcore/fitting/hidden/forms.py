@@ -136,6 +136,9 @@ class Forms:
         return with_guess(fit) if fit else None
 
     def is_pushed(self, count: int, column: int) -> bool:
+        known = self.problem.known
+        if any(key.row == column for key in (*known.offered, *filter(known.held.get, known.held))):
+            return True
         if not (self.is_driven and (fit := self.affine(count))):
             return False
         others = fit.field.free.items()

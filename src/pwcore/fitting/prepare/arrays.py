@@ -15,6 +15,9 @@ def numbers(values: Any) -> Array:
     if np.iscomplexobj(values):
         raise TypeError("it is complex; give the real and imaginary parts as two columns")
     if hasattr(values, "iloc"):
+        for name, kind in values.dtypes.items() if values.ndim == 2 else ():
+            if kind.kind in "mM":
+                raise TypeError(f"its column '{name}' holds times; give that as t, or drop it")
         return np.array(values.to_numpy(dtype=float, na_value=np.nan))
     if isinstance(values, np.ma.MaskedArray):
         return np.array(np.ma.filled(values.astype(float), np.nan))

@@ -14,33 +14,47 @@ class Unpacked(NamedTuple):
 
 def unpacked(x: Any, t: Any, inputs: Any) -> Unpacked:
     """The times are the index if `t` is None. `t` and `inputs` may also name columns of `x`."""
-    named = [inputs] if isinstance(inputs, str) else inputs
-    if not (isinstance(named, list | tuple) and named and all(isinstance(n, str) for n in named)):
-        named = []
-    if not (t is None or isinstance(t, str) or named):
-        return Unpacked(x, t, inputs)
     several = isinstance(x, list | tuple) and len(x) > 0
-    if not all(hasattr(frame, "iloc") for frame in (x if several else [x])):
+    frames, named = x if several else [x], _named(inputs)
+    if not (isinstance(t, str | None) or named):
+        return Unpacked(x, t, None if named == [] else inputs)
+    if not all(hasattr(frame, "iloc") for frame in frames):
         what = "Give the times, t" if t is None else "Give the times and the inputs as numbers"
         raise PwcoreError(f"{what}: x is no data frame, so it has no index or named columns.")
-    parts = [_apart(frame, t, named) for frame in (x if several else [x])]
+    frames = [frame if hasattr(frame, "columns") else frame.to_frame() for frame in frames]
+    if len(columns := {frozenset(frame.columns) for frame in frames}) > 1:
+        odd = ", ".join(
+            sorted(map(str, frozenset.union(*columns) - frozenset.intersection(*columns)))
+        )
+        raise PwcoreError(f"Only some of the frames have the columns {odd}.")
+    # Inputs that were taken from the frame are no states as well.
+    taken = [name for name in labels(inputs) or () if name in frames[0].columns]
+    parts = [_apart(frame, t, named or taken) for frame in frames]
     own = Unpacked(*map(list, zip(*parts, strict=True))) if several else parts[0]
-    return Unpacked(
-        own.x, own.t if isinstance(t, str | None) else t, own.inputs if named else inputs
-    )
+    times = own.t if isinstance(t, str | None) else t
+    return Unpacked(own.x, times, inputs if named is None else own.inputs)
+
+
+def _named(inputs: Any) -> list[str] | None:
+    listed = isinstance(inputs, list | tuple) or type(inputs).__name__ == "Index"
+    names = [inputs] if isinstance(inputs, str) else list(inputs) if listed else [None]
+    return names if all(isinstance(name, str) for name in names) else None  # type: ignore[return-value]
 
 
 def _apart(frame: Any, t: Any, inputs: Sequence[str]) -> Unpacked:
-    frame, index = frame if hasattr(frame, "columns") else frame.to_frame(), frame.index
+    index = frame.index
     columns = [*inputs, *[t] * (isinstance(t, str) and t != index.name)]
     for name in columns:
         if name not in frame.columns:
             raise PwcoreError(f"There is no column '{name}'; {suggest(name, map(str, frame))}")
-    if t is None and index.name is None and type(index).__name__ == "RangeIndex":
-        raise PwcoreError(
-            "The frame's index only counts its rows. Give t: the name of a column, or a step."
-        )
     times = frame[t] if len(columns) > len(inputs) else index
+    if t is None and index.name is None and index.dtype.kind in "iu":
+        raise PwcoreError(
+            "The frame's index seems only to count its rows. Give t: the name of a column, a step, "
+            "or the index itself."
+        )
+    if isinstance(t, str | None) and len(times) and isinstance(times.to_numpy()[0], str | tuple):
+        raise PwcoreError("The times are no numbers or dates; try pandas.to_datetime on them.")
     return Unpacked(frame.drop(columns=columns), times, frame[list(inputs)])
 
 

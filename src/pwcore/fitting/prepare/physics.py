@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -19,6 +20,7 @@ from pwcore.fitting.field.terms import (
     Kind,
     Term,
     Variable,
+    divisors,
     driver,
     formula,
     sign,
@@ -29,6 +31,7 @@ from pwcore.fitting.prepare.problem import Problem
 from pwcore.formulas import Tree, function, nodes, parse
 from pwcore.hyperplanes import Hyperplane
 
+_MOST_PARTS = 50
 _MULTIPLES = r"\s*\*?\s*(\.\.\.|…)\s*$"  # as in "u ..."
 
 
@@ -44,44 +47,68 @@ class Physics:
     formulas: dict[Tree, str] = field(default_factory=dict, init=False)  # as they were written
 
     def read(self, terms: Any, fixed: Any, exclude: Any) -> Known:
-        offered = [self.key(*entry, jumps=False) for entry in _entries("terms", terms)]
-        held = {self.held_key(name, text): value for name, text, value in _values(fixed)}
-        written, banned = len(self.formulas), []
-        for name, text in _entries("exclude", exclude):
-            key = self.key(name, stem := re.sub(_MULTIPLES, "", text))
-            if len(self.formulas) > written:
-                raise PwcoreError(
-                    f"exclude takes products of states and inputs, such as 'x^2 u'; got '{text}'."
-                )
-            if key in offered or held.get(key):
-                raise PwcoreError(f"'{text}' is both asked for and ruled out.")
+        asked = {self.key(*entry): entry[1] for entry in _entries("terms", terms)}
+        offered, held, banned = tuple(asked), dict[Coefficient, float](), []
+        for equation, text, value in _values(fixed):
+            for key, share in self.fixed_parts(equation, text).items():
+                if held.setdefault(key, share * value) != share * value:
+                    raise PwcoreError(f"'{text}' is fixed twice, at different values.")
+                asked |= {key: text} if value else {}
+        for equation, text in _entries("exclude", exclude):
+            stem = re.sub(_MULTIPLES, "", text)
+            key = self.excluded(equation, stem)
+            for (row, term), other in asked.items():
+                covered = key.term in (divisors(term) if stem != text else [term])
+                # A formula may be offered to all the equations but some.
+                spared = row == ANY != key.row and key.term[:1] and key.term[0].kind == Kind.FORMULA
+                if covered and not spared and (row == key.row or ANY in (row, key.row)):
+                    raise PwcoreError(f"'{other}' is both asked for and ruled out.")
             banned += [key] * (stem != text)
             held[key] = 0.0
-        return Known(tuple(self.formulas), dict(self.sizes()), tuple(offered), held, tuple(banned))
+        return Known(tuple(self.formulas), dict(self.sizes()), offered, held, tuple(banned))
 
-    def held_key(self, equation: str | None, text: str) -> Coefficient:
+    def parsed(self, text: str) -> Tree:
+        names = {f"s{k + 1}": sign(k) for k in range(len(self.planes))} | {self.time: CLOCK}
+        names |= {name: driver(k) for k, name in enumerate(self.inputs)}
+        return parse(text, names | {name: state(k) for k, name in enumerate(self.states)})
+
+    def key(self, equation: str | None, text: str) -> Coefficient:
+        """Of a term with no jump: one of the fit's own products, or else a formula."""
+        tree = self.parsed(text)
+        if any(kind == "sign" or first in self.signs for kind, first, *_ in nodes(tree)):
+            raise PwcoreError(
+                f"'{text}' has a jump, and the fit seeks those by itself. Write v*abs(v) for "
+                "v^2 sign(v). You may fix sign(v) of a state v, times any product."
+            )
+        if len(parts := self.expanded(tree) or {}) == 1:
+            return Coefficient(self.row(equation), *parts)
+        text = " ".join(text.split())
+        bracketed = tree[0] in ("+", "-") or text[0] in "+-−.0123456789"
+        self.formulas.setdefault(tree, f"({text})" if bracketed else text)
+        return Coefficient(self.row(equation), (formula(list(self.formulas).index(tree)),))
+
+    def fixed_parts(self, equation: str | None, text: str) -> dict[Coefficient, float]:
+        """A term such as ``x - base`` fixes both, or their free coefficients would undo it."""
         if equation is None and len(self.problem.rows) > 1:
             raise PwcoreError(
                 f"Say in which equation '{text}' is fixed, as in {{\"{self.states[-1]}'\": "
                 f"{{'{text}': 2}}}}, or --fixed \"{self.states[-1]}': {text} = 2\"."
             )
-        return self.key(equation or self.states[self.problem.rows[0]], text)
+        equation = equation or self.states[self.problem.rows[0]]
+        if len({*map(len, parts := self.expanded(self.parsed(text)) or {})}) != 1:
+            return {self.key(equation, text): 1.0}
+        return {Coefficient(self.row(equation), term): share for term, share in parts.items()}
 
-    def key(self, equation: str | None, text: str, jumps: bool = True) -> Coefficient:
-        names = {f"s{k + 1}": sign(k) for k in range(len(self.planes))} | {self.time: CLOCK}
-        names |= {name: driver(k) for k, name in enumerate(self.inputs)}
-        tree = parse(text, names | {name: state(k) for k, name in enumerate(self.states)})
-        term = self.product(tree) if jumps or "sign" not in dict(_leading(tree)) else None
-        if term is None:
-            if any(kind == "sign" or first in self.signs for kind, first in _leading(tree)):
-                raise PwcoreError(
-                    f"'{text}' has a jump, and the fit seeks those by itself. Write v*abs(v) for "
-                    "v^2 sign(v). You may fix or exclude sign(v) of a state v, times any product."
-                )
-            text = " ".join(text.split())
-            self.formulas.setdefault(tree, f"({text})" if tree[0] in ("+", "-", "neg") else text)
-            term = (formula(list(self.formulas).index(tree)),)
-        return Coefficient(self.row(equation), term)
+    def excluded(self, equation: str | None, text: str) -> Coefficient:
+        tree, planes = self.parsed(text), len(self.planes)
+        if tree in self.formulas:
+            return self.key(equation, text)
+        if len(parts := self.expanded(tree) or {}) != 1 or len(self.planes) > planes:
+            raise PwcoreError(
+                "exclude takes products of states, inputs and the signs of switches that were "
+                f"given, such as 'x^2 u'; got '{text}'."
+            )
+        return Coefficient(self.row(equation), *parts)
 
     @property
     def signs(self) -> list[Variable]:
@@ -99,25 +126,38 @@ class Physics:
             raise PwcoreError(f"{name}' is simply {velocity}. The forces are in {velocity}'.")
         return row
 
-    def product(self, tree: Tree) -> Term | None:
-        """The term of the fit's own that a formula is, if there is one."""
+    def expanded(self, tree: Tree) -> dict[Term, float] | None:
+        """A formula as a sum of the fit's own terms, if it is one."""
         match tree:
-            case ("number", 1.0):
-                return ()
+            case ("number", value):
+                return {(): value}
             case ("name", Variable(Kind.STATE | Kind.INPUT) as variable):
-                return (variable,)
+                return {(variable,): 1.0}
             case ("sign", ("name", Variable(Kind.SIGN) as variable)):
-                return (variable,)
+                return {(variable,): 1.0}
             case ("sign", ("name", Variable(Kind.STATE, number))):
                 axis = np.eye(len(self.states))[number]
                 same = [p.offset == 0 and np.array_equal(p.normal, axis) for p in self.planes]
                 self.planes += [Hyperplane(axis, 0)] * (not any(same))
-                return (sign([*same, True].index(True)),)
-            case ("*", a, b) if None not in (factors := (self.product(a), self.product(b))):
-                return times(factors[0], *factors[1])  # type: ignore[arg-type, misc]
+                return {(sign([*same, True].index(True)),): 1.0}
+            case ("neg", a):
+                return self.expanded(("*", ("number", -1.0), a))
+            case ("/", a, ("number", value)) if value:
+                return self.expanded(("*", ("number", 1 / value), a))
             case ("^", a, ("number", power)) if power in range(1, MAX_DEGREE + 1):
-                return (base := self.product(a)) and times(base * int(power))
-        return None
+                factors = [self.expanded(a)] * int(power)
+            case ("*", a, b):
+                factors = [self.expanded(a), self.expanded(b)]
+            case ("+" | "-" as way, a, b):
+                one, other = self.expanded(a), self.expanded(b if way == "+" else ("neg", b))
+                return _collected([*one.items(), *other.items()]) if one and other else None
+            case _:
+                return None
+        total: dict[Term, float] | None = {(): 1.0}
+        for factor in factors:
+            pairs = product(total.items(), factor.items()) if total and factor else ()
+            total = _collected([(times(a, *b), c * d) for (a, c), (b, d) in pairs])
+        return total
 
     def sizes(self) -> Iterator[tuple[Variable, tuple[float, float]]]:
         records = self.problem.records
@@ -135,8 +175,12 @@ class Physics:
             yield formula(number), (0.0, size)
 
 
-def _leading(tree: Tree) -> list[tuple[str, Any]]:
-    return [node[:2] for node in nodes(tree)]
+def _collected(parts: list[tuple[Term, float]]) -> dict[Term, float] | None:
+    total: dict[Term, float] = {}
+    for term, value in parts:
+        total[term] = total.get(term, 0.0) + value
+    small = len(total) <= _MOST_PARTS and all(len(term) <= MAX_DEGREE + 1 for term in total)
+    return total if total and small and all(map(math.isfinite, total.values())) else None
 
 
 def _entries(keyword: str, given: Any, equation: str | None = None) -> Iterator[tuple[Any, str]]:

@@ -106,6 +106,10 @@ class Printer:
             period = Estimate(field.period * float(self.units.time.spread), 0)
             yield f"These conditions are looked at only every {period}, from the start of a run."
 
+        late = zip(self.names.inputs, self.symbols(0 * origins).inputs, strict=True)
+        if any(v.kind == Kind.FORMULA for v in field.used):
+            yield from (f"In formulas too, {name} is {own}" for name, own in late if own != name)
+
         for owner, symbol in symbols_of(field, self.names).items():
             if owner.kind in (Kind.SIGN, Kind.TANH):
                 yield f"{symbol} = {self.argument(plain, owner)}"
