@@ -1,6 +1,5 @@
 """The search for a model with modes or resets. From its sketch on, it is chosen like any other."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,19 +7,19 @@ from itertools import chain
 
 import numpy as np
 
-from pwcore.fitting.choose.finals import finished
+from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, size
 from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, distance, height
-from pwcore.fitting.field.terms import Kind, Term, Weight
+from pwcore.fitting.field.surfaces import Surface, distance
 from pwcore.fitting.modes.automaton import Sketch, find_stays, moments, sketches, slides
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     converged_in_step,
     refine,
@@ -32,9 +31,7 @@ from pwcore.fitting.refine.likelihood import Fit
 _SELDOM = 4  # times that an edge is taken
 _ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
 _PROMISING = 4  # times the squared error of a rival's forecasts
-_STRANGE = 0.5  # the weight of a segment that shows something else than the rest do
 _OFFERED = 3  # guards that are tried as switches
-_NEAR, _MOSTLY = 0.03, 0.7  # in the states' spreads; and of a mode's samples
 _MEMORYLESS = 0.995  # the share of the samples whose mode the guards' sides must tell
 
 
@@ -116,11 +113,12 @@ class Automata:
         return fit
 
     def finished(self, fit: Fit) -> Fit:
-        return _pruned(finished(fit, fit.segments, self.forecasts, self.report))
+        windows = Windows.of(fit.segments.problem, np.random.default_rng(0))
+        return _pruned(Finals(fit.segments, windows, self.forecasts, self.report).decide([fit]))
 
 
 def _pruned(fit: Fit) -> Fit:
-    """Without edges that stand for a misread event or two; with plainer guards and resets."""
+    """Without edges that stand for a misread event or two."""
     latest_first = fit.field.edges[::-1]
     for edge in sorted(latest_first, key=lambda edge: -len(edge.conditions)):
         number = fit.field.edges.index(edge)
@@ -131,34 +129,7 @@ def _pruned(fit: Fit) -> Fit:
             trial = restart_strays(fit.with_field(fit.field.without_edge(number)))
             trial = refine(trial, 2) if len(twins) > 1 else trial
             fit = trial if trial.field.modes == fit.field.modes and beats(trial, fit) else fit
-    for owner, surface in fit.field.arguments.items():
-        if owner.kind == Kind.GUARD and not fit.field.period and max(map(len, surface)) > 1:
-            field = fit.field.with_surface(owner, _tangent(fit, surface))
-        elif owner.kind == Kind.RESET and Weight(owner, max(surface)) in fit.field.fixed:
-            field = fit.field.without_argument(owner)  # a reset to the level at which the guard is
-        else:
-            continue
-        if (
-            trial := restart_strays(fit.with_field(field))
-        ).deviance < fit.deviance + trial.segments.sizes.sum():
-            fit = trial if beats(trial := refine(trial, TRIAL_ITERATIONS), fit) else fit
     return fit
-
-
-def _tangent(fit: Fit, surface: Surface) -> Surface:
-    """The plane that a curved surface is where the data meet it, if they do so in one place."""
-    records, x = fit.segments.problem.records, fit.segments.problem.guess
-    points = fit.field.variables(records.t, x, records.u)
-    nearest = np.argsort(np.abs(height(surface, points)))[:20]
-    flat: dict[Term, float] = defaultdict(float)
-    for term, weight in surface.items():
-        if len(term) < 2:
-            flat[term] += weight
-            continue
-        a, b = (float(np.median(points[variable][nearest])) for variable in term)
-        for part, value in ((term[:1], b), (term[1:], a), ((), -a * b)):
-            flat[part] += weight * value
-    return flat
 
 
 def needs_modes(fit: Fit) -> bool:
@@ -170,24 +141,14 @@ def needs_modes(fit: Fit) -> bool:
     points = field.variables(records.t[segments.samples], path, records.u[segments.samples])
     distances = np.array([distance(surface, points) for surface in field.guards.values()])
     modes = path[:, -1].astype(int)
-    # A mode that keeps to a guard may be a slide.
-    for near in np.abs(distances) < _NEAR:
-        if (np.bincount(modes, near) > _MOSTLY * np.bincount(modes)).any():
-            return False
     cells = np.unique(distances > 0, axis=1, return_inverse=True)[1]
     table = np.zeros((cells.max() + 1, field.modes))
     np.add.at(table, (cells, modes), 1)
     return bool(field.period or table.max(axis=1).sum() < _MEMORYLESS * len(cells))
 
 
-def falls_short(fit: Fit) -> bool:
-    """Whether it is not at the noise; or is smooth, with no grazing to blame for a bad segment."""
-    smooth = not (fit.field.switches or fit.field.edges)
-    return bool(fit.imperfection or (smooth and fit.weights.min() < _STRANGE))
-
-
 def best_of(fits: list[Fit], forecasts: Forecasts) -> Fit:
     """As forecasts choose; if some reach the noise and stay there in long runs, among those."""
-    fits = [fit for fit in fits if not falls_short(fit)] or fits
+    fits = [fit for fit in fits if not fit.imperfection] or fits
     fits = [fit for fit in fits if len(fits) > 1 and forecasts.confirms(fit)] or fits
     return forecasts.choose(fits, size) if len(fits) > 1 else fits[0]

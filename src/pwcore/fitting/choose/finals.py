@@ -1,31 +1,26 @@
 """From the candidates that a search kept alive to one model, on all the data that help."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
 
 from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.choose.jumps import add_kinks, try_grips
 from pwcore.fitting.choose.lengthening import lengthen, worth_using
-from pwcore.fitting.choose.neighbours import growth, shrinkage, straightened, without_unsteady_terms
+from pwcore.fitting.choose.neighbours import shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.choose.prices import lack_of_fit, size
-from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
-from pwcore.fitting.propose.planes import alike
-from pwcore.fitting.propose.start import jumping
+from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     converged_in_step,
     on_segments,
     refine,
-    settle_starts,
 )
-from pwcore.fitting.refine.likelihood import OUTLIER, Fit
+from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 
 _RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
-_STEPS = 4  # smaller and larger models that are offered to the forecasts
+_STEPS = 4  # smaller models that are offered to the forecasts
 
 
 @dataclass
@@ -49,25 +44,22 @@ class Finals:
 
         if chosen.imperfection:
             self.forecasts = self.forecasts.within_reach(chosen)
-            pool += self.rivals(chosen, alive, keep_planes)
+            pool += self.rivals(alive, keep_planes)
             # Long segments show terms that short ones do not.
             pool += [select(fit, ROUNDS) for fit in pool if self.is_lengthened(fit)]
             chosen = choose()
             if seeking and self.is_lengthened(chosen):
-                pool += self.with_friction(chosen)
                 pool += [select(fit, ROUNDS) for fit in add_kinks(chosen, self.windows)]
                 chosen = choose()
         self.report("choosing the terms")
         final = try_waves(select(converged_in_step(try_grips(chosen)), 2 * ROUNDS), self.windows)
         if self.is_in_doubt(final):
-            pool[:0] = final, straightened(final)
+            pool.insert(0, final)
             final = choose()
-            pool += [*shrinkage(final, _STEPS), *growth(final, _STEPS)]
+            pool += shrinkage(final, _STEPS)
             final = choose()
-            steady, errors = without_unsteady_terms(final), self.forecasts.errors
-            # Terms that are each in doubt may together be needed all through the data.
-            needed = np.median(errors(steady) / errors(final)) > OUTLIER
-            final = steady if self.forecasts.error(steady) < USEFUL and not needed else final
+            steady = without_unsteady_terms(final)
+            final = steady if self.forecasts.error(steady) < USEFUL else final
             if final.field.free.keys() != alive[0].field.free.keys():
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():
@@ -91,7 +83,7 @@ class Finals:
             fit = refine(on_segments(fit, segments))
         return lengthen(fit, self.forecasts, self.report)
 
-    def rivals(self, favourite: Fit, alive: list[Fit], keep_planes: bool) -> list[Fit]:
+    def rivals(self, alive: list[Fit], keep_planes: bool) -> list[Fit]:
         """The few others that forecast best for their size, no two with the same terms."""
         first, forecasts = alive[0], self.forecasts
         distinct = {frozenset(fit.field.free): fit for fit in alive[::-1]}.values()
@@ -101,24 +93,4 @@ class Finals:
         for fit in sorted(fits, key=lambda fit: forecasts.score(fit, size(fit))):
             if not keep_planes or len(fit.field.switches) == len(first.field.switches):
                 rivals.setdefault(frozenset(fit.field.free), fit)
-        finalists = [favourite, *map(self.extend, list(rivals.values())[1 : 1 + _RIVALS])]
-        if min(map(forecasts.error, finalists)) >= USEFUL:
-            # High powers can fit short segments well, and still blow up in a free run.
-            field = self.windows.fitted(first.field.affine_part(), first.segments.problem.rows)
-            finalists.append(self.extend(refine(settle_starts(first.with_field(field)))))
-        return finalists[1:]
-
-    def with_friction(self, fit: Fit) -> Iterator[Fit]:
-        """Slight friction shows only on long segments, where no other plane can be sought."""
-        problem = fit.segments.problem
-        for rest in problem.rests:
-            points = self.windows.variables(fit.field)
-            if not any(alike(points, rest, each) for each in fit.field.switches.values()):
-                field = jumping(fit.field, rest, problem.open_rows, varying=False)
-                yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)
-
-
-def finished(fit: Fit, short: Segments, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
-    """For a candidate that has no rivals."""
-    windows = Windows.of(short.problem, np.random.default_rng(0))
-    return Finals(short, windows, forecasts, report).decide([fit])
+        return [*map(self.extend, list(rivals.values())[1 : 1 + _RIVALS])]

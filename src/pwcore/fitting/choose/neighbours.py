@@ -1,4 +1,4 @@
-"""The smaller and larger models around a fit, for the forecasts to choose among."""
+"""The simpler models around a fit, for the forecasts to choose among."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -55,11 +55,3 @@ def shrinkage(fit: Fit, steps: int) -> Iterator[Fit]:
         if len((field := Stepwise(fit).without_weakest()).free) >= len(fit.field.free):
             return
         yield (fit := refitted(fit, field))
-
-
-def growth(fit: Fit, steps: int) -> Iterator[Fit]:
-    """Ever larger models, each with the addition that is worth most at the plain price."""
-    for _ in range(steps):
-        if not (larger := improved(fit, [Move(True, 1, False, False)], thrifty=False)):
-            return
-        yield (fit := larger)

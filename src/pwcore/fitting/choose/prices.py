@@ -23,7 +23,6 @@ _FALSE_ALARM = 0.01
 # Most systems have their linear terms, so each counts as only this much of a parameter.
 LINEAR_TERM = 0.3
 # While a model is far from exact, the search asks this many times the price, to keep it small.
-# What it passed over is offered again at the end, when forecasts decide.
 THRIFT = 4
 # A model that lacks one large term has a large lack of fit, and must not shed its others for that.
 # So a parameter that removes this share of the error variance is never too dear.

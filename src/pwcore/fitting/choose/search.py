@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata, falls_short
+from pwcore.fitting.choose.automata import Automata
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
@@ -15,7 +15,6 @@ from pwcore.fitting.choose.prices import beats, price, size
 from pwcore.fitting.choose.progress import describe
 from pwcore.fitting.choose.selection import (
     ROUNDS,
-    TRIAL_ITERATIONS,
     race,
     select,
 )
@@ -98,7 +97,7 @@ class Search:
         several = len(fit.field.switches) > 1
         if self.automata.was_sought or (several and not fit.slides):
             return False
-        if falls_short(fit):
+        if fit.imperfection:
             return not several and fit.slides and self.forecasts.tempered(fit).mean() < _LITTLE_LEFT
         return (fit.is_exact and self.is_final(fit)) or self.forecasts.confirms(fit)
 
@@ -139,8 +138,7 @@ class Search:
                 kinked = add_kinks(parent, self.windows)
                 children += ((self.develop(plain), plain) for plain in kinked)
             gains = [best, *(child for child, _ in children if beats(child, best))]
-            # A plane that is crossed but once may stand for a moment in time.
-            exact = [fit for fit in gains if not (falls_short(fit) or _is_met_once(fit))]
+            exact = [fit for fit in gains if not fit.imperfection]
             # Two kinks can imitate a step on an input.
             if not setbacks and all(fit.field.kinks and fit is not best for fit in exact):
                 # A slide shows that planes are on the right track, so modes and curves can wait.
@@ -160,7 +158,6 @@ class Search:
             setbacks, parent = setbacks + 1, child if len(child.field.switches) >= count else plain
             if not best.imperfection or setbacks >= _SETBACKS:
                 break
-        best = self.drop_planes(best)
         rivals = [fit for fit in alive if best.imperfection or _is_exact_gain(fit, best)]
         return [best, *(fit for fit in rivals if fit is not best)]
 
@@ -187,15 +184,6 @@ class Search:
                 and beats(child, parent)
             ):
                 return
-
-    def drop_planes(self, fit: Fit) -> Fit:
-        """A plane that was found early may have been made needless by later ones."""
-        for label in list(fit.field.switches)[:-1]:
-            if label in fit.field.switches:
-                field = self.windows.fitted(fit.field.without_switch(label), self.problem.rows)
-                trial = refine(fit.with_field(field), TRIAL_ITERATIONS)
-                fit = trial if beats(trial, fit) else fit
-        return fit
 
     def place_planes(self, fit: Fit, count: int) -> Fit:
         while len(fit.field.switches) < count:
@@ -282,10 +270,6 @@ class Search:
             for key in fit.field.coefficients
         )
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
-
-
-def _is_met_once(fit: Fit) -> bool:
-    return len(fit.segments.problem.records.bounds) == 1 and bool((fit.crossings <= 1).any())
 
 
 def _is_exact_gain(child: Fit, best: Fit) -> bool:

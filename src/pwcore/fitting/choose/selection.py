@@ -34,28 +34,28 @@ def select(fit: Fit, rounds: int) -> Fit:
     return fit
 
 
-def improved(fit: Fit, moves: Sequence[Move] = _MOVES, thrifty: bool = True) -> Fit | None:
+def improved(fit: Fit, moves: Sequence[Move] = _MOVES) -> Fit | None:
     search, tried = Stepwise(fit), {frozenset(fit.field.free)}
     for move in moves:
         field = search.make(move, fit.significance if move.bold else price(fit))
         if frozenset(field.free) in tried:
             continue
         tried.add(frozenset(field.free))
-        if not _may_pay(fit, field, search.gain(field), thrifty):
+        if not _may_pay(fit, field, search.gain(field)):
             continue
         trial = refitted(fit, field)
-        if not has_slow_wave(trial.field, search.problem) and beats(trial, fit, thrifty=thrifty):
+        if not has_slow_wave(trial.field, search.problem) and beats(trial, fit):
             return trial
     return None
 
 
-def _may_pay(fit: Fit, field: PolynomialField, gain: float, thrifty: bool) -> bool:
+def _may_pay(fit: Fit, field: PolynomialField, gain: float) -> bool:
     """Whether a predicted fall in the squares is half its price, or most of the misfit."""
     problem, count = fit.segments.problem, float(fit.segments.counts.sum(axis=0).max())
     extra = complexity(field.free, field, problem) - complexity(fit.field.free, fit.field, problem)
     if extra <= 0 or gain > 0.75 * count * fit.imperfection:
         return True
-    return bool(-count * np.log1p(-gain / count) > extra * price(fit, thrifty) / 2)
+    return bool(-count * np.log1p(-gain / count) > extra * price(fit) / 2)
 
 
 def refitted(fit: Fit, field: PolynomialField) -> Fit:

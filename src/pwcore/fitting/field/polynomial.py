@@ -237,18 +237,6 @@ class PolynomialField:
         free, fixed = dict(kept(self.free)), dict(kept(self.fixed))
         return replace(self, free=free, fixed=fixed, edges=edges).tidied()
 
-    def affine_part(self) -> Self:
-        """Cut down to the forcing, constant jumps, and a linear term for every state and input."""
-
-        def is_simple(term: Term) -> bool:
-            return len(term) < 2 and not any(v.is_curve and v.number != TIME for v in term)
-
-        simple = self.keeping(lambda key: isinstance(key, Weight) or is_simple(key.term))
-        kinematic = {key.row for key in self.fixed if isinstance(key, Coefficient)}
-        linear = [*map(state, range(self.dim)), *map(driver, range(self.inputs))]
-        rows = sorted(set(range(self.dim)) - kinematic)
-        return simple.freeing(Coefficient(row, (v,)) for row in rows for v in linear).tidied()
-
     def without_powers(self) -> Self:
         return self.keeping(
             lambda key: isinstance(key, Weight) or len({*key.term}) == len(key.term)

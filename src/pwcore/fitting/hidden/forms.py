@@ -9,7 +9,7 @@ import numpy as np
 
 from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.readings import Freedom, retime
+from pwcore.fitting.choose.readings import Freedom
 from pwcore.fitting.choose.rereading import in_long_runs
 from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input, whole_stays
@@ -101,12 +101,8 @@ class Forms:
         )
 
     def affine(self, count: int) -> Fit | None:
-        """With the inputs' timing changed only if that leaves nothing to explain."""
         if (key := tuple(self.chains(count))) not in self.known:
-            fit = realised(self.problem, list(key), self.wave)
-            if fit and count and fit.imperfection and self.forecasts.error(fit) < USEFUL**2:
-                fit = fit if (retimed := retime(fit, self.freedom)).imperfection else retimed
-            self.known[key] = fit
+            self.known[key] = realised(self.problem, list(key), self.wave)
         return self.known[key]
 
     def error(self, count: int) -> float:
@@ -124,8 +120,6 @@ class Forms:
     def with_rates(self, count: int) -> Problem | None:
         """The first rate of a column is its velocity, unless an input moves the column directly."""
         problem, parents = self.problem, self.chains(count)
-        if count and self.is_driven and (fit := self.affine(count)):
-            problem = problem.timed_as(fit.segments.problem)
         columns = sorted({*parents} & {*range(problem.measured)} - {*problem.velocity_of.values()})
         positions = [column for column in columns if not self.is_pushed(count, column)]
         problem = problem.with_velocities(positions)
