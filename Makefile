@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 NEW_ENOUGH := 'import sys; sys.exit(sys.version_info < (3, 11))'
 
-.PHONY: all setup test test-cluster bench lint
+.PHONY: all setup test test-slow test-cluster bench lint
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -13,6 +13,10 @@ setup: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# Too long for CI. Run them after a change to the workflow, and before a release.
+test-slow: $(READY)
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
 
 # Needs root and Debian's slurmctld, slurmd, slurm-client and munge.
 test-cluster: $(READY)

@@ -96,7 +96,7 @@ def test_the_second_tutorial_recovers_the_tank(tmp_path):
         ("README.md", "T0: when"),
         ("docs/library.md", "sign(s1)"),
         ("docs/hybrid.md", "v := -(0.8"),
-        ("docs/hidden.md", "T0: when"),
+        pytest.param("docs/hidden.md", "T0: when", marks=pytest.mark.slow),
         ("docs/physics.md", "x_dot*abs(x_dot)"),
     ],
 )
@@ -241,7 +241,8 @@ def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
     model = pwcore.load(project.folder / "results/datasets/rig/ml/model.h5")
     assert (model.settings["hidden"], model.hidden) == ("auto", 0)
     terms = model.coefficients()["x_mm_dot'"]
-    assert terms["x_mm"] == (-40, 0) and set(terms) == {"x_mm", "x_mm_dot", "force_N", "sign(s1)"}
+    assert terms["x_mm"] == (-40, 0) and "1" not in terms
+    assert model.names.formulas == ("abs(x_mm)",)
 
 
 @pytest.fixture

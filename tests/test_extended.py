@@ -31,6 +31,7 @@ def test_pysindy_finds_the_pendulums_sine(config, rng):
     assert model.coefficients()["x2'"]["sin(k1 x1)"].value == pytest.approx(-1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_extended_target(smoke, tmp_path, config):
     project = smoke.copy(tmp_path / "copy", editable=False)
     further = {name: None for name in config["extended"]["systems"] if name != "shear"}

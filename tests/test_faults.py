@@ -38,6 +38,7 @@ def command_of(process):
         return []
 
 
+@pytest.mark.slow
 def test_the_same_command_finishes_the_work_after_kill_9(project, tmp_path):
     undisturbed = Project.fresh(tmp_path / "undisturbed")
     undisturbed.run(METRICS, systems=SLOW)
@@ -70,6 +71,7 @@ def test_the_same_command_finishes_the_work_after_kill_9(project, tmp_path):
     assert not [*project.folder.rglob("*.checkpoint.h5"), *project.folder.rglob("*.partial*")]
 
 
+@pytest.mark.slow
 def test_a_failed_recovery_is_a_result(smoke, tmp_path):
     project = smoke.copy(tmp_path / "copy", editable=False)
     project.run(systems={"pp04": {"geometry": {"min_support": 10**6}}})
@@ -88,6 +90,7 @@ def test_a_truncated_file_is_made_again(smoke, tmp_path):
     assert project.tables() == smoke.tables()
 
 
+@pytest.mark.slow
 def test_a_job_that_outlives_its_run_vouches_for_itself(project):
     run = project.start(f"{NODE}/model.h5", systems=SLOW)
     (job,) = wait_for_checkpoint(project, run)
@@ -99,6 +102,7 @@ def test_a_job_that_outlives_its_run_vouches_for_itself(project):
 
 
 @pytest.mark.parametrize("change", ["code", "split"])
+@pytest.mark.slow
 def test_a_checkpoint_from_other_code_or_settings_is_not_resumed(project, change):
     shutil.copytree(ROOT / "src", project.folder / "src")
     run = project.start(f"{NODE}/model.h5", systems=SLOW)
@@ -114,6 +118,7 @@ def test_a_checkpoint_from_other_code_or_settings_is_not_resumed(project, change
     assert re.search(rf"{log}: epoch \d+/2500", output)
 
 
+@pytest.mark.slow
 def test_code_that_is_edited_during_a_job_vouches_for_nothing(project):
     shutil.copytree(ROOT / "src", project.folder / "src")
     run = project.start(f"{NODE}/model.h5", systems=SLOW)
@@ -125,6 +130,7 @@ def test_code_that_is_edited_during_a_job_vouches_for_nothing(project):
     assert run.returncode != 0
 
 
+@pytest.mark.slow
 def test_code_that_is_edited_and_restored_during_a_run_vouches_for_nothing(project):
     shutil.copytree(ROOT / "src", project.folder / "src")
     edit, run = ("0.85), 0.9", "0.85), 0.8"), project.start(f"{NODE}/model.h5", systems=SLOW)

@@ -50,6 +50,7 @@ def install(requirement, tmp_path):
     return Project(tmp_path / "my work", python)
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_install_on_one_core_give_the_bytes_that_eight_gave(
     smoke, source, tmp_path
 ):
@@ -82,6 +83,7 @@ def test_init_overwrites_nothing(tmp_path):
     assert (tmp_path / "config/config.yaml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_another_workflow_can_import_this_one(smoke, tmp_path):
     (tmp_path / "config").mkdir()
     shutil.copy(ROOT / "config/smoke.yaml", tmp_path / "config")

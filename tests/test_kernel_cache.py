@@ -78,6 +78,7 @@ def test_a_full_disk_or_a_damaged_cache_stops_nothing(start, tmp_path):
     assert said(start()) == "42 0"
 
 
+@pytest.mark.slow
 def test_the_kernels_are_right_on_a_cpu_without_vector_extensions():
     tests = "tests/test_training.py tests/test_geometry.py"
     chosen = "(match_torch and 37) or plain_algorithm"

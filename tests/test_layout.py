@@ -3,6 +3,7 @@
 import re
 
 import pandas as pd
+import pytest
 import yaml
 from project import ROOT
 
@@ -46,6 +47,7 @@ def test_each_stage_of_the_fit_imports_only_earlier_ones():
             assert max(map(stage.__getitem__, used), default=0) <= stage[owner], path
 
 
+@pytest.mark.slow
 def test_the_example_system_runs_alone(smoke, tmp_path):
     module, entry = re.findall(r"```(?:python|yaml)\n(.*?)```", PAGE, re.S)
     project, systems = smoke.copy(tmp_path / "copy"), yaml.safe_load(entry)["systems"]

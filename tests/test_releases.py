@@ -109,6 +109,7 @@ def test_the_programs_in_its_manual_run(release, tmp_path):
     assert "It sticks at" in run_blocks(release / "docs/tutorial.md", "python", tmp_path)
 
 
+@pytest.mark.slow
 def test_the_system_and_the_module_import_in_its_manual_run(release, tmp_path):
     (module,), (entry,) = (blocks(release / "docs/systems.md", kind) for kind in ("python", "yaml"))
     importer = Project(tmp_path)
@@ -147,6 +148,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 def test_a_study_that_it_made_runs_and_its_results_open(release, tmp_path, config):
     run_released(release, tmp_path, "from pwcore.cli import app; app(['init', 'study'])")
     study, t = Project(tmp_path / "study"), np.arange(200) / 20

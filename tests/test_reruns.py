@@ -179,6 +179,7 @@ def test_dates_and_snakemakes_own_records_count_for_nothing(project):
     assert planned == matching(project, ".*/diagnostics", "tables/claims", "figures/regression")
 
 
+@pytest.mark.slow
 def test_results_fetched_from_elsewhere(smoke, project, tmp_path):
     there, target = smoke.copy(tmp_path / "there"), "results/tables/dynamics_friction1.csv"
     change = {"friction1": {"disc": {"known_switch": [True], "training": {"epochs": 5}}}}
@@ -189,6 +190,7 @@ def test_results_fetched_from_elsewhere(smoke, project, tmp_path):
     assert project.planned(target) == ours | {"tables/dynamics_friction1"}
 
 
+@pytest.mark.slow
 def test_a_model_that_was_made_from_other_data(project):
     """Only a part of the run was brought up to date with a change, which was then taken back."""
     change = {"friction1": {"main": {"trajectories": 100}}}

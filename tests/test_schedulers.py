@@ -32,6 +32,7 @@ def say(command, *words):
     return subprocess.run([program, *words], capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_at_its_limit_is_tried_again_with_more_time(kind, queue, tmp_path):
     project = Project.fresh(tmp_path / "project")
     (queue / "kill").touch()

@@ -50,6 +50,7 @@ def test_chaos_is_judged_by_its_horizon(rng):
     assert model.coefficients()["x2'"]["x1"].value == pytest.approx(28, rel=0.002)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_random_systems():
     trials = [trial(index, np.random.default_rng(index)) for index in range(14)]
     assert max(each["error"] for each in trials if each["quality"] == "exact") < 0.1
@@ -59,6 +60,7 @@ def test_a_sample_of_the_random_systems():
 
 
 @pytest.mark.parametrize("noise", ["process", "filtered"])
+@pytest.mark.slow
 def test_intervals_allow_for_noise_that_is_not_white(noise, rng):
     hits = [list(rig_covered(noise, rng)[0].values()) for _ in range(8)]
     assert np.mean(hits) >= 0.85

@@ -40,7 +40,8 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
 
     It starts in the mode `memory`: by default, the one that the data had most often near x0.
     """
-    x, t = np.array(x0, dtype=float, ndmin=1), np.asarray(getattr(t, "values", t))
+    x, t = np.array(x0, dtype=float, ndmin=1), getattr(t, "array", t)
+    t = np.asarray(t.tz_convert(None) if getattr(t, "tz", None) else t)
     t = t - np.datetime64(EPOCH or t[0]) if t.dtype.kind == "M" else t
     t = t / np.timedelta64(1, "s") if t.dtype.kind == "m" else t.astype(float)
     inputs = inputs[INPUTS] if INPUTS and {*INPUTS} <= {*getattr(inputs, "columns", ())} else inputs
