@@ -148,7 +148,6 @@ SMALL = {
 }
 
 
-@pytest.mark.slow
 def test_a_study_that_it_made_runs_and_its_results_open(release, tmp_path, config):
     run_released(release, tmp_path, "from pwcore.cli import app; app(['init', 'study'])")
     study, t = Project(tmp_path / "study"), np.arange(200) / 20
