@@ -1,6 +1,6 @@
 """From the candidates that a search kept alive to one model, on all the data that help."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from pwcore.fitting.choose.curves import try_waves
@@ -9,7 +9,9 @@ from pwcore.fitting.choose.jumps import add_kinks, try_grips
 from pwcore.fitting.choose.lengthening import lengthen, worth_using
 from pwcore.fitting.choose.neighbours import shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.choose.prices import lack_of_fit, size
-from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, select
+from pwcore.fitting.propose.planes import alike
+from pwcore.fitting.propose.start import jumping
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     converged_in_step,
@@ -49,6 +51,7 @@ class Finals:
             pool += [select(fit, ROUNDS) for fit in pool if self.is_lengthened(fit)]
             chosen = choose()
             if seeking and self.is_lengthened(chosen):
+                pool += self.with_friction(chosen)
                 pool += [select(fit, ROUNDS) for fit in add_kinks(chosen, self.windows)]
                 chosen = choose()
         self.report("choosing the terms")
@@ -94,3 +97,11 @@ class Finals:
             if not keep_planes or len(fit.field.switches) == len(first.field.switches):
                 rivals.setdefault(frozenset(fit.field.free), fit)
         return [*map(self.extend, list(rivals.values())[1 : 1 + _RIVALS])]
+
+    def with_friction(self, fit: Fit) -> Iterator[Fit]:
+        """Slight friction shows only on long segments, where no other plane can be sought."""
+        problem, points = fit.segments.problem, self.windows.variables(fit.field)
+        for rest in problem.rests:
+            if not any(alike(points, rest, each) for each in fit.field.switches.values()):
+                field = jumping(fit.field, rest, problem.open_rows, varying=False)
+                yield select(refine(fit.with_field(field), TRIAL_ITERATIONS), ROUNDS)
