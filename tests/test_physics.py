@@ -1,6 +1,7 @@
 """Terms that the user adds, fixes or rules out, and the formulas that say so."""
 
 import json
+import re
 from dataclasses import replace
 
 import h5py
@@ -18,6 +19,7 @@ from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.known import Known
 from pwcore.fitting.field.rollouts import linearise, paths
 from pwcore.fitting.field.terms import CLOCK, Coefficient, driver, formula, state
+from pwcore.fitting.prepare.physics import without_signs
 from pwcore.fitting.prepare.rails import Rails
 from pwcore.formulas import formula as on_numbers
 from pwcore.formulas import parse
@@ -53,12 +55,12 @@ def assert_terms(found, truth):
         ("sqrt(x) max(u, 1e1)", 10 * 3**0.5),
         ("sin(pi x/2)(u + 1)", -6),
         ("exp * exp(0)", 13),
+        ("max (mm) max(x, u)", 17 * 5),
     ],
 )
 def test_formulas_are_read_as_people_write_them(text, value):
-    assert on_numbers(text, ["x", "u", "x [mm]", "1", "exp"])([3, 5, 7, 11, 13]) == pytest.approx(
-        value
-    )
+    names = ["x", "u", "x [mm]", "1", "exp", "max (mm)"]
+    assert on_numbers(text, names)([3, 5, 7, 11, 13, 17]) == pytest.approx(value)
 
 
 @given(st.text("xu()*+-^,. 12_e[]'\"`<=:\\\n") | st.text())
@@ -149,10 +151,35 @@ def test_fixed_and_excluded_terms_hold_in_the_users_units(spring, tmp_path):
     terms = model.coefficients()["x_dot'"]
     assert terms["x"] == (-1.5, 0) and "x^2" in free and "x^2" not in terms
     assert_terms(terms, {"x": -1.5, "x_dot": -0.3, "u": 1, "x^3": -0.5, "1": 2})
+    assert model.quality == "exact"
     assert terms["x^3"].error < free["x^3"].error / 2
     assert_leaves_whole(model, [1, 0], T[:200], DRIVE[:200])
     at_rest = [model.velocity(0, np.array([x, 0]), [0])[1] for x in (-1e-3, 0, 1e-3)]
     assert np.diff(at_rest) / 1e-3 == pytest.approx([-1.5, -1.5], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("physics", "term", "truth"),
+    [
+        ({"fixed": {"x": -2}}, "x", -1.5),
+        ({"fixed": {"u": 0.5}}, "u", 1),
+        ({"exclude": "x_dot"}, "x_dot", -0.3),
+    ],
+)
+def test_wrong_physics_is_named_with_the_value_that_the_data_give(spring, physics, term, truth):
+    model = pwcore.fit(**spring, **physics)
+    (warning,) = [each for each in model.warnings if "data disagree" in each]
+    assert f"coefficient of {term} in" in warning and model.quality != "exact"
+    assert float(re.search(r"it is \((\S+)", warning)[1]) == pytest.approx(truth, abs=0.02)
+
+
+def test_a_smooth_comparison_keeps_all_but_the_signs():
+    fixed = {"v'": {"sign(v)": -1, "sign (deg)": 2}, "x sign(s1)": 3, "x": 4}
+    kept = without_signs(
+        fixed, ["x sign(v) ...", {"v'": ["x^2 ...", 1]}], ["x", "v", "sign (deg)", "s1"]
+    )
+    assert kept["fixed"] == {"v'": {"sign (deg)": 2}, "x": 4}
+    assert kept["exclude"] == [{"v'": "x^2 ..."}, {"v'": "1"}]
 
 
 def test_a_fixed_sum_fixes_each_of_its_terms(spring):

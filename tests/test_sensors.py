@@ -208,6 +208,13 @@ def test_each_detection_can_be_turned_off(name, options, said):
     assert said not in " ".join(model.warnings)
 
 
+def test_a_prediction_says_that_it_takes_out_no_drift():
+    model, case = fitted("drift")
+    assert (
+        "'x' drifted in the fit" in model.predict(case.x, case.t, case.options["inputs"]).notes[0]
+    )
+
+
 def test_a_given_delay_is_used_and_stored(tmp_path):
     model, case = fitted("delay", input_delay=np.array(0.06))
     assert (model.quality, model.warnings) == ("exact", [])

@@ -63,7 +63,9 @@ def _words(text: str, names: list[str]) -> Iterator[str]:
     """Python's spelling, with the place of each name in its stead."""
     plain = [name for name in names if name.strip() and not re.fullmatch(_NUMBER, name)]
     own = [f"{re.escape(name)}(?![^\\W²³])" for name in sorted(plain, key=len, reverse=True)]
-    calls = f"(?:{'|'.join(FUNCTIONS)})(?=\\s*\\()"
+    # A column such as "max (mm)" is no call.
+    calls = "".join(f"(?!{re.escape(name)})" for name in plain if name.endswith(")"))
+    calls += f"(?:{'|'.join(FUNCTIONS)})(?=\\s*\\()"
     pattern = "|".join([f"({calls})", "`[^`]*`", *own, _NUMBER, r"[²³]|\w+|\*\*|[<>]=|\S"])
     after_operand = False
     for match in re.finditer(pattern, text):

@@ -16,9 +16,7 @@ from sympy.printing.str import StrPrinter
 from pwcore.errors import PwcoreError
 from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.field.terms import (
-    CLOCK,
     Variable,
-    driver,
     formula,
     grip_of,
     guard,
@@ -26,12 +24,11 @@ from pwcore.fitting.field.terms import (
     rate_of,
     reset,
     sign,
-    state,
 )
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.polynomial_model import NEARBY, UNSEEN, PolynomialModel
-from pwcore.fitting.present.symbolic import Parts, Symbolic
+from pwcore.fitting.present.symbolic import Parts, Symbolic, symbols
 
 _TAKEN = r"t|du|np|sign|mode|states|inputs|switches|root|s\d+"
 _HEAD = '''"""A model that pwcore fitted. It needs only NumPy.
@@ -95,19 +92,18 @@ def python_source(model: Model) -> str:
 class _Writer:
     def __init__(self, model: PolynomialModel) -> None:
         self.model, self.field, names = model, model.polynomial, model.names
-        words = _identifiers([*names.states, *names.inputs])
+        words = tuple(_identifiers([*names.states, *names.inputs]))
         self.states, self.inputs = words[: self.field.dim], words[self.field.dim :]
         self.levels = {label: f"s{k}" for k, label in enumerate(self.field.switches, 1)}
-        spelt = {state(k): word for k, word in enumerate(self.states)} | {CLOCK: "t"}
-        for k, word in enumerate(self.inputs):
-            spelt |= {driver(k): word, rate_of(k): f"du[{k}]"}
-        spelt |= {sign(label): f"sign[{k}]" for k, label in enumerate(self.levels)}
-        self.symbolic = Symbolic(model.printer, {v: sympy.Symbol(w) for v, w in spelt.items()})
-        self.symbolic = replace(self.symbolic, symbols={**self.symbolic.symbols, **self.others()})
+        spelt = symbols(replace(names, time="t", states=self.states, inputs=self.inputs))
+        spelt |= {rate_of(k): sympy.Symbol(f"du[{k}]") for k in range(self.field.inputs)}
+        spelt |= {sign(label): sympy.Symbol(f"sign[{k}]") for k, label in enumerate(self.levels)}
+        plain = Symbolic(model.printer, spelt)
+        self.symbolic = replace(plain, symbols=spelt | self.others(plain))
 
-    def others(self) -> dict[Variable, sympy.Expr]:
+    def others(self, plain: Symbolic) -> dict[Variable, sympy.Expr]:
         """Kinks by the names of their switches, and roots that are safe below zero."""
-        root, hinges, others = sympy.Function("root"), self.symbolic.plain.hinges, {}
+        root, hinges, others = sympy.Function("root"), plain.printer.plain.hinges, {}
         safe = {
             "sqrt": lambda a: root(a, 0.5),
             "^": lambda a, b: a**b if b.is_Integer else root(a, b),
@@ -118,7 +114,7 @@ class _Writer:
                 sympy.Max(0, hinges[label] * level) if label in hinges else abs(level)
             )
         count = len(self.field.known.formulas)
-        return others | {formula(k): self.symbolic.formula(k, safe) for k in range(count)}
+        return others | {formula(k): plain.formula(k, safe) for k in range(count)}
 
     def constants(self) -> Iterator[str]:
         model, field, tick = self.model, self.field, float(self.model.units.time.spread)

@@ -14,9 +14,9 @@ from pwcore.errors import FitFailure, PwcoreError, suggest
 from pwcore.files import PathLike
 from pwcore.fitting.methods import METHODS
 from pwcore.fitting.model import Model
-from pwcore.fitting.names import Names
-from pwcore.fitting.prepare.arrays import Clock, column_names
-from pwcore.fitting.prepare.frames import labels, unpacked
+from pwcore.fitting.names import Names, name_columns
+from pwcore.fitting.prepare.arrays import Clock
+from pwcore.fitting.prepare.frames import column_names, unpacked
 from pwcore.fitting.prepare.physics import Physics
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import as_records
@@ -29,6 +29,7 @@ from pwcore.progress import shown
 from pwcore.reading.record import MAX_STATES, Record
 
 MAX_SWITCHES = 8
+Switches = int | list[Hyperplane] | None  # how many, which, or None to find out
 
 
 def fit(
@@ -91,18 +92,16 @@ def fit(
     frequency, clock = _frequency(forcing_frequency), Clock()
     x, t, inputs = unpacked(x, t, inputs)
     records = as_records(x, t, inputs, clock)
-    names = _named(records[0], time_name, state_names, input_names)
-    framed = _named(records[0], time_name, state_names, input_names, [t, x, inputs])
-    every = framed.time, *framed.states, *framed.inputs
-    named_by_frames = framed != names and len({*every}) == len(every)
-    names = framed if named_by_frames else names
+    given = None if time_name is None else [time_name], state_names, input_names
+    names, named_by_frames = name_columns(records[0], given, (t, x, inputs))
+    physics = {"terms": terms, "fixed": fixed, "exclude": exclude}
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     def identify(problem: Problem, names: Names) -> Model:
         wanted, rng = _switches(switches, names), np.random.default_rng(seed)
-        problem, names, wanted = _with_physics(problem, names, wanted, terms, fixed, exclude)
+        problem, names, wanted = _with_physics(problem, names, wanted, physics)
         if problem.known and method != "ml":
             raise FitFailure(
                 f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
@@ -183,7 +182,7 @@ def _hidden(value: Any, method: str) -> dict[str, int | None]:
     return {} if count == 0 else {"hidden": count}
 
 
-def _switches(value: Any, names: Names) -> int | list[Hyperplane] | None:
+def _switches(value: Any, names: Names) -> Switches:
     if isinstance(value, str) and value == "auto":
         return None
     if isinstance(value, Integral) and 0 <= int(value) <= MAX_SWITCHES:
@@ -201,36 +200,14 @@ def _switches(value: Any, names: Names) -> int | list[Hyperplane] | None:
 
 
 def _with_physics(
-    problem: Problem, names: Names, switches: int | list[Hyperplane] | None, *keywords: Any
-) -> tuple[Problem, Names, int | list[Hyperplane] | None]:
+    problem: Problem, names: Names, switches: Switches, keywords: Mapping[str, Any]
+) -> tuple[Problem, Names, Switches]:
+    """The problem learns what is known, the names gain the formulas, and signs bring planes."""
     given = switches if isinstance(switches, list) else []
     physics = Physics(problem, names.states, names.inputs, names.time, list(given))
-    if not (known := physics.read(*keywords)):
+    if not (known := physics.read(**keywords)):
         return problem, names, switches
     if isinstance(switches, int) and physics.planes and switches != len(physics.planes):
         raise PwcoreError(f"The signs in fixed are not {switches} switches; give switches='auto'.")
     names = replace(names, formulas=tuple(physics.formulas.values()))
     return replace(problem, known=known), names, physics.planes or switches
-
-
-def _named(
-    record: Record, time: str | None, states: Any, inputs: Any, frames: Sequence[Any] = (None,) * 3
-) -> Names:
-    """Names that were given come first, and then those of frames: the times, states and inputs."""
-    widths = 1, record.y.shape[1], record.u.shape[1]
-    own = [labels(frame) for frame in frames]
-    own = [each if each and len(each) == n else None for each, n in zip(own, widths, strict=True)]
-    return Names(
-        (own[0] or ["t"])[0] if time is None else time,
-        _names(own[1] if states is None else states, "x", widths[1]),
-        _names(own[2] if inputs is None else inputs, "u", widths[2]),
-        (),
-    )
-
-
-def _names(given: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:
-    if given is not None and (isinstance(given, str) or len(given) != count):
-        raise PwcoreError(
-            f"There are {count} columns for the names {given!r}; give a list of {count}."
-        )
-    return tuple(map(str, (f"{letter}{k + 1}" for k in range(count)) if given is None else given))

@@ -16,8 +16,8 @@ from pwcore.fitting import latex
 from pwcore.fitting.bands import check_level
 from pwcore.fitting.names import Names
 from pwcore.fitting.predicting import follow
-from pwcore.fitting.prepare.arrays import Clock, by_name, dates, numbers, sampled
-from pwcore.fitting.prepare.frames import unpacked
+from pwcore.fitting.prepare.arrays import Clock, dates, numbers, sampled
+from pwcore.fitting.prepare.frames import by_name, unpacked
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.timing import acting, lead_in

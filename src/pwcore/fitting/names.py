@@ -1,11 +1,15 @@
 """What a model's variables are called."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import Any, Self
 
+from pwcore.errors import PwcoreError
+from pwcore.fitting.prepare.frames import labels
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.reading.record import Record
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,29 @@ class Names:
     def spare(self, name: str) -> str:
         """The name, with underscores if a variable has it."""
         return self.spare(f"{name}_") if name in (*self.states, *self.inputs, self.time) else name
+
+
+def name_columns(record: Record, given: Sequence[Any], frames: Sequence[Any]) -> tuple[Names, bool]:
+    """From the given names and the frames of the time, the states and the inputs.
+
+    Given names come first, and then a frame's unless they clash. Also says whether those served.
+    """
+    widths = {"x": record.y.shape[1], "u": record.u.shape[1]}
+    numbered = [["t"], *([f"{v}{k + 1}" for k in range(n)] for v, n in widths.items())]
+    plain, framed = [], []
+    for default, own, frame in zip(numbered, given, frames, strict=True):
+        if own is not None and (isinstance(own, str) or len(own) != len(default)):
+            count = len(default)
+            raise PwcoreError(
+                f"There are {count} columns for the names {own!r}; give a list of {count}."
+            )
+        plain.append(tuple(map(str, default if own is None else own)))
+        found = tuple(labels(frame) or ())
+        framed.append(found if own is None and len(found) == len(default) else plain[-1])
+    every = sum(framed, ())
+    by_frames = framed != plain and len({*every}) == len(every)
+    (time,), states, inputs = framed if by_frames else plain
+    return Names(time, states, inputs, ()), by_frames
 
 
 class ByName(dict[str, Any]):

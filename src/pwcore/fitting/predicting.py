@@ -28,6 +28,12 @@ def follow(model: "Model", record: Record, band: float | None = None) -> Solutio
             notes.append(
                 f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
             )
+    notes += [
+        f"The sensor of '{name}' drifted in the fit. No drift was taken out here, as it may "
+        "have been zeroed since; any that remains offsets the start."
+        for name, drift in zip(model.names.measured, model.sensors.drifts, strict=False)
+        if drift
+    ]
     record = record._replace(u=fill_inputs(record.t, u))
     opening = record.part(slice(_opening_in(model, record)))
     if model.is_partly_hidden:

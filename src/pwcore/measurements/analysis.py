@@ -1,13 +1,13 @@
 """Fitting a data set, and saying what came of it."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting import fit
 from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.physics import without_signs
 from pwcore.reading.dataset import Dataset
 from pwcore.reading.sheet import FileError
 from pwcore.types import Settings
@@ -42,7 +42,9 @@ def analyse(
         arguments |= {"switches": 0} | model.sensors.as_options()
         if model.hidden or not model.sensors.rails:
             arguments["hidden"] = model.hidden
-        arguments |= {key: _smooth(options[key]) for key in ("fixed", "exclude") if key in options}
+        every = [model.names.time, *model.names.states, *model.names.inputs]
+        every += [f"s{k + 1}" for k in range(len(model.switches))]
+        arguments |= without_signs(options.get("fixed"), options.get("exclude"), every)
         smooth = fit(x, t, **arguments)
     summary = {
         "format_version": model.format_version,
@@ -66,15 +68,6 @@ def analyse(
         "warnings": model.warnings,
     }
     return model, summary
-
-
-def _smooth(terms: Any) -> Any:
-    """Terms as `pwcore.fit` takes them, without those that have a jump."""
-    if isinstance(terms, dict):
-        return {key: _smooth(own) for key, own in terms.items() if _smooth(key) != []}
-    if isinstance(terms, list):
-        return [_smooth(each) for each in terms]
-    return [] if re.search(r"\bsign\s*\(", str(terms)) else terms
 
 
 def _finite(error: float | None) -> float | None:

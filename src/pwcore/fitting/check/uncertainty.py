@@ -61,19 +61,14 @@ def error_beyond_data(fit: Fit, covariance: Array) -> float:
     """The field's largest standard error a little outside the data, relative to its size within."""
     field, problem = fit.field.untied, fit.segments.problem
     covariance = fit.field.mixing @ covariance @ fit.field.mixing.T
-    some = slice(None, None, 1 + len(problem.guess) // 2000)
-    t, x, u = problem.records.t[some], problem.guess[some], problem.records.u[some]
-    mode = problem.modes[some]
-    sizes = np.sqrt(np.mean(field.evaluate(field.variables(t, x, u, mode=mode)) ** 2, axis=0))
-    variables, slopes = (
-        field.variables(t, _BEYOND * x, _BEYOND * u, mode=mode),
-        np.zeros((*x.shape, len(field.free))),
-    )
+    (t, x, u), mode = problem.points, problem.modes[problem.some]
+    variables = field.variables(t, _BEYOND * x, _BEYOND * u, mode=mode)
+    slopes = np.zeros((*x.shape, len(field.free)))
     for place, key in enumerate(field.free):
         if isinstance(key, Coefficient):
             slopes[:, key.row, place] = product(key.term, variables)
     errors = np.sqrt(np.abs(((slopes @ covariance) * slopes).sum(axis=-1)))
-    return float((errors.max(axis=0) / (sizes + 1e-300)).max())
+    return float((errors.max(axis=0) / (field.sizes(t, x, u, mode) + 1e-300)).max())
 
 
 def within_brackets(fit: Fit, covariance: Array) -> Array:

@@ -4,7 +4,7 @@ If the model is exact, the longer the better: each free start wastes information
 segments fit mostly its drift, and short ones may miss an instability. Then forecasts decide.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -39,24 +39,29 @@ def worth_using(segments: Segments, fit: Fit) -> Segments:
     return segments.thinned(_INEXACT_SAMPLES) if fit.imperfection else segments
 
 
-def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
-    """The best fit on segments as long as its own, or longer."""
+def _longer_cuts(fit: Fit) -> Iterator[Array]:
+    """Bounds (segments, 2) of ever longer segments than the fit's, until they can grow no more."""
     problem = fit.segments.problem
     duration = _FIRST_SEGMENT * problem.span
-    while np.diff(cut(problem, duration)).max() < fit.segments.sizes.max():
+    while np.diff(bounds := cut(problem, duration)).max() < fit.segments.sizes.max():
         duration *= _GROWTH
-    best, pieces, setbacks = fit, len(cut(problem, duration)), 0
-    latest = best
-    while setbacks < _SETBACKS:
+    while True:
         duration *= _GROWTH
-        if len(bounds := cut(problem, duration)) == pieces:
-            longest = np.diff(problem.records.t[bounds - [0, 1]]).max()
-            if duration > _GROWTH * max(_SHORTEST, longest):
-                break
-            continue
+        pieces, bounds = len(bounds), cut(problem, duration)
+        longest = np.diff(problem.records.t[bounds - [0, 1]]).max()
+        if len(bounds) != pieces:
+            yield bounds
+        elif duration > _GROWTH * max(_SHORTEST, longest):
+            return
+
+
+def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
+    """The best fit on segments as long as its own, or longer."""
+    problem, best, latest, setbacks = fit.segments.problem, fit, fit, 0
+    for bounds in _longer_cuts(fit):
         report(f"trying segments of {np.diff(bounds).max()} samples")
         segments = worth_using(Segments.of(problem, bounds, best.segments.max_step), best)
-        pieces, longer = len(bounds), refine(on_segments(latest, segments))
+        longer = refine(on_segments(latest, segments))
         if not longer.imperfection and longer.weights.mean() > _SAME_WEIGHT * best.weights.mean():
             best, latest, setbacks = longer, longer, 0
             continue
@@ -65,5 +70,7 @@ def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> F
             best, setbacks = longer, 0
         elif forecasts.error(best) < USEFUL:  # until then, every length deserves a try
             setbacks += 1
+        if setbacks == _SETBACKS:
+            break
         latest = min(best, longer, key=forecasts.error)
     return best

@@ -18,8 +18,7 @@ from pwcore.fitting.refine.likelihood import Fit
 def straightened(fit: Fit) -> Fit:
     """With each plane that is nearly a velocity's zero put exactly there."""
     problem, field = fit.segments.problem, fit.field
-    some = slice(None, None, 1 + len(problem.guess) // 2000)
-    points = field.variables(problem.records.t[some], problem.guess[some], problem.records.u[some])
+    points = field.variables(*problem.points)
     for label, surface in fit.field.switches.items():
         if any(alike(points, surface, rest, loosely=4) for rest in problem.rests):
             own = sign(label)

@@ -57,10 +57,9 @@ def delay_grid(problem: Problem) -> list[float]:
 
 def hides_a_delay(problem: Problem, number: int) -> bool:
     """Whether the states and inputs of the moment all but tell an input's earlier value."""
-    some = slice(None, None, 1 + len(problem.guess) // 2000)
-    earlier = delayed(problem, number)(problem.timescale / 4).records.u[some, number]
-    known = np.c_[problem.guess[some], problem.records.u[some], np.ones(len(earlier))]
-    change = earlier - problem.records.u[some, number]
+    _, x, u = problem.points
+    earlier = delayed(problem, number)(problem.timescale / 4).points[2][:, number]
+    known, change = np.c_[x, u, np.ones(len(earlier))], earlier - u[:, number]
     left = change - known @ np.linalg.lstsq(known, change)[0]
     return bool(np.median(np.abs(left)) < _TOLD * np.median(np.abs(change)))
 

@@ -41,7 +41,7 @@ class Stepwise:
             k for k in wide.fixed if isinstance(k, Weight) and k.owner.is_surface
         ]
         pivots += [Weight(gate(label), pivot_of(each)) for label, each in wide.gates.items()]
-        pivots += [key for key, value in wide.known.held.items() if value and key in wide.values]
+        pivots += [key for key in wide.known.given if key in wide.values]
         self.needed = set().union(*(self.families[key] for key in pivots))
         self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
         self.needed |= {*self.problem.lag_rates}

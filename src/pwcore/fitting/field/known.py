@@ -58,6 +58,11 @@ class Known:
             banned=tuple(each for key in self.banned for each in spread(key, open_rows)),
         )
 
+    @property
+    def given(self) -> list[Coefficient]:
+        """The terms that are held at a value other than zero."""
+        return [key for key, value in self.held.items() if value]
+
     @cached_property
     def loosened(self) -> Self:
         """With the formulas alone."""

@@ -79,7 +79,7 @@ class PolynomialField:
         }
         return replace(self, free={**self.free, **tied}, known=self.known.loosened)
 
-    @property
+    @cached_property
     def mixing(self) -> Array:
         """The slopes (its parameters, parameters) of the untied field's vector in this one's."""
         shares = [[tie.get(key, 0.0) for key in self.free] for tie in self.ties.values()]
@@ -300,6 +300,10 @@ class PolynomialField:
         for (row, term), coefficient in self.coefficients.items():
             field[..., row] += product(term, variables, coefficient)
         return field
+
+    def sizes(self, t: Array, x: Array, u: Array, mode: Any = 0) -> Array:
+        """The field's RMS (d,) over times (n,), states (n, d) and inputs (n, inputs)."""
+        return np.sqrt(np.mean(self.evaluate(self.variables(t, x, u, mode=mode)) ** 2, axis=0))
 
     def _labelled(self, kind: Kind) -> dict[int, Surface]:
         return {owner.number: each for owner, each in self.arguments.items() if owner.kind == kind}

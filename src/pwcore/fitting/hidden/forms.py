@@ -131,7 +131,7 @@ class Forms:
 
     def is_pushed(self, count: int, column: int) -> bool:
         known = self.problem.known
-        if any(key.row == column for key in (*known.offered, *filter(known.held.get, known.held))):
+        if any(key.row == column for key in (*known.offered, *known.given)):
             return True
         if not (self.is_driven and (fit := self.affine(count))):
             return False

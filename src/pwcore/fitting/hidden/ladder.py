@@ -26,19 +26,20 @@ class Ladder:
     forms: Forms
     search: Callable[[Problem], Fit]
     report: Callable[[str], None]
-    problems: dict[Fit, Problem] = field(default_factory=dict, init=False)  # as they were posed
+    # As they were posed: a fit's own problem may have gained modes, and lost samples at resets.
+    problems: dict[Fit, Problem] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        self.is_settled = self.forms.is_settled
         self.is_imitation = cache(self._is_imitation)
         self.needs_no_rate = cache(self._needs_no_rate)
 
     def needs_none(self, bare: Fit) -> bool:
+        """Whether the best model with no hidden state, `bare`, makes a search for them needless."""
         if self.is_imitation(bare):
             return False
         # Several planes can follow a lag for a while, but not through a whole forecast.
         doubtful = len(bare.field.switches) > 1 and not self.forms.forecasts.confirms(bare)
-        if self.is_settled(bare) and not doubtful:
+        if self.forms.is_settled(bare) and not doubtful:
             return True
         return self.needs_no_rate(bare) and not self.forms.guarding
 
@@ -64,9 +65,8 @@ class Ladder:
 
     def solved(self, problem: Problem) -> Fit:
         """With the inputs' best timing, since a state can imitate a delay."""
-        fit = self.reread(self.search(problem), problem, self.forms.freedom._replace(drifts=False))[
-            0
-        ]
+        timings_alone = self.forms.freedom._replace(drifts=False)
+        fit, _ = self.reread(self.search(problem), problem, timings_alone)
         self.problems[fit] = problem.timed_as(fit.segments.problem)
         return fit
 
@@ -89,7 +89,8 @@ class Ladder:
             return self.best([bare, *map(self.solved, posed)])
         forms, pool, passed, setbacks = self.forms, [bare], [], 0
         for count in range(1, forms.most + 1):
-            if self.is_settled(before := self.best(pool)) and (before is not bare or count > 1):
+            before = self.best(pool)
+            if count > 1 and forms.is_settled(before):
                 break
             forms.heed(min(pool, key=lambda fit: np.log(fit.noise).sum()), count - 1)
             if forms.is_driven and forms.outdo(forms.error(count), count):
@@ -102,7 +103,7 @@ class Ladder:
                 if not (hopeful or (forms.is_driven and forms.outdo(error, count))):
                     break
         # If none is exact, the further states may only have imitated a switch.
-        while passed and not self.is_settled(self.best(pool)):
+        while passed and not forms.is_settled(self.best(pool)):
             pool += self.searched(passed.pop())
         return self.best(pool)
 
@@ -125,11 +126,9 @@ class Ladder:
         def with_states(fit: Fit) -> float:
             return size(fit) + fit.field.dim
 
-        able, bound = (
-            [*filter(competes, fits)],
-            _WANTING + OUTLIER * min(map(forecasts.error, fits)),
-        )
-        if settled := [f for f in able if self.is_settled(f) and forecasts.error(f) < bound]:
+        able = [*filter(competes, fits)]
+        bound = _WANTING + OUTLIER * min(map(forecasts.error, fits))
+        if settled := [f for f in able if self.forms.is_settled(f) and forecasts.error(f) < bound]:
             return min(settled, key=lambda fit: (round(with_states(fit)), forecasts.error(fit)))
         return forecasts.within_reach(min(able, key=forecasts.error)).choose(able, with_states)
 
@@ -137,7 +136,9 @@ class Ladder:
         fits: list[Fit] = []
         for problem in self.forms.posed(count):
             # Only a lag may tell of the same switch with fewer terms.
-            settled = [fit for fit in fits if self.is_settled(fit) and not _is_smooth_lag(fit)]
+            settled = [
+                fit for fit in fits if self.forms.is_settled(fit) and not _is_smooth_lag(fit)
+            ]
             if settled and not (problem.lags and settled[0].field.switches):
                 break
             lag = ", with a lag" * bool(problem.lags)

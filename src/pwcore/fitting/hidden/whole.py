@@ -31,7 +31,7 @@ def with_hidden(plain: Ladder, count: int | None) -> Result:
             fit = ladder.above(bare if bare and ladder is plain else ladder.solved(forms.problem))
         fit, suspected = ladder.undrifted(fit)
         results[fit] = suspected
-        if plain.is_settled(fit):
+        if plain.forms.is_settled(fit):
             break
     fit = plain.best([*results][::-1])
     # A hidden state can imitate a sensor's drift, which is slow to rule out.

@@ -10,6 +10,7 @@ import numpy as np
 from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.memory import lacks_a_state
+from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import (
     covariance_and_entangled,
     error_beyond_data,
@@ -44,6 +45,7 @@ _FEW_CROSSINGS = 10
 _HAUNTS = 1000  # states that are kept, to tell a start's likely mode
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
+_DISPUTED = "the data disagree with a term that was fixed or excluded"
 
 
 def identify(
@@ -78,7 +80,9 @@ def identify(
         # Short segments of a model with hidden states follow anything.
         sound = whole or sensors.breaks or fit.field.edges or names.hidden
         rows = [] if sound else breaks(fit)
+        disputed = [*_disputed(fit, names)]
         notes = [
+            *disputed,
             *_few_crossings(counts := fit.crossings),
             *_few_transitions(fit),
             *_entanglement(entangled, names, list(fit.field.switches)),
@@ -87,7 +91,7 @@ def identify(
             notes.append(note)
             covariance = covariance + added
         remembers = not (whole or fit.field.jumping) and lacks_a_state(fit)
-        doubt = _doubt(fit, covariance, counts)
+        doubt = _DISPUTED if disputed else _doubt(fit, covariance, counts)
         field, covariance = with_leeways(fit, covariance)
     if isinstance(switches, int) and len(fit.field.planes) < switches:
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
@@ -191,6 +195,16 @@ def _haunts(fit: Fit, hidden: int | None) -> np.ndarray | None:
     path = fit.segments.paths(fit.field, fit.starts)
     path[:, -1] %= fit.field.modes
     return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _HAUNTS]
+
+
+def _disputed(fit: Fit, names: Names) -> Iterator[str]:
+    for key, value, error in contradicted(fit):
+        yield (
+            f"The data disagree with {fit.field.known.held[key]:g} as the coefficient of "
+            f"{term_name(key.term, names, [*fit.field.switches])} in the equation for "
+            f"{names.states[key.row]}': left free, it is {Estimate(value, error)}. Other terms or "
+            "a switch may be there only to make up for that."
+        )
 
 
 def _few_transitions(fit: Fit) -> Iterator[str]:

@@ -1,12 +1,10 @@
 """From what Python users hold to plain arrays: frames, masks, dates, and functions of time."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
 from pwcore.types import Array
 
 
@@ -61,31 +59,6 @@ def _from_objects(times: Array) -> Array:
     if isinstance(times.flat[0], date):
         return np.asarray(pd.to_datetime(times.ravel(), utc=True).tz_localize(None))
     return times
-
-
-def column_names(values: Any) -> list[str] | None:
-    """Those of a data frame, or of the first in a list."""
-    first = values[0] if isinstance(values, list | tuple) and len(values) else values
-    return [str(name) for name in first.columns] if hasattr(first, "columns") else None
-
-
-def by_name(values: Any, *spellings: Sequence[str] | None, strict: bool = False) -> Any:
-    """A data frame's columns in the order of the first list of names that it has.
-
-    Anything else goes by position. If `strict`, a frame with a name in the wrong place is refused.
-    """
-    if not hasattr(values, "columns") or len(set(own := list(map(str, values.columns)))) < len(own):
-        return values
-    for names in filter(None, spellings):
-        if set(names) <= set(own):
-            return values.iloc[:, [own.index(name) for name in names]]
-    for names in filter(None, spellings if strict else ()):
-        if any(
-            not name.isdigit() and name in own and own.index(name) != k
-            for k, name in enumerate(names)
-        ):
-            raise PwcoreError(f"The columns are {', '.join(own)}; give {', '.join(names)}.")
-    return values
 
 
 def sampled(inputs: Any, t: Array) -> Any:

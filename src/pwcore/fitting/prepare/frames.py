@@ -58,11 +58,38 @@ def _apart(frame: Any, t: Any, inputs: Sequence[str]) -> Unpacked:
     return Unpacked(frame.drop(columns=columns), times, frame[list(inputs)])
 
 
+def _first(values: Any) -> Any:
+    return values[0] if isinstance(values, list | tuple) and len(values) else values
+
+
+def column_names(values: Any) -> list[str] | None:
+    """Those of a data frame, or of the first in a list, by which a later frame is matched."""
+    return [*map(str, first.columns)] if hasattr(first := _first(values), "columns") else None
+
+
 def labels(values: Any) -> list[str] | None:
-    """The names of a frame's columns, or of a series or an index, if they are distinct text."""
-    first = values[0] if isinstance(values, list | tuple) and len(values) else values
-    names: Any = (
-        list(first.columns) if hasattr(first, "columns") else [getattr(first, "name", None)]
-    )
-    text = all(isinstance(name, str) and name for name in names) and hasattr(first, "to_numpy")
+    """Names that will do for variables: a frame's, a series' or an index's, if distinct text."""
+    if not hasattr(first := _first(values), "to_numpy"):
+        return None
+    names: Any = list(getattr(first, "columns", [getattr(first, "name", None)]))
+    text = all(isinstance(name, str) and name for name in names)
     return names if text and len(set(names)) == len(names) else None
+
+
+def by_name(values: Any, *spellings: Sequence[str] | None, strict: bool = False) -> Any:
+    """A data frame's columns in the order of the first list of names that it has.
+
+    Anything else goes by position. If `strict`, a frame with a name in the wrong place is refused.
+    """
+    if not hasattr(values, "columns") or len(set(own := list(map(str, values.columns)))) < len(own):
+        return values
+    for names in filter(None, spellings):
+        if set(names) <= set(own):
+            return values.iloc[:, [own.index(name) for name in names]]
+    for names in filter(None, spellings if strict else ()):
+        if any(
+            not name.isdigit() and name in own and own.index(name) != k
+            for k, name in enumerate(names)
+        ):
+            raise PwcoreError(f"The columns are {', '.join(own)}; give {', '.join(names)}.")
+    return values

@@ -175,6 +175,21 @@ class Physics:
             yield formula(number), (0.0, size)
 
 
+def without_signs(fixed: Any, exclude: Any, names: Sequence[str]) -> dict[str, Any]:
+    """What a model with no switch can keep of those two keywords."""
+
+    def is_smooth(text: str) -> bool:
+        tree = parse(re.sub(_MULTIPLES, "", text), dict.fromkeys(names))
+        return all(kind != "sign" for kind, *_ in nodes(tree))
+
+    held: dict[str, Any] = {}
+    for equation, text, value in _values(fixed):
+        if is_smooth(text):
+            (held.setdefault(equation, {}) if equation else held)[text] = value
+    ruled_out = [(own, text) for own, text in _entries("exclude", exclude) if is_smooth(text)]
+    return {"fixed": held, "exclude": [{own: text} if own else text for own, text in ruled_out]}
+
+
 def _collected(parts: list[tuple[Term, float]]) -> dict[Term, float] | None:
     total: dict[Term, float] = {}
     for term, value in parts:

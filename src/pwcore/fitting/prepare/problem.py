@@ -145,6 +145,16 @@ class Problem:
         return dict(zip(names, pairs, strict=True))
 
     @property
+    def some(self) -> slice:
+        """An even spread of samples, for what need not look at them all."""
+        return slice(None, None, 1 + len(self.guess) // 2000)
+
+    @property
+    def points(self) -> tuple[Array, Array, Array]:
+        """The times (some,), the smoothed states (some, d) and the inputs (some, inputs) there."""
+        return self.records.t[self.some], self.guess[self.some], self.records.u[self.some]
+
+    @property
     def longest_lag(self) -> float:
         return max((lag.time for lag in self.lags.values()), default=0)
 
@@ -163,7 +173,10 @@ class Problem:
 
     @cached_property
     def stays(self) -> dict[float, Any]:
-        """What the search for modes has found so far, by the forcing's frequency."""
+        """What the search for modes has found so far, by the forcing's frequency.
+
+        It refers to this problem, so a cache anywhere else would keep both for ever.
+        """
         return {}
 
     @cached_property

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.prepare.arrays import Clock, by_name, column_names, numbers, sampled
+from pwcore.fitting.prepare.arrays import Clock, numbers, sampled
+from pwcore.fitting.prepare.frames import by_name, column_names
 from pwcore.reading.record import MAX_INPUTS, MAX_SAMPLES, MAX_STATES, Record
 from pwcore.types import Array
 

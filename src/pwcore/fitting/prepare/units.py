@@ -1,6 +1,7 @@
 """The fit works in units of its own, which is why the user's do not matter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Units:
     states: Scale
     inputs: Scale
 
-    @property
+    @cached_property
     def joined(self) -> Scale:
         """The states, the inputs and the time, in that order."""
         parts = self.states, self.inputs, self.time

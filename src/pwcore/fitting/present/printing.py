@@ -7,6 +7,7 @@ would cancel, and a cosine and a sine are joined into an amplitude and a phase.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,19 +60,15 @@ class Extent(NamedTuple):
     @classmethod
     def of(cls, field: PolynomialField, problem: Problem) -> Self:
         table = np.c_[problem.guess, problem.records.u, problem.records.t]
-        return cls(table.min(axis=0), table.max(axis=0), _rates(field, table))
+        return cls(table.min(axis=0), table.max(axis=0), field.sizes(*problem.points))
 
     @classmethod
     def guessed(cls, field: PolynomialField) -> Self:
         """For a model that was stored without one."""
         reach = np.append(np.full(field.dim + field.inputs, 3.0), 1e4)
         table = np.random.default_rng(0).uniform(-1, 1, (200, len(reach))) * reach / 3
-        return cls(-reach, reach, _rates(field, table))
-
-
-def _rates(field: PolynomialField, table: Array) -> Array:
-    x, u, t = np.split(table[:: 1 + len(table) // 2000], [field.dim, -1], axis=1)
-    return np.sqrt(np.mean(field.evaluate(field.variables(t[:, 0], x, u)) ** 2, axis=0))
+        x, u, t = np.split(table, [field.dim, -1], axis=1)
+        return cls(-reach, reach, field.sizes(t[:, 0], x, u))
 
 
 class Wave(NamedTuple):
@@ -90,9 +87,7 @@ class Printer:
 
     def lines(self) -> Iterator[str]:
         """The equations that all modes share, each mode's own, and the symbols that they use."""
-        field, origins = self.field, self.origins()
-        centred = [self.estimates(origins, mode) for mode in range(field.modes)]
-        plain = self.estimates(self.epoch(), 0) if origins[:TIME].any() else centred[0]
+        field, origins, centred, plain = self.field, self.origins, self.centred, self.plain
         for row in range(field.dim):
             if row not in field.modal_rows:
                 yield self.equation(centred[0], row)
@@ -124,13 +119,13 @@ class Printer:
     def equation(self, centred: Estimates, row: int) -> str:
         rate = self.extent.rates[row] * self.units.states.spread[row] / self.units.time.spread
         keys = {term: Coefficient(row, term) for term in centred.terms(row)}
-        return f"{self.names.states[row]}' = {self.total(centred, keys, rate, self.origins())}"
+        return f"{self.names.states[row]}' = {self.total(centred, keys, rate, self.origins)}"
 
     def argument(
         self, plain: Estimates, owner: Variable, way: int = 1, constant: bool = True
     ) -> str:
         keys = {term: Weight(owner, term) for term in plain.terms_of(owner) if term or constant}
-        return self.total(plain, keys, self.spread_of(plain, owner), self.epoch(), way)
+        return self.total(plain, keys, self.spread_of(plain, owner), self.epoch, way)
 
     def spread_of(self, plain: Estimates, owner: Variable) -> float:
         """About how much an argument varies over the data."""
@@ -203,10 +198,10 @@ class Printer:
         return " ".join(words), wave.amplitude.text(tolerance)
 
     def forcing(self) -> dict[str, Wave]:
-        centred = self.estimates(self.epoch(), 0)
-        rows = [row for row in range(self.field.dim) if centred.has(row, (cos(TIME),))]
+        plain = self.plain
+        rows = [row for row in range(self.field.dim) if plain.has(row, (cos(TIME),))]
         pairs = {row: [Coefficient(row, (part(TIME),)) for part in (cos, sin)] for row in rows}
-        return {f"{self.names.states[row]}'": _joined(centred, pair) for row, pair in pairs.items()}
+        return {f"{self.names.states[row]}'": _joined(plain, pair) for row, pair in pairs.items()}
 
     def column(self, variable: Variable) -> int | None:
         offsets = {Kind.STATE: 0, Kind.INPUT: self.field.dim}
@@ -216,10 +211,12 @@ class Printer:
     def reach(self, origins: Array) -> Array:
         return np.abs(self.units.joined.outward(np.array(self.extent[:2])) - origins).max(axis=0)
 
+    @property
     def epoch(self) -> Array:
         """The origins, with the time's alone."""
-        return np.append(np.zeros(len(self.extent.low) - 1), self.origins()[TIME])
+        return np.append(np.zeros(len(self.extent.low) - 1), self.origins[TIME])
 
+    @cached_property
     def origins(self) -> Array:
         """Where each column is centred, in the user's units: at zero, or at a round number."""
         centre, spread = self.units.joined.centre, self.units.joined.spread
@@ -234,9 +231,18 @@ class Printer:
             origins[TIME] = round(first, 2 - math.floor(math.log10(last - first)))
         return origins
 
-    def estimates(self, origins: Array, mode: int) -> Estimates:
-        """In variables that are measured from the origins."""
-        return Estimates(self.field, self.covariance, self.units, mode, origins)
+    @cached_property
+    def centred(self) -> list[Estimates]:
+        """For each mode, in variables that are measured from the origins."""
+        parts = self.field, self.covariance, self.units
+        return [Estimates(*parts, mode, self.origins) for mode in range(self.field.modes)]
+
+    @cached_property
+    def plain(self) -> Estimates:
+        """For the first mode, with the time alone measured from its origin."""
+        if not self.origins[:TIME].any():
+            return self.centred[0]
+        return Estimates(self.field, self.covariance, self.units, 0, self.epoch)
 
     def symbols(self, origins: Array) -> Names:
         names, dim = [*self.names.states, *self.names.inputs, self.names.time], self.field.dim

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -62,7 +61,7 @@ class Symbolic:
         return table
 
     def equation(self, row: int, mode: int) -> Parts:
-        estimates, origins = self._centred[mode], self.printer.origins()
+        estimates, origins = self.printer.centred[mode], self.printer.origins
         return [
             (estimates.values[Coefficient(row, term)], self.product(term, estimates, origins))
             for term in in_reading_order(estimates.terms(row))
@@ -70,7 +69,7 @@ class Symbolic:
 
     def argument(self, owner: Variable) -> Parts:
         """Of a switch, a gate, a guard or a reset."""
-        plain, origins = self.plain, self.printer.epoch()
+        plain, origins = self.printer.plain, self.printer.epoch
         terms = [
             t for t in in_reading_order(plain.terms_of(owner)) if plain.values[Weight(owner, t)]
         ]
@@ -108,12 +107,3 @@ class Symbolic:
             return _OPERATIONS[kind](level)
 
         return sympy.Mul(*map(factor, term))
-
-    @cached_property
-    def plain(self) -> Estimates:
-        return self.printer.estimates(self.printer.epoch(), 0)
-
-    @cached_property
-    def _centred(self) -> list[Estimates]:
-        origins = self.printer.origins()
-        return [self.printer.estimates(origins, k) for k in range(self.printer.field.modes)]
