@@ -145,6 +145,15 @@ def test_a_fully_measured_system_gets_none(name, rng):
     assert (model.hidden, model.quality, model.sensors.rails) == (0, "exact", [])
 
 
+def test_a_column_that_an_input_moves_directly_is_no_position(rng):
+    t = np.arange(2000) / 40
+    volts = np.sin(0.7 * t) + 0.6 * np.sin(1.9 * t + 1) + 0.4 * np.sin(3.3 * t)
+    current = lsim(([1, 0], [1, 0.3, 2]), volts, t)[1]  # of a resonant circuit
+    model = pwcore.fit(current + rng.normal(0, 0.005, len(t)), t, inputs=volts, hidden=1)
+    assert (model.names.states, model.quality) == (("x1", "h1"), "exact")
+    assert model.coefficients()["x1'"]["u1"].value == pytest.approx(1, abs=0.01)
+
+
 @pytest.mark.parametrize("fault", ["delay", "drift"])
 def test_a_sensors_fault_is_not_taken_for_a_state(fault, rng):
     data = RIGS["resonator"].data(rng)

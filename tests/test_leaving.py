@@ -122,6 +122,17 @@ def test_latex_is_the_printed_equations():
     assert model._repr_latex_() == f"$${model.latex()}$$"
 
 
+def test_latex_fits_a_page_and_spells_greek_for_pdflatex():
+    force = dict.fromkeys([(X,), (V,), (X, X), (X, V), (V, V), (X, X, X), (X, X, V)], 1 / 7)
+    model = model_of(field_of([{(V,): 1}, force], 1), variance=1e-6)
+    model = replace(model, names=Names("t", ("θ", "Δλ"), ("u",), ()))
+    lines = model.latex().splitlines()
+    assert model.latex().isascii() and lines[1].startswith(r"& {\theta}' =")
+    assert lines[2].startswith(r"& {\Delta\lambda}' =")
+    assert len(lines) > 5 and all(re.match(r"& \\qquad [-+] \(", line) for line in lines[3:-1])
+    assert model.latex().count(r"\pm") == model.equations().count("±")
+
+
 def test_a_band_has_the_width_that_the_closed_form_gives():
     """With x' = c, a forecast errs by the opening's mean noise, and by the error of c since."""
     model = model_of(field_of([{(): 1.0}], 1), variance=1e-6)

@@ -162,14 +162,15 @@ def test_fixed_and_excluded_terms_hold_in_the_users_units(spring, tmp_path):
     ("physics", "term", "truth"),
     [
         ({"fixed": {"x": -2}}, "x", -1.5),
+        ({"fixed": {"x": -1.65}, "exclude": "x^2"}, "x", -1.5),
         ({"fixed": {"u": 0.5}}, "u", 1),
         ({"exclude": "x_dot"}, "x_dot", -0.3),
     ],
 )
 def test_wrong_physics_is_named_with_the_value_that_the_data_give(spring, physics, term, truth):
     model = pwcore.fit(**spring, **physics)
-    (warning,) = [each for each in model.warnings if "data disagree" in each]
-    assert f"coefficient of {term} in" in warning and model.quality != "exact"
+    (warning,) = [each for each in model.warnings if f"coefficient of {term} in" in each]
+    assert "data disagree" in warning and model.quality != "exact"
     assert float(re.search(r"it is \((\S+)", warning)[1]) == pytest.approx(truth, abs=0.02)
 
 

@@ -1,7 +1,8 @@
 """A model's equations as LaTeX: the printed ones, word for word, with each name set as text."""
 
 import re
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from pwcore.fitting.names import Names
@@ -19,6 +20,15 @@ _TOKEN = re.compile(
 # What LaTeX's text mode and a notebook's MathJax would each read in their own way.
 _ESCAPES = {each: rf"\{each}" for each in "_%&#${}"}
 _ESCAPES |= {"\\": r"\backslash", "^": r"\hat{}", "~": r"\sim", "<": "<", ">": ">", "|": "|"}
+# pdflatex knows these only by their macros.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+for _macro in _GREEK.split():
+    _case, _letter = "small" if _macro.islower() else "capital", _macro.replace("mb", "m")
+    _ESCAPES[unicodedata.lookup(f"greek {_case} letter {_letter}")] = rf"\{_macro}"
+_WIDTH = 64  # characters that fit across a page
 
 
 def name(text: str) -> str:
@@ -30,9 +40,12 @@ def name(text: str) -> str:
 
 def typeset(equations: Callable[[Names], str], names: Names, formulas: Sequence[str]) -> str:
     """An `aligned` block. `formulas` are the user's terms, typeset."""
-    meanings = [*map(name, (names.time, *names.states, *names.inputs)), *formulas]
+    variables = names.time, *names.states, *names.inputs
+    meanings = [*map(name, variables), *formulas]
     marks = [chr(_FIRST + k) for k in range(len(meanings))]
     words, own = _WORDS | dict(zip(marks, meanings, strict=True)), iter(marks[1:])
+    words |= {"w": "w"} if "ω" in variables else {}
+    spelt = dict(zip(map(ord, marks), (*variables, *names.formulas), strict=True))
     groups = {key: getattr(names, key) for key in ("states", "inputs", "formulas")}
     marked = {key: tuple(next(own) for _ in group) for key, group in groups.items()}
 
@@ -49,6 +62,20 @@ def typeset(equations: Callable[[Names], str], names: Names, formulas: Sequence[
 
     lines = []
     for line in equations(replace(names, time=marks[0], **marked)).splitlines():  # type: ignore[arg-type]
-        text = _TOKEN.sub(word, line.strip())
-        lines.append("& " + r"\quad " * line.startswith(" ") + text.strip())
+        for further, part in enumerate(_wrapped(line.strip(), spelt)):
+            indent = r"\quad " * line.startswith(" ") + r"\qquad " * bool(further)
+            lines.append(f"& {indent}{_TOKEN.sub(word, part).strip()}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def _wrapped(line: str, spelt: dict[int, str]) -> Iterator[str]:
+    """Broken between terms or clauses. `spelt` has the text for which each mark stands."""
+    row = part = ""
+    for piece in re.split(r"(?= [-+] | and )|(?<=,)(?= )", line):
+        if (part := part + piece).count("(") > part.count(")"):
+            continue
+        if row and len((row + part).translate(spelt)) > _WIDTH:
+            yield row
+            row = ""
+        row, part = row + part, ""
+    yield row + part

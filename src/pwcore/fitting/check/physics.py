@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwcore.fitting.check.uncertainty import covariance_and_entangled
+from pwcore.fitting.choose.prices import beats
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.field.terms import Coefficient, in_order
 from pwcore.fitting.refine.least_squares import refine
@@ -15,8 +16,8 @@ from pwcore.fitting.refine.likelihood import Fit
 def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:
     """Each that is significantly off, with its value and error when free, in the user's units.
 
-    Other terms can make up for a wrong value, as a switch at the edge of the data does. So the
-    terms are chosen again once nothing is held.
+    Other terms can make up for a wrong value, as a tanh or a switch at the data's edge does. So
+    the terms are chosen again once nothing is held.
     """
     if not (known := fit.field.known).held:
         return
@@ -25,7 +26,8 @@ def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:
     keys = [key for key in known.held if all(v in present or not v.is_step for v in key.term)]
     field = replace(fit.field.untied, known=opened)
     field = field.freeing(in_order({each for key in keys for each in problem.family(key)}))
-    free = select(refine(fit.with_field(field)), ROUNDS)
+    free, *plain = (select(refine(fit.with_field(f)), ROUNDS) for f in (field, *field.uncurved()))
+    free = next((each for each in plain if beats(each, free)), free)
     covariance = covariance_and_entangled(free)[0]
     for key, held in known.held.items():
         if not (tie := replace(known, held={key: held}).ties(free.field).get(key)):
