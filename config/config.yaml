@@ -18,7 +18,8 @@ systems:
     main: {trajectories: 1000, step: 0.01, steps: 10} # trains the field
     warmup: {trajectories: 1000, step: 0.01, steps: 50} # locates the switch
     validation: 0.1 # the share of the main set that selects the checkpoint
-    # Rollouts take the main set's step (chosen). `grid` counts points on each axis.
+    # Rollouts take the main set's step (chosen). `grid` counts points on each axis, `phases`
+    # the phases of the forcing, and `band` is the distance from the switch for the band error.
     evaluation: {trajectories: 128, steps: 200, grid: 80, phases: 16, band: 0.05}
     geometry: &friction_geometry
       window: 15 # Savitzky-Golay (chosen); a longer one averages more noise, and blurs the jump
@@ -26,8 +27,8 @@ systems:
       fraction: 0.02 # of the intervals kept; about the share that cross the switch
       radius: 1 # intervals added on each side of a kept one
       tolerance: 0.03 # inlier distance; about the noise, or the distance moved in a step
-      proposals: 20000
-      min_support: 30
+      proposals: 20000 # planes that RANSAC tries
+      min_support: 30 # with fewer inliers, recovery fails
     disc: # the discontinuous model: one run for each noise × known_switch × second_order
       known_switch: [false, true]
       second_order: [false, true]
@@ -40,9 +41,11 @@ systems:
         initial_rate: 5.0e-4 # leave it out for a fixed learning rate
         learning_rate: 5.0e-3 # the peak of the one-cycle schedule
         weight_decay: 1.0e-5
-        clip: 1
+        clip: 1 # the gradient's largest norm
         first_horizon: 2 # grows linearly (chosen) to a whole trajectory
-        validate_every: 5
+        validate_every: 5 # epochs
+        # Four weights, and the filter that gives the velocities. The field loss skips samples within
+        # `band` of the switch; the last two skip those whose velocity is below their threshold.
         loss:
           {rollout: 1, field: 0.01, normal: 0.003, tangential: 0.01, window: 11, degree: 3,
            band: 0.05, normal_threshold: 0.005, tangential_threshold: 0.001}
@@ -153,6 +156,8 @@ regression:
   # All chosen, with true orbits that stay in the box. `depth` limits how often a step is halved.
   orbits: {starts: [[0.2, 0.1], [-2.4, 2], [2.5, -2]], step: 0.02, steps: 1000, depth: 10}
   # `step` is the diagnostic's h; it and the grid are chosen so that no jump falls between points.
+  # A change is a jump if it grows by less than `ratio` when h doubles, and is above `floor` times
+  # the 99th percentile of all changes.
   jumps: {grid: [300, 400], step: 0.01, ratio: 1.35, floor: 0.01}
 
 # When a recovered plane counts as right: angle in degrees, and offset.
@@ -173,7 +178,7 @@ several_lines:
   points: 250 # on each line
   noise: 0.02
   outliers: 80
-  attempts: 6
+  attempts: 6 # lines that are sought, one after another
   ransac: {tolerance: 0.06, proposals: 2000, min_support: 3}
 
 # Long rollouts from t = 0, for figures alone: from `starts`, or from random `candidates`.
@@ -258,7 +263,7 @@ hybrid:
   protocols: [noisy, published]
   noise: 0.01 # under `noisy`, as a share of each state's spread
 
-# The target `datasets`: your own measurements. Keys are those of `pwcore fit`. For example:
+# The target `datasets`: your own measurements. docs/measurements.md lists the keys. For example:
 #   frame:
 #     files: [data/frame_250g.csv] # relative to the working directory
 #     time: t_s

@@ -248,7 +248,7 @@ def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
 @pytest.fixture
 def measured():
     if "PWCORE_DATA" not in os.environ:
-        pytest.skip("PWCORE_DATA is not set; docs/measurements.md says where to get the data")
+        pytest.skip("PWCORE_DATA is not set; docs/rigs.md says where to get the data")
     return Path(os.environ["PWCORE_DATA"]).absolute()
 
 

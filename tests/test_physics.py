@@ -165,6 +165,7 @@ def test_fixed_and_excluded_terms_hold_in_the_users_units(spring, tmp_path):
         ({"fixed": {"x": -1.65}, "exclude": "x^2"}, "x", -1.5),
         ({"fixed": {"u": 0.5}}, "u", 1),
         ({"exclude": "x_dot"}, "x_dot", -0.3),
+        ({"exclude": "x^2 ..."}, "x^3", -0.5),
     ],
 )
 def test_wrong_physics_is_named_with_the_value_that_the_data_give(spring, physics, term, truth):
@@ -172,6 +173,28 @@ def test_wrong_physics_is_named_with_the_value_that_the_data_give(spring, physic
     (warning,) = [each for each in model.warnings if f"coefficient of {term} in" in each]
     assert "data disagree" in warning and model.quality != "exact"
     assert float(re.search(r"it is \((\S+)", warning)[1]) == pytest.approx(truth, abs=0.02)
+
+
+@pytest.mark.parametrize("physics", [{"fixed": {"u2": 0.0002}}, {"exclude": "u2"}])
+def test_physics_that_settles_what_the_data_cannot_is_not_disputed(physics, rng):
+    """The second input is too slight to show, or is all but a copy of the first."""
+    share = physics.get("fixed", {}).get("u2", 0)
+    other = np.cos(1.3 * T) if share else DRIVE + 0.001 * np.cos(1.3 * T)
+    x = solved(lambda t, x: u(t) + share * np.cos(1.3 * t) - x, None, [0])
+    for _ in range(4):
+        model = pwcore.fit(noisy(x, rng), T, inputs=np.c_[DRIVE, other], switches=0, **physics)
+        assert "disagree" not in " ".join(model.warnings)
+
+
+@pytest.mark.parametrize(("fixed", "other"), [(-0.5, -1), (-1, -0.5)])
+def test_a_fixed_value_is_checked_in_each_mode(fixed, other, rng):
+    edges = [pwcore.Transition(0, 1, lambda t, x: 1 - x[0])]
+    edges += [pwcore.Transition(1, 0, lambda t, x: x[0] - 3)]
+    x = solved(lambda t, x, side, on: 4 * on - (0.5 + on / 2) * x, None, [2], transitions=edges)
+    warning = pwcore.fit(noisy(x, rng), T, fixed={"x1": fixed}).warnings[0]
+    assert float(re.search(r"of x1 in .* it is \((\S+)", warning)[1]) == pytest.approx(
+        other, abs=0.02
+    )
 
 
 def test_a_smooth_comparison_keeps_all_but_the_signs():

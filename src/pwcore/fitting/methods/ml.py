@@ -200,7 +200,7 @@ def _haunts(fit: Fit, hidden: int | None) -> np.ndarray | None:
 def _disputed(fit: Fit, names: Names) -> Iterator[str]:
     for key, value, error in contradicted(fit):
         yield (
-            f"The data disagree with {fit.field.known.held[key]:g} as the coefficient of "
+            f"The data disagree with {fit.field.known.held.get(key, 0):g} as the coefficient of "
             f"{term_name(key.term, names, [*fit.field.switches])} in the equation for "
             f"{names.states[key.row]}': left free, it is {Estimate(value, error)}. Other terms or "
             "a switch may be there only to make up for that."
