@@ -8,6 +8,8 @@ import pwcore
 from pwcore import Hyperplane, PwcoreError, systems
 from pwcore.comparison.coverage import covered
 from pwcore.evaluation.metrics import geometry_errors
+from pwcore.fitting.field.surfaces import factors, row_of
+from pwcore.fitting.field.terms import state
 from pwcore.fitting.prepare.records import as_records, split
 
 
@@ -175,6 +177,29 @@ def test_the_same_defaults_serve_other_systems(config, name):
         assert np.abs(model.velocity(1.0, x) - system.velocity(1.0, x)).mean() < 0.01
     assert any("No switch" in text for text in model.warnings) == (not system.switches)
     assert any("Too few crossings" in text for text in model.warnings) == (name == "shear")
+
+
+def test_a_curved_switch_that_is_two_planes_is_given_as_those(config):
+    """On short runs the oscillator's two lines show first as the one curve q^2 = 1."""
+    entry = config["extended"]["systems"]["oscillator"]
+    system = systems.build(entry)
+    data = sample(system, entry["box"], 0.01, 300, 25)
+    model = pwcore.fit(data.x, data.t, seed=1)
+    assert (model.structure, model.quality) == ("2 switches", "exact")
+    assert geometry_errors(model.switches, system.switches)["angle_deg"] < 1
+
+    x, y = state(0), state(1)
+    tilted = {
+        (x, x): 1,
+        (x, y): 1,
+        (y, y): -2,
+        (x,): 1,
+        (y,): -4,
+        (): -2,
+    }
+    rows = sorted((row / row[0]).tolist() for row in (row_of(s, 2) for s in factors(tilted, 2)))
+    assert np.allclose(rows, [[1, -1, -1], [1, 2, 2]])
+    assert factors(circle := {(x, x): 1, (y, y): 1, (): -1}, 2) == [circle]
 
 
 def test_a_steep_smooth_step_is_no_switch(rng):

@@ -142,7 +142,8 @@ def needs_modes(fit: Fit) -> bool:
     distances = np.array([distance(surface, points) for surface in field.guards.values()])
     modes = path[:, -1].astype(int)
     cells = np.unique(distances > 0, axis=1, return_inverse=True)[1]
-    table = np.zeros((cells.max() + 1, field.modes))
+    # A segment may start in a mode that has since lost its terms and edges.
+    table = np.zeros((cells.max() + 1, modes.max() + 1))
     np.add.at(table, (cells, modes), 1)
     return bool(field.period or table.max(axis=1).sum() < _MEMORYLESS * len(cells))
 

@@ -18,7 +18,7 @@ from pwcore.fitting.choose.selection import (
     race,
     select,
 )
-from pwcore.fitting.field.surfaces import Surface, is_flat, is_two_planes
+from pwcore.fitting.field.surfaces import Surface, factors, is_flat
 from pwcore.fitting.field.terms import TIME, Term, frequency_of, monomials
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import propose, wider_axes
@@ -232,9 +232,13 @@ class Search:
         proposals += [p for p in scanned if not is_flat(p) and self.is_promising(parent, p)]
         plains = self.add_switch(parent, proposals, _OUTSIDERS)
         better = (plain for plain in plains if all(beats(plain, each) for each in flat))
-        for child, plain in self.children(parent, deviances, better):
-            if not any(is_two_planes(s, child.field.dim) for s in child.field.switches.values()):
-                yield child, plain
+        return self.children(parent, deviances, map(self.factored, better))
+
+    def factored(self, fit: Fit) -> Fit:
+        """With two planes in place of a curved switch that is only their product."""
+        surfaces = fit.field.switches.values()
+        parts = [part for surface in surfaces for part in factors(surface, fit.field.dim)]
+        return refine(self.begin(parts, varying=True)) if len(parts) > len(surfaces) else fit
 
     def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
         """A curve that is no angle's may be imitating a switch, and would hide it."""

@@ -29,15 +29,17 @@ def is_flat(surface: Surface) -> bool:
     return all(not term or (len(term) == 1 and term[0].kind == Kind.STATE) for term in surface)
 
 
-def is_two_planes(surface: Surface, dim: int) -> bool:
-    """Whether it is a quadric that all but falls apart into a pair, as ``x^2 = 1`` does."""
+def factors(surface: Surface, dim: int) -> list[Surface]:
+    """The two planes into which a quadric such as ``x^2 = 1`` all but falls; or else itself."""
+    if is_flat(surface) or any(v.kind != Kind.STATE for term in surface for v in term):
+        return [surface]
     form = np.zeros((dim + 1, dim + 1))
     for term, weight in surface.items():
-        if any(variable.kind != Kind.STATE for variable in term):
-            return False
         form[(*(variable.number for variable in term), dim, dim)[:2]] += weight
-    low, *rest, high = np.linalg.eigvalsh(form + form.T)
-    return not is_flat(surface) and np.abs(rest).max(initial=0) < _APART * min(-low, high)
+    (low, *rest, high), axes = np.linalg.eigh(form + form.T)
+    if np.abs(rest).max(initial=0) >= _APART * min(-low, high):
+        return [surface]
+    return [plane(high**0.5 * axes[:, -1] + way * (-low) ** 0.5 * axes[:, 0]) for way in (1, -1)]
 
 
 def product(term: Term, variables: Mapping[Variable, Any], factor: Any = 1.0) -> Any:
