@@ -232,13 +232,14 @@ class Search:
         proposals += [p for p in scanned if not is_flat(p) and self.is_promising(parent, p)]
         plains = self.add_switch(parent, proposals, _OUTSIDERS)
         better = (plain for plain in plains if all(beats(plain, each) for each in flat))
-        return self.children(parent, deviances, map(self.factored, better))
-
-    def factored(self, fit: Fit) -> Fit:
-        """With two planes in place of a curved switch that is only their product."""
-        surfaces = fit.field.switches.values()
-        parts = [part for surface in surfaces for part in factors(surface, fit.field.dim)]
-        return refine(self.begin(parts, varying=True)) if len(parts) > len(surfaces) else fit
+        for child, plain in self.children(parent, deviances, better):
+            surfaces = child.field.switches.values()
+            parts = [part for surface in surfaces for part in factors(surface, child.field.dim)]
+            if len(parts) > len(surfaces):  # a curve that is only the product of two planes
+                planes = refine(self.begin(parts, varying=True))
+                yield self.develop(planes), planes
+            else:
+                yield child, plain
 
     def proposed(self, fit: Fit, likely: list[Surface], axes: list[Term]) -> list[Surface]:
         """A curve that is no angle's may be imitating a switch, and would hide it."""
