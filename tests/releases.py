@@ -5,7 +5,7 @@ import subprocess
 import tarfile
 from pathlib import Path
 
-RELEASES = ["181e00b"]
+RELEASES = ["181e00b", "e06a768"]
 
 
 def check_out(commit, folder):
