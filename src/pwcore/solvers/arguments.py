@@ -15,7 +15,9 @@ from pwcore.solvers.transitions import Transition
 from pwcore.types import Array, Field
 
 _ATOL = 1e-12
+_SMALLEST = 1e-6  # of the largest state: one below that is not followed to its own size
 _PROBES = 16  # times at which the field is tried
+_NUDGE = 1e-6  # of a step
 _GOLDEN = (5**0.5 - 1) / 2
 _FASTEST = 300  # radians of forcing in the longest step; a quicker change is a jump, not jitter
 
@@ -96,34 +98,46 @@ class Tolerances(NamedTuple):
     rtol: float
     atol: Array  # (d,)
     jitter: Array  # (d,): how much the field changes in one tick of the clock
+    sizes: Array  # (d,): of each state, or of its move in one step
 
 
 def tolerances(
     rtol: float,
     atol: ArrayLike | None,
-    rate: Callable[[float], Array],
+    rate: Callable[[float, Array], Array],
     x: Array,
     times: Array,
     max_step: float,
 ) -> Tolerances:
-    """Those given, or what the clock allows. `rate` gives the field at the start x, at any time."""
+    """Those given, or what the clock allows. `rate(t, x)` is the field of the start x."""
     step, tick = min(max_step, times[-1] - times[0]), float(np.spacing(np.abs(times).max()))
-    sizes, jitter = np.zeros((2, len(x)))
+    speeds, jitter = np.zeros((2, len(x)))
     for share in np.arange(1, _PROBES + 1) * _GOLDEN % 1:  # never in step with a forcing
         time = times[0] + share * (times[-1] - times[0])
         with suppress(ArithmeticError, ValueError):  # x may be outside the field's domain by then
-            if np.isfinite(both := np.array([rate(time), rate(time + tick)])).all():
-                sizes = np.maximum(sizes, np.abs(both[0]))
+            if np.isfinite(both := np.array([rate(time, x), rate(time + tick, x)])).all():
+                speeds = np.maximum(speeds, np.abs(both[0]))
                 jitter = np.maximum(jitter, np.abs(both[1] - both[0]))
+    sizes = np.maximum(np.abs(x), step * speeds)
     if atol is None:
-        atol = _ATOL * (min(max(np.abs(x).max(), step * sizes.max()), 1) or 1)
+        atol = _default_atol(x, sizes)
+    with suppress(ArithmeticError, ValueError):  # a position at rest moves once its velocity has
+        stirred = np.abs(rate(times[0], x + _NUDGE * step * speeds)) / _NUDGE
+        sizes = np.where((sizes == 0) & np.isfinite(stirred), step * stirred, sizes)
     wanted = np.asarray(atol, dtype=float)
     if wanted.shape not in ((), x.shape) or not (wanted > 0).all():
         raise PwcoreError("atol must be positive: one number, or one for each state.")
     # Far from zero the clock is coarse, and a forcing is no more exact than the clock.
-    shares = np.minimum(jitter / (sizes + 1e-300), _FASTEST * tick / max(step, tick))
-    jitter = shares * sizes
-    return Tolerances(max(rtol, shares.max()), np.maximum(wanted, jitter * step / 10), jitter)
+    shares = np.minimum(jitter / (speeds + 1e-300), _FASTEST * tick / max(step, tick))
+    jitter = shares * speeds
+    floor = np.maximum(wanted, jitter * step / 10)
+    return Tolerances(max(rtol, shares.max()), floor, jitter, sizes)
+
+
+def _default_atol(x: Array, sizes: Array) -> Array:
+    """Less for a small state. One that starts at zero may hold only rounding errors."""
+    largest = min(sizes.max(), 1) or 1
+    return _ATOL * np.where(x == 0, largest, sizes.clip(_SMALLEST * largest, largest))
 
 
 def ignores_sides(field: Field, t: float, x: Array, switches: int) -> bool:

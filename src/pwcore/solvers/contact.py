@@ -14,7 +14,7 @@ _PROBE = 1e6  # a trial bounce is this many times as high as the least that coun
 
 def speed_along(guard: Switch, flow: Flow, near: Array) -> Switch:
     """The guard's rate of change, as a function of the state."""
-    return Switch(lambda z: guard.along(z, flow(z)), near)
+    return Switch(lambda z: guard.along(z, flow(z)), near, guard.sizes)
 
 
 def departure(guard: Switch, flow: Flow, z: Array, slack: float) -> tuple[float, float, float]:

@@ -10,10 +10,11 @@ from scipy import integrate
 from pwcore.solvers.modes import Motion, next_motion
 from pwcore.solvers.roots import NOT_FINITE, first_failure
 from pwcore.solvers.solution import Event, Mode, SimulationError, Solution
-from pwcore.solvers.switches import Switch
+from pwcore.solvers.switches import Switch, SwitchFunction
 from pwcore.types import Array, Field, Settings
 
 _BLOWN_UP = 1e150
+_ROUNDED = 1e-13  # of the span: the most by which rounding moves an event
 _EVENT_WINDOW, _STEP_WINDOW = 100, 2000  # over which progress is judged
 
 
@@ -30,24 +31,30 @@ class Run:
 
     def __init__(
         self,
-        switches: list[Switch],
+        switches: list[SwitchFunction],
         x0: Array,
+        sizes: Array,
         times: Array,
         method: str,
         options: Settings,
         jitter: Array,
+        rounding: float,
     ) -> None:
+        """`sizes` (d,) grow with the states, and so does `atol`, to `rounding` times each."""
+        self.sizes, self.rounding = sizes, rounding
+        self.switches = [Switch(each, x0, sizes) for each in switches]
         self.jitter, self.max_step = jitter, options["max_step"]
-        self.switches, self.rtol, self.atol = switches, options["rtol"], options["atol"]
+        self.rtol, self.atol = options["rtol"], options["atol"]
         self.given_times, self.origin, self.times = times, float(times[0]), times - times[0]
         self.span = float(self.times[-1]) or 1.0
-        self.integrator = partial(getattr(integrate, method), t_bound=self.times[-1], **options)
+        self.method = partial(getattr(integrate, method), t_bound=self.times[-1], **options)
         self.t, self.x = 0.0, x0
         self.path = np.tile(x0, (len(times), 1))
         self.notes: list[str] = []
         self.changes: list[Event] = []
         self.chatters = False
         self.bouncing = False  # then events may accumulate, since they end in contact
+        self.constraints: list[Switch] = []  # whose slopes the field of a contact takes
         self.first_step: float | None = None
 
     @property
@@ -74,6 +81,14 @@ class Run:
         if not np.isfinite(x).all():
             raise SimulationError("A reset gives a state that is not finite", self.now)
         self.x = x
+
+    def land_on(self, guard: Switch) -> None:
+        """An event's time is rounded, which leaves a fast state visibly short of it or past it."""
+        if abs(height := guard(self.x)) > self.resolution(guard):
+            velocity = self.motion(self.t, self.x)
+            delay = height / np.float64(guard.along(self.x, velocity))
+            if abs(delay) < _ROUNDED * self.span:  # more is a guard that jumps
+                self.x = self.x - delay * velocity
 
     def solution(self) -> Solution:
         return Solution.of(self.given_times, self.path, self.changes, self.notes)
@@ -118,7 +133,7 @@ class Run:
         if not np.isfinite(motion(self.t, self.x)).all():
             raise SimulationError("The field is not finite", self.now)
         first = self.first_step and min(self.first_step, self.times[-1] - self.t, self.max_step)
-        solver = self.integrator(motion, self.t, self.x, first_step=first or None)
+        solver = self.integrator(motion, first or None)
         steps, milestone, self.first_step = 0, self.t, None
         while solver.status == "running":
             self.step(solver)
@@ -144,8 +159,10 @@ class Run:
             for index in range(*np.searchsorted(self.times, [self.t, end], side="right")):
                 self.path[index] = motion.project(curve(self.times[index]))
             self.t, self.x = end, motion.project(curve(end))
-            for switch in self.switches:
-                switch.calibrate(self.x)
+            self.sizes = np.maximum(self.sizes, np.abs(self.x))
+            self.atol = np.maximum(self.atol, self.rounding * np.abs(self.x))
+            for switch in (*self.switches, *self.constraints):
+                switch.calibrate(self.x, self.sizes)
             if failure and failure[1] == NOT_FINITE:
                 raise SimulationError(
                     "A switch, a guard or a sliding field stops being finite", self.now
@@ -160,7 +177,7 @@ class Run:
                 )
                 and solver.status == "running"
             ):
-                solver = self.integrator(motion, self.t, self.x)  # it drifted off a curved switch
+                solver = self.integrator(motion)  # it drifted off a curved switch
             if (steps := steps + 1) % _STEP_WINDOW == 0:
                 if self.t - milestone < 1e-5 * (self.times[-1] - self.t):
                     self.chatters = True
@@ -168,6 +185,9 @@ class Run:
                     raise SimulationError("The steps became too small to finish", self.now, advice)
                 milestone = self.t
         return None
+
+    def integrator(self, motion: Motion, first_step: float | None = None) -> integrate.OdeSolver:
+        return self.method(motion, self.t, self.x, atol=self.atol, first_step=first_step)
 
     def step(self, solver: integrate.OdeSolver) -> None:
         solver.step()

@@ -32,7 +32,8 @@ class HybridRun:
         """The field and the transitions take the state with its clock."""
         self.run, self.field, self.transitions, self.memory = run, field, transitions, memory
         self.guards = [
-            [Switch(partial(guard, 0.0), run.x) for guard in each.guards] for each in transitions
+            [Switch(partial(guard, 0.0), run.x, run.sizes) for guard in each.guards]
+            for each in transitions
         ]
         self.reached: dict[int, list[bool]] = {}  # each guard, of the transitions that lead on
         self.spent: set[int] = set()  # loops that have fired, and whose guards still hold
@@ -62,6 +63,7 @@ class HybridRun:
         """Take up the field of the memory, and see which of its guards have been reached."""
         run, field = self.run, partial(self.free_field, self.memory)
         label = {"memory": self.memory, "transition": transition, "contact": bool(self.contact)}
+        run.constraints = [self.contact.guard, self.contact.rate] if self.contact else []
         run.enter(self.contact.constrained(field) if self.contact else field, label)
         self.reached = {
             k: [self.has_reached(guard) for guard in self.guards[k]]
@@ -144,6 +146,8 @@ class HybridRun:
         return stops, effects
 
     def cross(self, k: int, part: int) -> None:
+        self.guards[k][part].calibrate(self.run.x, self.run.sizes)
+        self.run.land_on(self.guards[k][part])
         self.reached[k][part] = not self.reached[k][part]
         self.spent.discard(k)
         # Other guards may have been reached at the same instant.

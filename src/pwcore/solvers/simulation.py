@@ -12,12 +12,12 @@ from pwcore.solvers import arguments
 from pwcore.solvers.filippov import Run
 from pwcore.solvers.hybrid import HybridRun, clocked
 from pwcore.solvers.solution import SimulationError, Solution, checked_start
-from pwcore.solvers.switches import Switch
 from pwcore.solvers.transitions import Transition
 from pwcore.types import Array
 
 _METHODS = "DOP853", "RK45", "Radau", "BDF", "LSODA"
 _MIN_STEPS, _OUTPUTS_PER_STEP = 8, 50
+_ROUNDING = 1e-14  # a state that was once large is known no better than this share of that size
 
 _USE_SIDES = (
     "If the field jumps, as with np.sign, list where in `switches`, and take the sign from `side`."
@@ -47,7 +47,8 @@ def simulate(
 
     `method` names one of SciPy's integrators: "Radau" suits stiff fields. A state at rest invites
     steps that could stride over a pulse of forcing, so by default none is longer than 50 output
-    steps. `atol` is one number or one for each state; by default 1e-12, or less for a small motion.
+    steps. `atol` is one number or one for each state; by default 1e-12, but less for a state
+    that is small, and more for one that has been over 100.
 
     From a repelling switch, the solution stays on the side that it came from (+1 at the start), and
     says so in its `notes`. Raises `SimulationError` on blow-up, or when events accumulate.
@@ -69,15 +70,17 @@ def simulate(
         sides = np.array(
             [1.0 if each(origin, x) >= 0 else -1.0 for each in map(_timed, surfaces, timed)]
         )
-        rtol, floor, jitter = arguments.tolerances(
-            rtol, atol, lambda time: rate(time, x, sides, memory), x, times, max_step
+        rtol, floor, jitter, sizes = arguments.tolerances(
+            rtol, atol, lambda *at: rate(*at, sides, memory), x, times, max_step
         )
         if with_clock := bool(rules) or any(timed):
             rate, x = _with_clock(rate, origin), np.append(x, 0.0)
             surfaces = [_on_clock(each, origin) for each in map(_timed, surfaces, timed)]
             floor, jitter = np.append(floor, rtol * max_step), np.append(jitter, 0)
+            sizes = np.append(sizes, min(max_step, times[-1] - origin))
         options = {"rtol": rtol, "atol": floor, "max_step": max_step}
-        run = Run([Switch(each, x) for each in surfaces], x, times, method, options, jitter)
+        rounding = _ROUNDING if atol is None else 0
+        run = Run(surfaces, x, sizes, times, method, options, jitter, rounding)
         hybrid = HybridRun(run, rate, [clocked(rule, origin) for rule in rules], int(memory))
         try:
             solution = hybrid.solve()
