@@ -1,5 +1,6 @@
 """The kernel cache, in real processes on a copy of the library."""
 
+import ctypes
 import os
 import resource
 import shutil
@@ -76,6 +77,49 @@ def test_a_full_disk_or_a_damaged_cache_stops_nothing(start, tmp_path):
     for path in tmp_path.rglob("*.nb[ic]"):
         path.write_bytes(path.read_bytes()[:50])
     assert said(start()) == "42 0"
+
+
+def test_a_cache_that_is_read_only_is_used(start, tmp_path):
+    def obey_permissions():
+        """Root does too, without the capability CAP_DAC_OVERRIDE."""
+        drop_from_bounding_set, dac_override = 24, 1
+        assert os.geteuid() or not ctypes.CDLL(None).prctl(drop_from_bounding_set, dac_override)
+
+    assert said(start()) == "42 0"
+    subprocess.run(["chmod", "-R", "a-w", tmp_path / "cache"], check=True)
+    results = [said(start(argument, obey_permissions)) for argument in (21, 0.25)]
+    subprocess.run(["chmod", "-R", "u+w", tmp_path / "cache"], check=True)
+    assert results == ["42 1", "0.5 0"]
+
+
+# The kernels of the data, of the training and of the fit.
+EVERY_KERNEL = """
+import hashlib, numpy as np, pwcore
+from pathlib import Path
+from pwcore import systems
+from pwcore.pipeline.config import load_config
+def show(x):
+    print(hashlib.sha256(np.ascontiguousarray(x)).hexdigest())
+for name in ("pp04", "friction1"):
+    entry = load_config(Path("."), {})["systems"][name]
+    data = systems.build(entry).sample(entry["box"], entry["warmup"], np.random.default_rng(0))
+    show(data.x)
+x = list(data.with_noise(0.01, np.random.default_rng(0)).x[:40])
+for method in ("ml", "disc"):
+    model = pwcore.fit(x, 0.01, method=method, switches=[pwcore.Hyperplane([0, 1], 0)])
+    show(model.simulate([1, 1], np.arange(200) / 20).x)
+"""
+
+
+@pytest.mark.slow
+def test_a_process_that_compiles_gives_the_bytes_of_one_that_loads(tmp_path):
+    environment = os.environ | {"PWCORE_CACHE": str(tmp_path)}
+    compiled, loaded = (
+        subprocess.check_output([sys.executable, "-c", EVERY_KERNEL], cwd=ROOT, env=environment)
+        for _ in range(2)
+    )
+    assert compiled.split() == loaded.split()
+    assert len(compiled.split()) == 4
 
 
 @pytest.mark.slow

@@ -6,10 +6,11 @@ the code behind the kernel, the CPU and the argument types, so a folder holds on
 
 import hashlib
 import os
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from pickle import UnpicklingError
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,14 +27,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The architecture, model and instruction sets that Numba compiles for.
 CPU: tuple[str, str, str] = cpu_target.target_context.codegen().magic_tuple()
 
-# Sums may be reordered to fill vectors; infinities and NaNs keep their meaning.
-_OPTIONS = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
-    "no_cfunc_wrapper": True,
-}
+# Infinities and NaNs keep their meaning.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# A kernel's own sums may be reordered to fill vectors.
+_KERNEL_OPTIONS = {**_OPTIONS, "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
+# A helper's may not. It is optimised once alone and again in each kernel, and a process that
+# compiled it calls another copy than one that loaded the kernel. Both must round alike.
 # Without reference counts, a call that passes arrays is nearly free.
-_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+_HELPER_OPTIONS = {
+    **_OPTIONS,
+    "fastmath": {"contract", "nsz"},
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+}
 
 # The cache only saves time, so a disk that is full or a file that is damaged stops nothing.
 _CACHE_FAULTS = OSError, EOFError, UnpicklingError
@@ -51,7 +57,7 @@ def inline(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function on its first call from Python, or load it from the cache."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS, **options)
+    dispatcher = numba.njit(function, **_KERNEL_OPTIONS, **options)
     if numba.config.DISABLE_JIT:
         return function
     code = fingerprint(function.__module__)
@@ -63,6 +69,8 @@ def kernel(function: Function, **options: Any) -> Function:
         # One job builds, and the others wait. Without locks, each builds for itself.
         with global_compiler_lock, suppress(*_CACHE_FAULTS), ExitStack() as stack:
             folder.mkdir(parents=True, exist_ok=True)
+            if not os.access(folder, os.W_OK):
+                folder = stack.enter_context(_writable_copy(folder))
             stack.enter_context(exclusive(folder / "lock"))
             stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
             numba.config.CACHE_DIR = str(folder)
@@ -73,6 +81,17 @@ def kernel(function: Function, **options: Any) -> Function:
 
     dispatcher.compile = build_once
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _writable_copy(folder: Path) -> Iterator[Path]:
+    """Numba will not read from a folder that it cannot write to."""
+    with TemporaryDirectory() as scratch:
+        for build in folder.glob("*/*.nb[ic]"):
+            copy = Path(scratch, build.relative_to(folder))
+            copy.parent.mkdir(exist_ok=True)
+            copy.write_bytes(build.read_bytes())
+        yield Path(scratch)
 
 
 def _cache_root() -> Path:
