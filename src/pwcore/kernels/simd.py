@@ -18,27 +18,38 @@ from numba.extending import intrinsic, models, overload, register_model
 from pwcore.kernels.jit import CPU, inline
 from pwcore.types import Array
 
-# Four vectors must fit in half of the registers.
-LANES = 64 if "+avx512f" in CPU[2] else 16
-QUARTER = LANES // 4
+HAS_AVX512 = "+avx512f" in CPU[2]
+# Two registers. A wider tile would leave a batch of 128 too few of them for four threads.
+LANES = 32 if HAS_AVX512 else 16
+# Sums across a tile are kept in *quads*: four sums side by side, each spread over QUARTER lanes.
+# Four quads fill half of the registers.
+QUARTER = 16 if HAS_AVX512 else 4
+QUAD = 4 * QUARTER
 
 Lanes = Any  # how signatures spell the vector, which exists in compiled code only
 
 
-class _LanesType(types.Type):
-    pass
+class _VectorType(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Vector{width}")
+        self.width = width
 
 
-_LANES = _LanesType("Lanes")
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+def _floats(width: int) -> Any:
+    return ir.VectorType(ir.FloatType(), width)
 
 
-def new_tape(rows: int) -> Array:
-    """Zeros (rows, LANES) that start on a cache line, so that no load straddles two."""
-    spare = np.zeros(rows * LANES + 16, np.float32)
+_LANES, _QUAD = _VectorType(LANES), _VectorType(QUAD)
+register_model(_VectorType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _floats(kind.width))
+)
+
+
+def new_tape(rows: int, width: int = LANES) -> Array:
+    """Zeros (rows, width) that start on a cache line, so that no load straddles two."""
+    spare = np.zeros(rows * width + 16, np.float32)
     start = -spare.ctypes.data % 64 // 4
-    return spare[start : start + rows * LANES].reshape(rows, LANES)
+    return spare[start : start + rows * width].reshape(rows, width)
 
 
 def _shuffle(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
@@ -46,58 +57,66 @@ def _shuffle(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(left, right, mask)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
+def _widen(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+    if isinstance(kind, _VectorType):
         return value
     number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    first = builder.insert_element(_floats(width)(None), number, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * width)
 
 
-def _address(context: Any, builder: Any, kind: Any, tape: Any, row: Any, lane: Any, n: int) -> Any:
+def _address(context: Any, builder: Any, kind: Any, tape: Any, offset: Any, width: int) -> Any:
+    """Of so many floats, at an offset from the start of a tape."""
     data = context.make_array(kind)(context, builder, tape).data
-    start = builder.gep(data, [builder.add(builder.mul(row, row.type(LANES)), lane)])
-    return builder.bitcast(start, ir.VectorType(ir.FloatType(), n).as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), _floats(width).as_pointer())
 
 
-@intrinsic
-def load(typing: Any, tape: Any, row: Any) -> Any:
-    """``tape[row]``."""
+def _row_access(vector: _VectorType) -> tuple[Any, Any]:
+    """``tape[row]``, and ``tape[row] = value`` for a vector or a number, on tapes of that width."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, tape, args[0], args[1], args[1].type(0), LANES)
-        return builder.load(address, align=4)
+    def address(context: Any, builder: Any, kind: Any, tape: Any, row: Any) -> Any:
+        offset = builder.mul(row, row.type(vector.width))
+        return _address(context, builder, kind, tape, offset, vector.width)
 
-    return _LANES(tape, types.intp), emit
+    @intrinsic
+    def load(typing: Any, tape: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(address(context, builder, tape, *args), align=4)
+
+        return vector(tape, types.intp), emit
+
+    @intrinsic
+    def store(typing: Any, tape: Any, row: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            widened = _widen(context, builder, args[2], value, vector.width)
+            builder.store(widened, address(context, builder, tape, *args[:2]), align=4)
+
+        return types.void(tape, types.intp, value), emit
+
+    return load, store
 
 
-@intrinsic
-def store(typing: Any, tape: Any, row: Any, value: Any) -> Any:
-    """``tape[row] = value``, for a vector or a number."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, tape, args[0], args[1], args[1].type(0), LANES)
-        builder.store(_widen(context, builder, args[2], value), address, align=4)
-
-    return types.void(tape, types.intp, value), emit
+load, store = _row_access(_LANES)
+load_quad, store_quad = _row_access(_QUAD)
 
 
 @intrinsic
 def quarters(typing: Any, tape: Any, row: Any, stride: Any, lane: Any) -> Any:
-    """``tape[row + k * stride, lane : lane + QUARTER]`` for k = 0 to 3, side by side."""
+    """The quad of ``tape[row + k * stride, lane : lane + QUARTER]`` for k = 0 to 3."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array, first, step, start = args
         rows = [builder.add(first, builder.mul(step, step.type(k))) for k in range(4)]
+        offsets = [builder.add(builder.mul(each, each.type(LANES)), start) for each in rows]
         a, b, c, d = (
-            builder.load(_address(context, builder, tape, array, each, start, QUARTER), align=4)
-            for each in rows
+            builder.load(_address(context, builder, tape, array, offset, QUARTER), align=4)
+            for offset in offsets
         )
         half = list(range(2 * QUARTER))
         halves = _shuffle(builder, a, b, half), _shuffle(builder, c, d, half)
-        return _shuffle(builder, *halves, list(range(LANES)))
+        return _shuffle(builder, *halves, list(range(QUAD)))
 
-    return _LANES(tape, types.intp, types.intp, types.intp), emit
+    return _QUAD(tape, types.intp, types.intp, types.intp), emit
 
 
 def _lanewise(operation: Callable[..., Any]) -> Any:
@@ -105,18 +124,22 @@ def _lanewise(operation: Callable[..., Any]) -> Any:
 
     @intrinsic
     def apply(typing: Any, operands: Any) -> Any:
+        result = _QUAD if _QUAD in operands else _LANES
+
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(cgutils.unpack_tuple(builder, args[0]), operands, strict=True)
-            return operation(builder, *(_widen(context, builder, *pair) for pair in pairs))
+            widened = (_widen(context, builder, *pair, result.width) for pair in pairs)
+            return operation(builder, *widened)
 
-        return _LANES(operands), emit
+        return result(operands), emit
 
     return apply
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
     apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
-    overload(symbol)(lambda a, b: (lambda a, b: apply((a, b))) if _LANES in (a, b) else None)
+    vectors = {_LANES, _QUAD}
+    overload(symbol)(lambda a, b: (lambda a, b: apply((a, b))) if vectors & {a, b} else None)
 
 
 _define_operator(operator.add, "fadd")
@@ -140,11 +163,13 @@ if config.DISABLE_JIT:  # for debugging, the same in NumPy
         return np.full(LANES, values, np.float32).view(_Vector)
 
     def _quarters(tape: Array, row: int, stride: int, lane: int) -> Any:
-        return _vector(tape[row + stride * np.arange(4), lane : lane + QUARTER].ravel())
+        return tape[row + stride * np.arange(4), lane : lane + QUARTER].ravel().view(_Vector)
 
     globals().update(
         load=lambda tape, row: _vector(tape[row]),
         store=np.ndarray.__setitem__,
+        load_quad=lambda tape, row: tape[row].copy().view(_Vector),
+        store_quad=np.ndarray.__setitem__,
         quarters=_quarters,
         _fill=lambda operands: _vector(*operands),
         _select=lambda values: _vector(np.where(values[0] < values[1], *values[2:])),

@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pwcore.hyperplanes import to_rows
-from pwcore.kernels.simd import new_tape
+from pwcore.kernels.simd import QUAD, new_tape
 from pwcore.models.network import Network
+from pwcore.training import PART
 from pwcore.training.examples import Batch, Examples
 from pwcore.training.folding import Folding
 from pwcore.training.kernels.adam import clipped_adam
-from pwcore.training.kernels.objective import PART, Columns, Problem, Scratch, objective
+from pwcore.training.kernels.objective import Columns, Problem, Scratch, objective
 from pwcore.types import Array, Settings
 
 
@@ -32,12 +33,7 @@ class Learner:
         self._problem = Problem(planes, architecture.features, float(examples.step))
         arrays = examples.states, examples.features, examples.velocities, examples.masks
         self._data = Columns(*(np.ascontiguousarray(a.reshape(len(a), -1)) for a in arrays))
-        slot, gradient_rows = self._folding.net.slot, self._folding.gradient_rows
-        rows = 4 * (examples.steps + 1) * slot, 4 * slot, gradient_rows, architecture.dim, 1, 1
-        self._benches = [
-            (Columns(*(new_tape(a.shape[1]) for a in self._data)), Scratch(*map(new_tape, rows)))
-            for _ in range(threads)
-        ]
+        self._benches = [self._new_bench(examples.steps) for _ in range(threads)]
         self._pool = ThreadPoolExecutor(threads)
         self._gradients = self._folding.net_gradient[None][:0]
 
@@ -63,6 +59,19 @@ class Learner:
 
     def restore(self, state: Array, count: int) -> None:
         self._parameters[:], self._moments[:] = state[0], state[1:]
+
+    def _new_bench(self, steps: int) -> tuple[Columns, Scratch]:
+        """The memory of one thread."""
+        net = self._folding.net
+        scratch = Scratch(
+            tape=new_tape(4 * (steps + 1) * net.slot),
+            adjoints=new_tape(4 * net.slot),
+            sums=new_tape(self._folding.gradient_rows, QUAD),
+            costate=new_tape(net.dim),
+            weight=new_tape(1),
+            loss=new_tape(1),
+        )
+        return Columns(*(new_tape(column.shape[1]) for column in self._data)), scratch
 
     def _run(self, batch: Batch, gradients: Array) -> float:
         self._folding.fold()

@@ -8,7 +8,20 @@ The plain reference is `pwcore.models.modules`.
 from typing import NamedTuple
 
 from pwcore.kernels.jit import helper, inline
-from pwcore.kernels.simd import QUARTER, Lanes, fill, if_less, load, quarters, store, tanh
+from pwcore.kernels.simd import (
+    HAS_AVX512,
+    LANES,
+    QUARTER,
+    Lanes,
+    fill,
+    if_less,
+    load,
+    load_quad,
+    quarters,
+    store,
+    store_quad,
+    tanh,
+)
 from pwcore.types import Array
 
 RELU, TANH, JUMP_RELU = 0, 1, 2
@@ -37,20 +50,47 @@ def _four_rows(matrix: Array, first: int, count: int, tape: Array, row: int) -> 
 
 
 @inline
+def _eight_rows(matrix: Array, first: int, count: int, tape: Array, row: int) -> tuple[Lanes, ...]:
+    """Likewise with eight, so that each row of the tape that is loaded serves twice as many."""
+    a = b = c = d = e = f = g = h = fill(0.0)
+    for k in range(count):
+        x = load(tape, row + k)
+        a += matrix[first, k] * x
+        b += matrix[first + 1, k] * x
+        c += matrix[first + 2, k] * x
+        d += matrix[first + 3, k] * x
+        e += matrix[first + 4, k] * x
+        f += matrix[first + 5, k] * x
+        g += matrix[first + 6, k] * x
+        h += matrix[first + 7, k] * x
+    return a, b, c, d, e, f, g, h
+
+
+@inline
+def _store_four(tape: Array, row: int, values: tuple[Lanes, ...], squash: bool) -> None:
+    a, b, c, d = values
+    if squash:  # here the divisions overlap with the next block's products
+        a, b, c, d = tanh(a), tanh(b), tanh(c), tanh(d)
+    store(tape, row, a)
+    store(tape, row + 1, b)
+    store(tape, row + 2, c)
+    store(tape, row + 3, d)
+
+
+@inline
 def _multiply(
     matrix: Array, rows: int, count: int, tape: Array, source: int, target: int, squash: bool
 ) -> None:
-    for first in range(0, rows, 4):
-        a, b, c, d = _four_rows(matrix, first, count, tape, source)
-        if squash:  # here the divisions overlap with the next block's products
-            a, b, c, d = tanh(a), tanh(b), tanh(c), tanh(d)
-        store(tape, target + first, a)
-        store(tape, target + first + 1, b)
-        store(tape, target + first + 2, c)
-        store(tape, target + first + 3, d)
+    in_eights = (rows + 3) // 8 * 8 if HAS_AVX512 else 0  # others have too few registers
+    for first in range(0, in_eights, 8):
+        values = _eight_rows(matrix, first, count, tape, source)
+        _store_four(tape, target + first, values[:4], squash)
+        _store_four(tape, target + first + 4, values[4:], squash)
+    for first in range(in_eights, rows, 4):
+        _store_four(tape, target + first, _four_rows(matrix, first, count, tape, source), squash)
 
 
-@helper
+@inline
 def forward(net: Perceptron, tape: Array, slot: int) -> None:
     """Fill the slot that starts at a row of the tape, from its input."""
     last = len(net.layout) - 1
@@ -71,7 +111,7 @@ def forward(net: Perceptron, tape: Array, slot: int) -> None:
         store(tape, target + outputs, 1.0)
 
 
-@helper
+@inline
 def backward(net: Perceptron, tape: Array, slot: int, adjoints: Array, mirror: int) -> None:
     """Carry the adjoint of a slot's output back to its states.
 
@@ -101,28 +141,27 @@ def accumulate(
 ) -> None:
     """Add the weight gradients of consecutive slots to `sums`, in blocks of 4 by 4 weights.
 
-    A row of `sums` holds four weights, each still spread over a quarter of the lanes.
+    A row of `sums` is a quad of four weights.
     """
     for layer in range(len(net.layout)):
         row = net.layout[layer, 4]
         for unit in range(0, net.layout[layer, 1], 4):
             for column in range(0, net.layout[layer, 0], 4):
-                a, b = load(sums, row), load(sums, row + 1)
-                c, d = load(sums, row + 2), load(sums, row + 3)
+                a, b = load_quad(sums, row), load_quad(sums, row + 1)
+                c, d = load_quad(sums, row + 2), load_quad(sums, row + 3)
                 for index in range(slots):
                     source = slot + index * net.slot + net.layout[layer, 2] + column
                     adjoint = index * net.slot + net.layout[layer, 3] + unit
-                    for quarter in range(4):
-                        lane = quarter * QUARTER
+                    for lane in range(0, LANES, QUARTER):
                         x = quarters(tape, source, 1, lane)
                         a += x * quarters(adjoints, adjoint, 0, lane)
                         b += x * quarters(adjoints, adjoint + 1, 0, lane)
                         c += x * quarters(adjoints, adjoint + 2, 0, lane)
                         d += x * quarters(adjoints, adjoint + 3, 0, lane)
-                store(sums, row, a)
-                store(sums, row + 1, b)
-                store(sums, row + 2, c)
-                store(sums, row + 3, d)
+                store_quad(sums, row, a)
+                store_quad(sums, row + 1, b)
+                store_quad(sums, row + 2, c)
+                store_quad(sums, row + 3, d)
                 row += 4
 
 
@@ -139,5 +178,5 @@ def collect(net: Perceptron, sums: Array, gradient: Array) -> None:
                         for lane in range(1, QUARTER):
                             total += sums[row, across * QUARTER + lane]
                         gradient[layer, unit + down, column + across] = total
-                    store(sums, row, 0.0)
+                    store_quad(sums, row, 0.0)
                     row += 1

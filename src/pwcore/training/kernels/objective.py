@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 from pwcore.kernels.jit import helper, inline, kernel
 from pwcore.kernels.simd import LANES, Lanes, fill, if_less, load, store
+from pwcore.training import PART
 from pwcore.training.kernels.layers import Perceptron, accumulate, backward, collect, forward
 from pwcore.types import Array
-
-# A batch is summed in parts of this many trajectories, which threads can share out in any way.
-PART = max(LANES, 32)
 
 # Classical RK4: where each stage puts the next one, and its share of the step.
 _ADVANCE = (0.5, 0.5, 1.0, 0.0)
@@ -92,7 +90,7 @@ def _gather(source: Array, lanes: Array, rows: int, tape: Array) -> None:
             tape[row, lane] = source[lanes[lane], row] if lane < len(lanes) else 0
 
 
-@helper
+@inline
 def _evaluate(
     net: Perceptron, problem: Problem, features: Array, half_step: int, tape: Array, slot: int
 ) -> None:
@@ -201,7 +199,7 @@ def _velocity_losses(
                 accumulate(net, work.tape, 0, filled, work.adjoints, work.sums)
 
 
-@helper
+@inline
 def _velocity_terms(
     net: Perceptron,
     planes: Array,
