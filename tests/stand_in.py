@@ -1,8 +1,9 @@
-"""A stand-in for PBS Professional, Grid Engine or LSF: ``stand_in.py KIND FOLDER COMMAND WORD...``.
+"""A stand-in for a scheduler: ``stand_in.py KIND FOLDER COMMAND WORD...``.
 
-It takes the options that pwcore uses, answers in each scheduler's format, and runs jobs on this
-machine. If FOLDER holds a file `kill`, the next job is killed as if at its time limit. With a file
-`hold`, jobs stay queued, and with `forget`, finished jobs leave no record.
+It is PBS Professional, Torque, Grid Engine, LSF, or a Slurm with a second cluster. It takes the
+options that pwcore uses, answers in each scheduler's format, and runs jobs on this machine. If
+FOLDER holds a file `kill`, the next job is killed as if at its time limit. With a file `hold`, jobs
+stay queued, and with `forget`, finished jobs leave no record.
 """
 
 import argparse
@@ -13,11 +14,14 @@ from pathlib import Path
 
 COMMANDS = {
     "pbs": ["qsub", "qstat", "qdel"],
+    "torque": ["qsub", "qstat", "qdel"],
+    "slurm": ["sbatch", "squeue", "scancel", "qsub", "qstat"],
     "sge": ["qsub", "qstat", "qdel", "qacct", "qconf"],
     "lsf": ["bsub", "bjobs", "bkill"],
 }
-FLAGS = {"pbs": "-V", "sge": "-V -terse -cwd", "lsf": ""}
-OPTIONS = {"pbs": "-S -j -o -l -q", "sge": "-S -j -o -l -q", "lsf": "-o -n -M -W -R -q"}
+FLAGS = {"pbs": "-V", "torque": "-V", "sge": "-V -terse -cwd", "lsf": "", "slurm": "--parsable"}
+OPTIONS = dict.fromkeys(["pbs", "torque", "sge"], "-S -j -o -l -q")
+OPTIONS |= {"lsf": "-o -n -M -W -R -q", "slurm": "-o -c --mem -t -q"}
 
 
 def install(kind, folder):
@@ -54,14 +58,16 @@ def submit(kind, folder, words):
     shell = (request.S or ["false"]) if kind == "sge" else []
     if (folder / "kill").exists():
         (folder / "kill").unlink()
-        (folder / f"{job}.exit").write_text({"pbs": "-29", "sge": "137", "lsf": "140"}[kind])
+        (folder / f"{job}.exit").write_text({"pbs": "-29", "lsf": "140"}.get(kind, "137"))
     elif not (folder / "hold").exists():
         with (folder / f"{job}.out").open("w") as out:
             command = ["sh", "-c", '"$@"; echo $? > "$0"', folder / f"{job}.exit", *shell]
             subprocess.Popen([*command, request.script], stdout=out, stderr=out, process_group=0)
     if kind == "lsf":
         print(f"Job <{job}> is submitted to default queue <normal>.")
-    elif kind == "pbs":
+    elif kind == "slurm":
+        print(f"{job};other")
+    elif kind in ("pbs", "torque"):
         print(f"{job}.head")
     else:
         print(job if request.terse else f'Your job {job} ("snakejob") has been submitted')
@@ -74,15 +80,21 @@ def fail(message, code):
 
 def main(kind, folder, command, *words):
     folder = Path(folder)
-    if command in ("qsub", "bsub"):
+    if kind == "slurm" and command in ("qsub", "qstat"):
+        fail("Only an imitation.", 1)
+    if words == ("--version",):
+        return print("Version: 6.1.3" if kind == "torque" else "pbs_version = 23.06.06")
+    if command in ("qsub", "bsub", "sbatch"):
         return submit(kind, folder, words)
     if (folder / "down").exists():
         fail("Connection refused", 255)
     known = jobs(folder)
     if (folder / "forget").exists():
         known = {job: record for job, record in known.items() if record["exit"] is None}
-    if command in ("qdel", "bkill"):
-        for job in words:
+    if kind == "slurm" and "--clusters=other" not in words:
+        known = {}
+    if command in ("qdel", "bkill", "scancel"):
+        for job in (word for word in words if not word.startswith("--")):
             if job.removesuffix(".head") not in known:
                 fail(f"{job}: Illegal job ID.", 255)
             (folder / f"{job.removesuffix('.head')}.exit").write_text("143")
@@ -94,12 +106,20 @@ def main(kind, folder, command, *words):
                 state = "Eqw" if (folder / "error").exists() else "r"
                 print(f"    {job} 0.55500 snakejob.t someone {state} 01/02/2026 10:00:00 all.q 1")
     else:
-        report(command, words, known.get(words[-1].removesuffix(".head")))
+        job = words[-1].removesuffix(".head").removeprefix("--jobs=")
+        report(kind, command, words, known.get(job))
 
 
-def report(command, words, record):
+def report(kind, command, words, record):
     job, code = words[-1], record and record["exit"]
-    if command == "qstat":
+    if command == "squeue":
+        if not record:
+            fail("slurm_load_jobs error: Invalid job id specified", 1)
+        print("CLUSTER: other", "R" if code is None else "F" if code else "CD", sep="\n")
+    elif command == "qstat" and kind == "torque" and record:
+        print(f"Job Id: {job}\n    job_state = {'R' if code is None else 'C'}")
+        print("" if code is None else f"    exit_status = {code}")
+    elif command == "qstat":
         if not record:
             fail(f"qstat: Unknown Job Id {job}", 153)
         if code is not None and "-x" not in words:

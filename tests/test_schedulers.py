@@ -1,4 +1,4 @@
-"""The generic cluster profile, on stand-ins for PBS, SGE and LSF."""
+"""The generic cluster profile, on stand-ins for the schedulers."""
 
 import os
 import signal
@@ -40,11 +40,12 @@ def test_a_job_that_is_killed_at_its_limit_is_tried_again_with_more_time(kind, q
     assert project.planned(SWEEP) == set()
     killed, second = stand_in.jobs(queue).values()
     assert (bool(killed["exit"]), second["exit"]) == (True, 0)
-    limits = [job["W"][0] if kind == "lsf" else job["l"][-1] for job in (killed, second)]
-    expected = {"pbs": "walltime=", "sge": "h_rt=", "lsf": ""}[kind]
+    limits = [job[{"lsf": "W", "slurm": "t"}.get(kind, "l")][-1] for job in (killed, second)]
+    expected = {"pbs": "walltime=", "torque": "walltime=", "sge": "h_rt="}.get(kind, "")
     assert limits == [f"{expected}{minutes * (60 if expected else 1)}" for minutes in (2, 4)]
 
 
+@pytest.mark.parametrize("kind", ["pbs", "slurm"])
 def test_ctrl_c_cancels_the_jobs(queue, tmp_path):
     project = Project.fresh(tmp_path / "project")
     (queue / "hold").touch()
@@ -63,10 +64,18 @@ def test_each_answer_of_the_scheduler(kind, queue):
     request = "--threads", "4", "--mem-mb", "600", "--minutes", "3", "-q", "short", "job.sh"
     job = say("submit", *request).strip()
     (asked,) = stand_in.jobs(queue).values()
-    parallel = {"pbs": "ncpus=4:mem=600mb", "sge": "['smp', '4']", "lsf": "span[hosts=1]"}
+    parallel = {
+        "pbs": "select=1:ncpus=4:mem=600mb",
+        "torque": "nodes=1:ppn=4,mem=600mb",
+        "sge": "['smp', '4']",
+        "lsf": "['rusage[mem=600MB]', 'span[hosts=1]']",
+        "slurm": "'c': ['4'], 'mem': ['600']",
+    }
     assert asked["q"] == ["short"]
     assert parallel[kind] in str(asked)
     assert say("status", job) == "running\n"
+    say("cancel", job)
+    assert stand_in.jobs(queue)["101"]["exit"] == 143
     for code, status in (("0", "success\n"), ("1", "failed\n")):
         (queue / "101.exit").write_text(code)
         assert say("status", job) == status

@@ -2,8 +2,8 @@
 # Memory and runtime stand with each rule; docs/clusters.md has the measurements behind them.
 executor: cluster-generic
 
-# These find PBS, SGE, LSF or Slurm on the PATH. Add your own options for it, such as `-q short`, to
-# the first. On SGE, `--environment NAME` names the parallel environment, if that is not smp.
+# These find PBS, Torque, SGE, LSF or Slurm on the PATH. Add your own options, such as `-q short`,
+# to the first. On SGE, `--environment NAME` names the parallel environment, if that is not smp.
 cluster-generic-submit-cmd: >-
   pwcore-submit --threads {threads} --mem-mb {resources.mem_mb} --minutes {resources.runtime}
   --logs results/logs

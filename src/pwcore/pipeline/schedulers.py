@@ -1,6 +1,7 @@
 """`pwcore-submit`, `pwcore-status` and `pwcore-cancel`, for the generic cluster profile.
 
-Each speaks to whichever of PBS, SGE, LSF and Slurm is on the PATH, or to `PWCORE_SCHEDULER`.
+Each speaks to whichever of PBS, Torque, SGE, LSF and Slurm is on the PATH, or to the one that
+`PWCORE_SCHEDULER` names.
 """
 
 import argparse
@@ -19,7 +20,7 @@ FORGOTTEN = SUCCESS
 
 
 class Scheduler(NamedTuple):
-    mark: str  # a command that only this scheduler has, of those that come after it
+    mark: str  # a command that tells it from those that come after it
     submit: str
     parallel: str  # further words, for a job with several threads
     job_id: str  # a pattern for the id, in what the submit command prints
@@ -71,8 +72,16 @@ def _lsf(job: str) -> str:
     return {"DONE": SUCCESS, "EXIT": FAILED, "ZOMBI": FAILED}.get(answer, RUNNING)
 
 
+def _on_its_cluster(job: str) -> tuple[str, ...]:
+    """The words for a job of Slurm's. After `sbatch -M other`, its id is as in ``12;other``."""
+    number, _, cluster = job.partition(";")
+    return (f"--clusters={cluster}", number) if cluster else (number,)
+
+
 def _slurm(job: str) -> str:
-    answer = _ask("squeue", "--noheader", "--states=all", "--format=%t", f"--jobs={job}").strip()
+    *where, number = _on_its_cluster(job)
+    answer = _ask("squeue", "--noheader", "--states=all", "--format=%t", *where, f"--jobs={number}")
+    answer = re.sub(r"^CLUSTER: .*", "", answer, flags=re.MULTILINE).strip()
     if not answer or "Invalid job id" in answer:
         return FORGOTTEN
     failures = "BF", "CA", "DL", "F", "NF", "OOM", "PR", "TO"
@@ -82,7 +91,7 @@ def _slurm(job: str) -> str:
 SCHEDULERS = {
     "lsf": Scheduler(
         "bsub",
-        "bsub -o {logs}/%J.out -n {threads} -M {mem_mb}MB -W {minutes}",
+        "bsub -o {logs}/%J.out -n {threads} -M {mem_mb}MB -R rusage[mem={mem_mb}MB] -W {minutes}",
         "-R span[hosts=1]",
         r"Job <(\d+)>",
         _lsf,
@@ -106,11 +115,20 @@ SCHEDULERS = {
         _pbs,
         "qdel",
     ),
+    "torque": Scheduler(
+        "qsub",
+        "qsub -V -S /bin/bash -j oe -o {logs} -l nodes=1:ppn={threads},mem={mem_mb}mb"
+        " -l walltime={seconds}",
+        "",
+        r"^(\d+\S*)$",
+        _pbs,
+        "qdel",
+    ),
     "slurm": Scheduler(
         "sbatch",
         "sbatch --parsable -o {logs}/%j.out -c {threads} --mem {mem_mb} -t {minutes}",
         "",
-        r"^(\d+)(?:;\S+)?$",
+        r"^(\d+(?:;\S+)?)$",
         _slurm,
         "scancel",
     ),
@@ -122,12 +140,26 @@ def _scheduler() -> Scheduler | None:
         if name.lower() not in SCHEDULERS:
             sys.exit(f"PWCORE_SCHEDULER is '{name}'; choose from {', '.join(SCHEDULERS)}.")
         return SCHEDULERS[name.lower()]
-    return next((each for each in SCHEDULERS.values() if shutil.which(each.mark)), None)
+    name = next((name for name, each in SCHEDULERS.items() if _is_real(each.mark)), None)
+    if name == "pbs" and re.match(r"\s*[Vv]ersion:", _ask("qstat", "--version")):
+        name = "torque"  # PBS itself answers with `pbs_version`
+    return SCHEDULERS[name] if name else None
+
+
+def _is_real(command: str) -> bool:
+    """Whether it is on the PATH, and not one of the scripts with which Slurm imitates others."""
+    found, sbatch = shutil.which(command), shutil.which("sbatch")
+    if not (found and sbatch) or command == "sbatch":
+        return bool(found)
+    with Path(found).open("rb") as file:
+        opening = file.read(4096)
+    speaks_of_slurm = opening.startswith(b"#!") and re.search(rb"\b(Slurm|SLURM|sbatch)\b", opening)
+    return not (speaks_of_slurm or Path(found).parent == Path(sbatch).parent)
 
 
 def _bare(job: str) -> str:
     """The id alone, if a submit command of the user's own printed a sentence around it."""
-    return found[0] if (found := re.search(r"\d+(\.[-\w.]+)?", job)) else job
+    return found[0] if (found := re.search(r"\d+([.;][-\w.]+)?", job)) else job
 
 
 def submit() -> None:
@@ -170,4 +202,5 @@ def cancel() -> None:
     if len(sys.argv) < 2 or sys.argv[1].startswith("-"):
         sys.exit("Usage: pwcore-cancel JOB...")
     if scheduler := _scheduler():
-        sys.exit(subprocess.run([scheduler.cancel, *map(_bare, sys.argv[1:])]).returncode)
+        commands = [(scheduler.cancel, *_on_its_cluster(_bare(job))) for job in sys.argv[1:]]
+        sys.exit(max(subprocess.run(command).returncode for command in commands))
