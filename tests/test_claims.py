@@ -3,11 +3,13 @@
 from copy import deepcopy
 
 import numpy as np
+import pandas as pd
 import pytest
 from project import ROOT
 
 from pwcore.tables.claims import CLAIMS, claims
 from pwcore.tables.comparison import read_published
+from pwcore.tables.metrics import RMSES
 
 T = np.linspace(0, 20, 400)
 
@@ -144,6 +146,14 @@ def test_a_claim_holds_for_the_paper_and_can_fail(paper, name):
     assert verdicts(*paper)[name] is True
     SPOILERS[name](*paper[:2])
     assert verdicts(*paper)[name] is False
+
+
+def test_a_users_own_system_counts_in_no_claim(paper):
+    runs, studies, criteria = paper
+    theirs = runs.query("system == 'pp04'").assign(system="mine")
+    theirs.loc[theirs["method"] == "node", RMSES] = 1e-9
+    with_theirs = claims(pd.concat([runs, theirs]), studies, criteria)
+    assert with_theirs.rows.equals(claims(*paper).rows)
 
 
 def test_what_was_not_run_is_neither_held_nor_failed(paper):

@@ -58,6 +58,11 @@ def test_the_better_of_each_pair_is_bold(published):
     assert r"{\bfseries\boldmath $2.66\cdot 10^{-3}$}" in table.latex()
 
 
+def test_a_row_without_a_rival_is_not_bold(published):
+    runs = scaled(published.query("system == 'pp04' and method == 'node'"), 1)
+    assert paper.node_comparison(runs, {"pp04": "PP04"}).bold == set()
+
+
 def test_names_stay_text_in_every_format():
     table = Table("100% <b>", pd.DataFrame({"name": [r"=a_b|\input{x}"]}))
     assert "'=a_b" in table.csv()

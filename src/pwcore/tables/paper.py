@@ -44,7 +44,9 @@ def summarise(caption: str, rows: pd.DataFrame, keys: list[str], metrics: list[s
 def _pairs(caption: str, rows: pd.DataFrame, labels: Labels, key: str, metrics: list[str]) -> Table:
     pair = ["system", "noise", "second_order"]
     rows = rows.sort_values(pair, kind="stable").reset_index(drop=True)
-    best = rows[metrics] == rows.groupby(pair)[metrics].transform("min")
+    pairs = rows.groupby(pair)
+    best = rows[metrics] == pairs[metrics].transform("min")
+    best.loc[pairs[key].transform("size") < 2] = False  # it has nothing to beat
     rows["system"] = rows["system"].map(labels)
     both_orders = rows.groupby("system")["second_order"].nunique().max() > 1
     keys = [*(pair if both_orders else pair[:2]), key]

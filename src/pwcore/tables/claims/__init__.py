@@ -8,11 +8,12 @@ from pwcore.tables.formats import Table
 from pwcore.types import Settings
 
 CLAIMS = [*regression.CLAIMS, *geometry.CLAIMS, *dynamics.CLAIMS]
+PAPERS_SYSTEMS = "friction1", "friction2", "pp04"  # it claims nothing of any other
 
 
 def claims(runs: pd.DataFrame, studies: Settings, criteria: Settings) -> Table:
     """`studies` holds lists of records, under the names that `Evidence.study` is asked for."""
-    evidence, rows = Evidence(runs, studies, criteria), []
+    evidence, rows = Evidence(runs[runs["system"].isin(PAPERS_SYSTEMS)], studies, criteria), []
     for claim in CLAIMS:
         try:
             holds, found = claim.check(evidence)
