@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from leaving import exported
 from numpy.testing import assert_allclose
 
 import pwcore
@@ -61,6 +62,8 @@ def test_a_model_counts_dates_from_those_that_it_was_fitted_on(tmp_path):
     model = pwcore.load(tmp_path / "model.h5")
     assert_allclose(model.predict(x[33:], DATES[33:]).x[:, 0], x[33:], atol=1e-5)
     assert_allclose(model.simulate(x[33], DATES[33:]).x[:, 0], x[33:], atol=1e-5)
+    elsewhere = DATES[33:].tz_localize("UTC").tz_convert("Asia/Tokyo")
+    assert_allclose(exported(model)(x[33], elsewhere).x[:, 0], x[33:], atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["masked", "nullable"])

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache
 
-import h5py
 import numpy as np
 import pytest
 import yaml
@@ -65,8 +64,6 @@ def test_each_rig_is_found_and_stored(name, tmp_path):
     loaded, (y, u) = pwcore.load(tmp_path / "model.h5"), rig.record(np.random.default_rng(2))
     assert (loaded.equations(), loaded.hidden) == (model.equations(), model.hidden)
     assert_allclose(loaded.predict(y, rig.t, u).x, model.predict(y, rig.t, u).x)
-    with h5py.File(tmp_path / "model.h5") as file:
-        assert file.attrs["format_version"] == 4
 
 
 def test_the_antarctic_ice_comes_back_in_its_own_units():

@@ -2,7 +2,6 @@
 
 import json
 
-import h5py
 import numpy as np
 import pytest
 import yaml
@@ -48,8 +47,6 @@ def test_each_kind_is_found_and_stored(name, rng, tmp_path):
     loaded, (x, u) = pwcore.load(tmp_path / "model.h5"), kind.record(rng)
     assert loaded.equations() == model.equations()
     assert_allclose(loaded.predict(x, T, u).x, model.predict(x, T, u).x)
-    with h5py.File(tmp_path / "model.h5") as file:
-        assert file.attrs["format_version"] == 3
     assert_leaves_whole(
         loaded, loaded.predict(x, T, u).x[0], T[:600], None if u is None else u[:600]
     )
@@ -125,7 +122,7 @@ def test_the_report_draws_the_modes_and_the_summary_names_them(rng, tmp_path):
     np.savetxt(tmp_path / "room.csv", np.c_[T, x], delimiter=",", header="t,heat", comments="")
     data = read_dataset([tmp_path / "room.csv"], Columns(None, (), (), None, None))
     model, summary = analyse(data, {"holdout": 0.2}, lambda line: None)
-    assert (summary["modes"], summary["format_version"], summary["switches"]) == (2, 3, [])
+    assert (summary["modes"], summary["switches"]) == (2, [])
     assert summary["holdout_nrmse"] < 0.1 < 0.5 < summary["smooth_holdout_nrmse"]
     assert "when heat >= (2" in json.dumps(summary["equations"])
     assert 'alt="Modes and transitions"' in report_page(model, summary, data)

@@ -1,10 +1,8 @@
 """Terms that the user adds, fixes or rules out, and the formulas that say so."""
 
-import json
 import re
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,6 +13,7 @@ from numpy.testing import assert_allclose
 from test_sensitivities import field_of, finite_differences
 
 import pwcore
+from pwcore import storage
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.known import Known
 from pwcore.fitting.field.rollouts import linearise, paths
@@ -116,9 +115,9 @@ def test_a_formula_is_found_and_stored(tank, tmp_path):
     assert loaded.equations() == model.equations()
     assert_allclose(loaded.simulate([0], T, DRIVE).x, model.simulate([0], T, DRIVE).x)
     assert_leaves_whole(loaded, [0.01], T[:400], DRIVE[:400] - 1.5)  # it runs dry
-    with h5py.File(tmp_path / "model.h5", "r+") as file:
-        assert file.attrs["format_version"] == 5
-        file["own/known"].attrs["formulas"] = json.dumps([["eval", ["number", 1]]])
+    forged = storage.load(tmp_path / "model.h5")
+    forged["own"]["known"]["formulas"] = [["eval", ["number", 1]]]
+    storage.save(tmp_path / "model.h5", forged)
     with pytest.raises(pwcore.PwcoreError, match="is not a model"):
         pwcore.load(tmp_path / "model.h5")
 

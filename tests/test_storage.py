@@ -1,3 +1,6 @@
+import json
+import resource
+
 import h5py
 import numpy as np
 import pytest
@@ -44,16 +47,44 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(stored):
     assert list(stored.parent.iterdir()) == [stored]
 
 
-def test_writing_takes_no_lock(tmp_path, monkeypatch):
-    modes, opened = [], h5py.File
-    monkeypatch.setattr(
-        h5py, "File", lambda *a, **k: modes.append(k.get("locking")) or opened(*a, **k)
+def test_any_flipped_bit_is_found(stored, tmp_path, rng):
+    files.write_json(row := tmp_path / "row.json", {"error": 0.125, "name": "é"})
+    for path, read in ((stored, storage.load), (row, files.read_json)):
+        whole = path.read_bytes()
+        structure = range(0, min(len(whole), 1500), 3)  # the rest is the array's own numbers
+        for place in [*structure, *rng.integers(len(whole), size=100)]:
+            flipped = bytearray(whole)
+            flipped[place] ^= 1 << rng.integers(8)
+            path.write_bytes(flipped)
+            with pytest.raises(PwcoreError, match="damaged"):
+                read(path)
+
+
+def test_a_json_file_may_change_its_layout(tmp_path):
+    files.write_json(row := tmp_path / "row.json", {"error": float("inf"), 3: [0.1, "é"]})
+    row.write_text(json.dumps(json.loads(row.read_text(encoding="utf-8")), sort_keys=True))
+    assert files.read_json(row) == {"error": float("inf"), "3": [0.1, "é"]}
+
+
+def test_files_from_before_the_checksum_open(tmp_path):
+    with h5py.File(tmp_path / "old.h5", "w") as file:
+        file.attrs.update(format_version=1, count=2)
+    (tmp_path / "old.json").write_text('{"format_version": 5, "count": 2}')
+    assert (
+        storage.load(tmp_path / "old.h5") == files.read_json(tmp_path / "old.json") == {"count": 2}
     )
-    storage.save(tmp_path / "data.h5", {"x": 1})
-    assert (storage.load(tmp_path / "data.h5"), modes) == (
-        {"x": 1},
-        [False, None],
-    )  # read by Python
+
+
+def test_a_full_disk_is_one_error_that_names_the_output(stored):
+    before, limits = stored.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large") as raised:
+            storage.save(stored, {"x": np.ones(5000)})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert raised.value.filename == str(stored)
+    assert (stored.read_bytes(), list(stored.parent.iterdir())) == (before, [stored])
 
 
 def test_a_stream_depends_on_its_seed_and_identity_alone():

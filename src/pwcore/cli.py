@@ -5,13 +5,12 @@ import os
 import re
 import signal
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from pwcore.errors import PwcoreError
+from pwcore.errors import PwcoreError, in_words
 from pwcore.progress import on_interrupt, shown
 
 app = typer.Typer(
@@ -137,9 +136,8 @@ def fit(
     seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
 ) -> None:
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
-    from pwcore.files import FIT_FORMAT, atomic, write_json, write_text
-    from pwcore.measurements.analysis import analyse, other_warnings, quality_line, verdict
-    from pwcore.measurements.report import report_page
+    from pwcore.measurements.analysis import fit_dataset, other_warnings, quality_line, verdict
+    from pwcore.measurements.folder import REPORT, write_fit
     from pwcore.reading.dataset import read_dataset
     from pwcore.reading.sheet import Columns
 
@@ -158,23 +156,17 @@ def fit(
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
-    with on_interrupt(signal.SIG_DFL), shown() as report:  # nothing is written yet
+    with on_interrupt(signal.SIG_DFL), shown() as report:
         data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
-        model, summary = analyse(data, options, report)
-        report("writing the report")
-        page = report_page(model, summary, data)
-    # Earlier results are replaced only once all three are written.
-    with on_interrupt(signal.SIG_IGN), ExitStack() as stack:
-        model.save(stack.enter_context(atomic(output / "model.h5")))
-        write_json(stack.enter_context(atomic(output / "summary.json")), summary)
-        write_text(stack.enter_context(atomic(output / "report.html")), page)
+        model = fit_dataset(data, options, report)
+        summary = write_fit(output, model, data, options, report)
 
     print(*quality_line(summary), "", sep="\n")
     planes = f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}"
-    print(f"Found: {model.structure}" if model.format_version > FIT_FORMAT else planes)
+    print(planes if model.has_only_planes else f"Found: {model.structure}")
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
-    print(f"Report: {output / 'report.html'}")
+    print(f"Report: {output / REPORT}")
 
 
 @app.command()
@@ -218,6 +210,10 @@ def export(
 
     if output.exists() and model.exists() and output.samefile(model):
         raise PwcoreError(f"{output} is the model itself; export it to another file.")
+    if output.suffix.lower() not in (".py", ""):
+        raise PwcoreError(
+            f"{output}: there is no export to '{output.suffix}'. The formats are: .py (Python)."
+        )
     write_text(output, python_source(load(model)))
     print(f"Wrote {output}")
 
@@ -226,9 +222,5 @@ def main() -> None:
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app()
-    except PwcoreError as error:
-        sys.exit(f"Error: {error}")
-    except OSError as error:
-        sys.exit(
-            f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}"
-        )
+    except (PwcoreError, OSError) as error:
+        sys.exit(in_words(error))

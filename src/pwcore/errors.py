@@ -21,6 +21,13 @@ class FitFailure(PwcoreError):
     """The method ran on sound input and came to no model. In a workflow, that is a result."""
 
 
+def in_words(error: PwcoreError | OSError) -> str:
+    """The one line with which a command ends."""
+    if isinstance(error, OSError) and error.filename:
+        return f"Error: {error.filename}: {error.strerror}."
+    return f"Error: {error}"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Name the valid choice nearest to a misspelt word, or list them all."""
     valid = sorted(choices)

@@ -1,6 +1,7 @@
 """Atomic, versioned files."""
 
 import glob
+import hashlib
 import json
 import os
 import re
@@ -12,12 +13,11 @@ from typing import Any
 
 from pwcore.errors import PwcoreError
 
-# One sequence serves all kinds of file. Each is stamped with the first version that can hold it.
-FORMAT_VERSION = 1
-FIT_FORMAT = 2  # of a fitted model and its summary, which have gained a verdict and their sensors
-HYBRID_FORMAT = 3  # of a model with modes, resets, kinks, static friction, or a bent switch
-HIDDEN_FORMAT = 4  # of a model with hidden states, or a sensor that saturates or rectifies
-PHYSICS_FORMAT = 5  # of a model with terms that the user gave, fixed or ruled out
+# One sequence serves all kinds of file. Each is stamped with the version that last changed it.
+FORMAT_VERSION = 1  # of tables, figures, reports, exports and studies
+CHECKED_FORMAT = 6  # of HDF5 and JSON files, which carry a checksum
+
+WRONG_CHECKSUM = "its checksum does not match"
 
 PathLike = str | os.PathLike[str]
 
@@ -32,14 +32,24 @@ def atomic(path: PathLike) -> Iterator[Path]:
     scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
     try:
         yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())  # some disks admit only now that they are full
         scratch.replace(path)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: PathLike, text: str) -> None:
+def write_bytes(path: PathLike, content: bytes) -> None:
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        scratch.write_bytes(content)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", errors="replace"))
 
 
 def csv_text(text: str) -> str:
@@ -58,16 +68,18 @@ def damaged(path: PathLike, cause: object) -> PwcoreError:
 def check_version(path: PathLike, version: Any) -> None:
     if not isinstance(version, int):
         raise damaged(path, "it has no format version")
-    if version > PHYSICS_FORMAT:
+    if version > CHECKED_FORMAT:
         raise PwcoreError(
-            f"{path} has format version {version}, and this pwcore reads up to {PHYSICS_FORMAT}. "
+            f"{path} has format version {version}, and this pwcore reads up to {CHECKED_FORMAT}. "
             "Upgrade pwcore to read it."
         )
 
 
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
-    stamped = {"format_version": FORMAT_VERSION, **content}
-    write_text(path, json.dumps(stamped, indent=2, ensure_ascii=False) + "\n")
+    text = json.dumps({"format_version": CHECKED_FORMAT, **content}, ensure_ascii=False)
+    as_read = json.loads(text.encode("utf-8", errors="replace"))
+    as_read["checksum"] = _checksum(as_read)
+    write_text(path, json.dumps(as_read, indent=2, ensure_ascii=False) + "\n")
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
@@ -75,5 +87,14 @@ def read_json(path: PathLike) -> dict[str, Any]:
         content = dict(json.loads(Path(path).read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
         raise damaged(path, error) from None
+    if "checksum" in content or content.get("format_version") == CHECKED_FORMAT:
+        stated = content.pop("checksum", None)
+        if stated != _checksum(content):
+            raise damaged(path, WRONG_CHECKSUM)
     check_version(path, content.pop("format_version", None))
     return content
+
+
+def _checksum(content: Mapping[str, Any]) -> str:
+    """Of the values, so that a change of layout or of line ends does no harm."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -14,7 +14,7 @@ from pwcore.errors import FitFailure, PwcoreError, suggest
 from pwcore.files import PathLike
 from pwcore.fitting.methods import METHODS
 from pwcore.fitting.model import Model
-from pwcore.fitting.names import Names, name_columns
+from pwcore.fitting.names import ByRole, Names, name_columns
 from pwcore.fitting.prepare.arrays import Clock
 from pwcore.fitting.prepare.frames import column_names, unpacked
 from pwcore.fitting.prepare.physics import Physics
@@ -92,8 +92,8 @@ def fit(
     frequency, clock = _frequency(forcing_frequency), Clock()
     x, t, inputs = unpacked(x, t, inputs)
     records = as_records(x, t, inputs, clock)
-    given = None if time_name is None else [time_name], state_names, input_names
-    names, named_by_frames = name_columns(records[0], given, (t, x, inputs))
+    given = ByRole(None if time_name is None else [time_name], state_names, input_names)
+    names, named_by_frames = name_columns(records[0], given, ByRole(t, x, inputs))
     physics = {"terms": terms, "fixed": fixed, "exclude": exclude}
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
@@ -145,10 +145,11 @@ def load(path: PathLike) -> Model:
         names: Any = {k: v if k in ("time", "hidden") else tuple(v) for k, v in stored}
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
         common["sensors"] = Sensors.from_record(common.get("sensors", {}))
+        common.setdefault("residuals_are_noise", common.get("quality") == "exact")  # until format 6
         return model.from_record(
             content["own"], names=Names(**names), units=Units(**units), **common
         )
-    except (KeyError, TypeError, AttributeError):
+    except (LookupError, TypeError, AttributeError, ValueError):
         raise PwcoreError(f"{path} is not a model; give the model.h5 from `pwcore fit`.") from None
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _DRAWS = 200
 _WIDEST = 0.99  # they tell nothing of a wider band
 _KEPT = 10_000  # times at which the draws are compared; the band's width is interpolated between
+_EVENT_WORK = 25
 _NUDGES = np.geomspace(1e-6, 0.3, 12)  # of a start, in the states' spreads
 
 
@@ -28,12 +29,18 @@ def check_level(level: object) -> None:
 
 
 def band_around(
-    model: "Model", record: Record, opening: Record, run: Solution, level: float
+    model: "Model", record: Record, opening: Record, run: Solution, level: float, work: float
 ) -> tuple[Array, Array]:
     """Limits (times, d) on the readings, and on the other states. They are infinite where more
     draws blow up than the level allows. Those on a reading allow for its noise.
+
+    They are NaN from where each draw has done so much `work`, as `Model.work_until` counts it.
     """
-    at = np.unique(np.linspace(0, len(run.t) - 1, _KEPT).round().astype(int))
+    events = np.searchsorted([event.t for event in run.events], run.t)
+    done = model.work_until(run.t) + _EVENT_WORK * events
+    reach = max(int(np.searchsorted(done, work)), len(opening.t))
+    record = record.part(slice(reach))
+    at = np.unique(np.linspace(0, len(record.t) - 1, _KEPT).round().astype(int))
     centre, spread, dim = model.shown(run.x), model.units.states.spread, run.x.shape[1]
 
     def drawn(part: Record, change: Array) -> Array:
@@ -59,13 +66,14 @@ def band_around(
         widths = np.hypot(np.quantile(far, (1 + level) / 2, axis=0, method="higher").clip(0), floor)
         widths = np.transpose([np.interp(run.t, run.t[at], each) for each in widths.T])
         limits.append(centre + way * np.where(widths < 1e100, widths, np.inf))
+        limits[-1][reach:] = np.nan
     return limits[0], limits[1]
 
 
 def held_by_band(run: Solution, y: Array) -> float:
     """The share of some values (times, the first states) that lie within a run's band."""
     lower, upper = np.array([run.lower, run.upper])[..., : y.shape[1]]
-    return float(((lower <= y) & (y <= upper))[np.isfinite(y)].mean())
+    return float(((lower <= y) & (y <= upper))[np.isfinite(y) & ~np.isnan(lower)].mean())
 
 
 def _changes(opening: Callable[[Array], Array], dim: int, parameters: int) -> Array:

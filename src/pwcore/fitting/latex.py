@@ -25,9 +25,12 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
-for _macro in _GREEK.split():
-    _case, _letter = "small" if _macro.islower() else "capital", _macro.replace("mb", "m")
-    _ESCAPES[unicodedata.lookup(f"greek {_case} letter {_letter}")] = rf"\{_macro}"
+_ESCAPES |= {
+    unicodedata.lookup(
+        f"greek {'small' if macro.islower() else 'capital'} letter {macro.replace('mb', 'm')}"
+    ): rf"\{macro}"
+    for macro in _GREEK.split()
+}
 _WIDTH = 64  # characters that fit across a page
 
 

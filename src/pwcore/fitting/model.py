@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pwcore import storage
 from pwcore.errors import PwcoreError
-from pwcore.files import FIT_FORMAT, PathLike
+from pwcore.files import PathLike
 from pwcore.fitting import latex
 from pwcore.fitting.bands import check_level
 from pwcore.fitting.names import Names
@@ -26,6 +26,11 @@ from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
 from pwcore.solvers.solution import Event, SimulationError, Solution, checked_start
 from pwcore.types import Array, Settings
+
+_STORED_AS_THEY_ARE = (
+    *("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict"),
+    *("residuals_are_noise", "doubt", "lacks_a_state"),
+)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -80,6 +85,11 @@ class Model(ABC):
     def is_smooth(self) -> bool:
         """Whether it has no switch of any kind, and no transition."""
         return not self.switches
+
+    @property
+    def has_only_planes(self) -> bool:
+        """Whether its `switches` tell all of its structure."""
+        return True
 
     @property
     def hidden(self) -> int:
@@ -171,7 +181,15 @@ class Model(ABC):
         check_level(band)
         record, stamps = self.record_of(x, t, inputs)
         run = follow(self, record, band)
-        return dataclasses.replace(run, x=self.shown(run.x), dates=stamps)
+        notes = [
+            f"The sensor of '{name}' drifted in the fit. No drift was taken out here, as it may "
+            "have been zeroed since; any that remains offsets the start."
+            for name, drift in zip(self.names.measured, self.sensors.drifts, strict=False)
+            if drift
+        ]
+        return dataclasses.replace(
+            run, x=self.shown(run.x), dates=stamps, notes=(*run.notes, *notes)
+        )
 
     def record_of(self, x: Any, t: Any, inputs: Any) -> tuple[Record, Any]:
         """One trajectory as `predict` takes it, and its times if they are dates."""
@@ -252,25 +270,18 @@ class Model(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""
+        storage.save(path, self.to_record())
+
+    def to_record(self) -> dict[str, Any]:
         common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
-        common |= {
-            name: getattr(self, name)
-            for name in ("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict")
-        }
+        common |= {name: getattr(self, name) for name in _STORED_AS_THEY_ARE}
         common["sensors"] = self.sensors.to_record()
-        for late in ("hidden", "formulas"):  # as the earlier formats have it
-            if not getattr(self.names, late):
-                del common["names"][late]  # type: ignore[attr-defined]
         stamp = {"method": self.method, "seed": self.settings.get("seed")}
-        storage.save(path, {**stamp, "common": common, "own": self._record()}, self.format_version)
+        return {**stamp, "common": common, "own": self._record()}
 
     def form_notes(self) -> list[str]:
         """What the equations do not say of hidden states and of the sensors."""
         return []
-
-    @property
-    def format_version(self) -> int:
-        return FIT_FORMAT
 
     @property
     @abstractmethod
@@ -279,6 +290,10 @@ class Model(ABC):
     @abstractmethod
     def equations(self) -> str:
         """The switches and the field, one to a line, in the user's names and units."""
+
+    @abstractmethod
+    def work_until(self, t: Array) -> Array:
+        """What a run costs up to each time (times,), in steps of the kernel on an empty field."""
 
     @abstractmethod
     def _planes(self) -> list[Array]:

@@ -1,10 +1,9 @@
 """What a model's variables are called."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.prepare.frames import labels
@@ -46,8 +45,14 @@ class Names:
         return self.spare(f"{name}_") if name in (*self.states, *self.inputs, self.time) else name
 
 
-def name_columns(record: Record, given: Sequence[Any], frames: Sequence[Any]) -> tuple[Names, bool]:
-    """From the given names and the frames of the time, the states and the inputs.
+class ByRole(NamedTuple):
+    time: Any
+    states: Any
+    inputs: Any
+
+
+def name_columns(record: Record, given: ByRole, frames: ByRole) -> tuple[Names, bool]:
+    """From lists of names, where those were given, and from the data, where those are frames.
 
     Given names come first, and then a frame's unless they clash. Also says whether those served.
     """

@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 OPENING_NOTE = "The start was estimated from"
 
 
-def follow(model: "Model", record: Record, band: float | None = None) -> Solution:
-    """A prediction of the states themselves, even where a sensor saturates or rectifies."""
+def follow(
+    model: "Model", record: Record, band: float | None = None, work: float = np.inf
+) -> Solution:
+    """A prediction of the states themselves, even where a sensor saturates or rectifies.
+
+    `work` limits how far the band reaches.
+    """
     u, notes = record.u.copy(), []
     for number, name in enumerate(model.names.inputs):
         absurd = model.sensors.absurd(len(model.noise) + number, u[:, number])
@@ -28,12 +33,6 @@ def follow(model: "Model", record: Record, band: float | None = None) -> Solutio
             notes.append(
                 f"{absurd.sum()} values of '{name}' were taken for sentinels, and interpolated."
             )
-    notes += [
-        f"The sensor of '{name}' drifted in the fit. No drift was taken out here, as it may "
-        "have been zeroed since; any that remains offsets the start."
-        for name, drift in zip(model.names.measured, model.sensors.drifts, strict=False)
-        if drift
-    ]
     record = record._replace(u=fill_inputs(record.t, u))
     opening = record.part(slice(_opening_in(model, record)))
     if model.is_partly_hidden:
@@ -45,7 +44,7 @@ def follow(model: "Model", record: Record, band: float | None = None) -> Solutio
     opening = mended_opening(opening, model.noise, model.sensors)
     start, memory = best_start(model, opening)
     run = model.simulate(start, record.t, record.u, memory)
-    limits = band_around(model, record, opening, run, band) if band else (None, None)
+    limits = band_around(model, record, opening, run, band, work) if band else (None, None)
     return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])
 
 

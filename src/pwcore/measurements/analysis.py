@@ -17,6 +17,12 @@ def analyse(
     data: Dataset, options: Settings, progress: Callable[[str], None]
 ) -> tuple[Model, dict[str, Any]]:
     """A model and its summary. `options` are keywords of `pwcore.fit`."""
+    model = fit_dataset(data, options, progress)
+    return model, summarise(model, data, options, progress)
+
+
+def _arguments(data: Dataset) -> dict[str, Any]:
+    """For `pwcore.fit`."""
     t, x, u = map(list, zip(*data.records, strict=True))
     columns = data.columns
     names = {
@@ -24,9 +30,13 @@ def analyse(
         "state_names": columns.states,
         "input_names": columns.inputs,
     }
-    arguments: dict[str, Any] = {"inputs": u, **names, **options}
+    return {"x": x, "t": t, "inputs": u, **names}
+
+
+def fit_dataset(data: Dataset, options: Settings, progress: Callable[[str], None]) -> Model:
+    columns = data.columns
     try:
-        model = fit(x, t, **arguments, progress=progress)
+        model = fit(**_arguments(data), **options, progress=progress)
     except PwcoreError as error:
         files = ", ".join(str(sheet.path) for sheet in data.sheets[:3]) + ", ..." * (
             len(data.sheets) > 3
@@ -35,19 +45,24 @@ def analyse(
         raise
     model.warnings += data.remarks
     model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch, "dt": columns.dt}
+    return model
 
+
+def summarise(
+    model: Model, data: Dataset, options: Settings, progress: Callable[[str], None]
+) -> dict[str, Any]:
+    """What `summary.json` holds. It may take a second fit, of a smooth model."""
     smooth = model
     if not model.is_smooth and model.holdout_nrmse is not None:
         progress("fitting a smooth model for comparison")
-        arguments |= {"switches": 0} | model.sensors.as_options()
+        arguments = {**_arguments(data), **options, "switches": 0} | model.sensors.as_options()
         if model.hidden or not model.sensors.rails:
             arguments["hidden"] = model.hidden
         every = [model.names.time, *model.names.states, *model.names.inputs]
         every += [f"s{k + 1}" for k in range(len(model.switches))]
         arguments |= without_signs(options.get("fixed"), options.get("exclude"), every)
-        smooth = fit(x, t, **arguments)
-    summary = {
-        "format_version": model.format_version,
+        smooth = fit(**arguments)
+    return {
         "quality": model.quality,
         "verdict": model.verdict,
         "method": model.method,
@@ -67,7 +82,6 @@ def analyse(
         "held_out": model.holdout_nrmse is not None,
         "warnings": model.warnings,
     }
-    return model, summary
 
 
 def _finite(error: float | None) -> float | None:

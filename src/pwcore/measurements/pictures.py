@@ -17,11 +17,12 @@ from pwcore.plots.style import STYLE
 from pwcore.reading.record import Record
 
 Picture = Callable[[plots.Canvas], Figure]
+_BAND_WORK = 15_000  # for each draw: about a second in all
 
 
 def beside(model: Model, title: str, record: Record) -> plots.Shown:
     band = plots.BAND if isinstance(model, PolynomialModel) else None
-    return plots.Shown(title, record, free_run(model, record, band))
+    return plots.Shown(title, record, free_run(model, record, band, _BAND_WORK))
 
 
 def pictures(model: Model, shown: list[plots.Shown], labels: list[str]) -> dict[str, Picture]:

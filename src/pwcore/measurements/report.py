@@ -5,15 +5,15 @@ import io
 from functools import partial
 from html import escape
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.bands import held_by_band
-from pwcore.fitting.check.free_runs import checkable
 from pwcore.fitting.model import Model
-from pwcore.fitting.prepare.parts import Parts
 from pwcore.measurements import plots
 from pwcore.measurements.analysis import other_warnings, quality_line, verdict
+from pwcore.measurements.excerpt import excerpt, to_run
 from pwcore.measurements.pictures import Picture, beside, pictures, styled
 from pwcore.reading.dataset import Dataset
 from pwcore.types import Settings
@@ -47,12 +47,12 @@ img {{ max-width: 100% }}
 
 
 def report_page(model: Model, summary: Settings, data: Dataset) -> str:
-    mended = Parts.of(data.records, model.settings["holdout"], model.sensors)
+    logged, mended = excerpt(data.records, model.settings["holdout"], model.sensors)
     fitted, held_out = mended.fitted, mended.held_out
     shown = [
         beside(model, title, record)
         for title, records in (("Fitted data", fitted), ("Held-out data", held_out))
-        for record in sorted(checkable(records), key=lambda record: -len(record.t))[:1]
+        for record in to_run(model, records)
     ]
     units = data.sheets[0].units
     names = [*model.names.states, *model.names.inputs, model.names.time]
@@ -73,9 +73,11 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
     ]
+    if (pictured := sum(len(record.t) for record in logged)) < samples:
+        parts.append(_paragraphs([f"The pictures are from {pictured:,} of the samples."]))
     chosen = pictures(model, shown, labels) if shown else {}
     if mended.faults and shown:
-        given = {"model": model, "records": data.records, "found": mended.faults}
+        given = {"model": model, "records": logged, "found": mended.faults}
         chosen["Sensor faults"] = partial(plots.faults, **given)  # type: ignore[arg-type]
     for name, draw in chosen.items():
         parts += [f"<h2>{name}</h2>", _picture(name, draw)]
@@ -104,10 +106,15 @@ def _coverage(shown: list[plots.Shown]) -> list[str]:
         if item.run and item.run.lower is not None
     ]
     text = (
-        f"The {plots.BAND:.0%} band holds {' and '.join(shares)} that are shown. It allows for the "
+        f"The {plots.BAND:.0%} band holds {' and '.join(shares)} that it spans. It allows for the "
         "noise and for the errors of the parameters and the start, but not for a wrong model."
     )
-    return [text] * bool(shares)
+    if any(
+        item.run and item.run.lower is not None and np.isnan(item.run.lower[-1, 0])
+        for item in shown
+    ):
+        text += " It is drawn for the start of a long run; `pwcore predict --band` gives it whole."
+    return [text] if shares else []
 
 
 def _picture(name: str, draw: Picture) -> str:

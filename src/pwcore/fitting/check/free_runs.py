@@ -24,10 +24,12 @@ def checkable(records: list[Record]) -> list[Record]:
     return parts
 
 
-def free_run(model: Model, record: Record, band: float | None = None) -> Solution | None:
+def free_run(
+    model: Model, record: Record, band: float | None = None, work: float = np.inf
+) -> Solution | None:
     """The run beside a record, or None if it blows up."""
     try:
-        return follow(model, record, band)
+        return follow(model, record, band, work)
     except SimulationError:
         return None
 

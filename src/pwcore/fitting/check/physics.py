@@ -5,34 +5,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.check.uncertainty import covariance_and_entangled
+from pwcore.fitting.check.uncertainty import covariance_of
 from pwcore.fitting.choose.prices import beats, complexity
 from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.field.known import Tie
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Weight, in_order
+from pwcore.fitting.field.terms import Coefficient, Kind, in_every_mode, in_order, members
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.types import Array
 
 
 def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:
     """Each that is significantly off, with its value and error when free, in the user's units."""
     if not (known := fit.field.known).held or not (free := _better_if_free(fit)):
         return
-    field, covariance = free.field, covariance_and_entangled(free)[0]
+    field, covariance = free.field, covariance_of(free)
     banned = [key for key in field.coefficients if not known.allows(key)]
-    plain = [Coefficient(row, tuple(v for v in t if v.kind != Kind.MODE)) for row, t in banned]
-    for key in dict.fromkeys([*known.held, *plain]):
-        held, found = known.held.get(key, 0.0), []
+    for key in dict.fromkeys([*known.held, *map(in_every_mode, banned)]):
+        held = known.held.get(key, 0.0)
         ties = replace(known, held={key: held}).ties(field)
-        for mode in range(field.modes):
-            own = [tie for each, tie in ties.items() if _acts_in(each, mode)]
-            shares = np.array([sum(tie.get(k, 0.0) for tie in own) for k in (None, *field.free)])
-            gap, slopes = float(shares @ np.append(1, field.vector)), shares[1:]
-            found.append((gap, abs(float(slopes @ covariance @ slopes)) ** 0.5))
+        found = [_gap(ties, mode, field, covariance) for mode in range(field.modes)]
         gap, error = max(found, key=lambda pair: abs(pair[0]) / (pair[1] + 1e-300))
         if gap**2 > error**2 * free.significance / free.inflation:
             yield key, held - gap * known.unit(key), error * known.unit(key)
+
+
+def _gap(
+    ties: dict[Coefficient, Tie], mode: int, field: PolynomialField, covariance: Array
+) -> tuple[float, float]:
+    """What the ties would have to add to a free field in one mode, and its standard error."""
+    own = [
+        tie
+        for key, tie in ties.items()
+        if all(mode in members(v) for v in key.term if v.kind == Kind.MODE)
+    ]
+    shares = np.array([sum(tie.get(key, 0.0) for tie in own) for key in (None, *field.free)])
+    gap, slopes = float(shares @ np.append(1, field.vector)), shares[1:]
+    return gap, abs(float(slopes @ covariance @ slopes)) ** 0.5
 
 
 def _better_if_free(fit: Fit) -> Fit | None:
@@ -45,9 +56,8 @@ def _better_if_free(fit: Fit) -> Fit | None:
     opened = replace(known.loosened, offered=(*known.offered, *known.given))
     field = _freed(replace(fit.field.untied, known=opened), [*known.held], problem)
     free = select(refine(fit.with_field(field)), ROUNDS)
-    if curves := {v for v in field.used if v.is_curve and v.number != TIME}:
-        plain = field.keeping(lambda key: isinstance(key, Weight) or not curves & {*key.term})
-        other = select(refine(fit.with_field(plain.tidied())), ROUNDS)
+    for plain in field.uncurved(angles_too=True):
+        other = select(refine(fit.with_field(plain)), ROUNDS)
         free = other if beats(other, free) else free
     # Letting go of all that was held counts as one parameter.
     released = complexity(free.field.free.keys() & known.held, free.field, problem)
@@ -60,7 +70,3 @@ def _better_if_free(fit: Fit) -> Fit | None:
 def _freed(field: PolynomialField, keys: list[Coefficient], problem: Problem) -> PolynomialField:
     keys = [key for key in keys if all(v in field.used or not v.is_step for v in key.term)]
     return field.freeing(in_order({each for key in keys for each in problem.family(key)}))
-
-
-def _acts_in(key: Coefficient, mode: int) -> bool:
-    return all(v.number >> mode & 1 for v in key.term if v.kind == Kind.MODE)

@@ -22,29 +22,36 @@ def widening(fit: Fit) -> float:
     return max(fit.inflation, lack_of_fit(fit)[0])
 
 
-def covariance_and_entangled(fit: Fit) -> tuple[Array, list[Coefficient]]:
-    """Of the free parameters; and the coefficients that cannot be told apart from the others.
+def _information(fit: Fit) -> Array:
+    return Linearised.of(fit, fit.field).reduced()[0]
+
+
+def covariance_of(fit: Fit) -> Array:
+    """Of the free parameters.
 
     Where the residuals are not white, each direction gets the larger of two variances. A jackknife
     over blocks sees noise of any colour. The lack of fit sees an error that repeats in every block.
     """
-    information, score = Linearised.of(fit, fit.field).reduced()
-    white = inverse(information)
-    covariance = white * (factor := widening(fit))
-    if factor > 1 and len(score):
+    covariance = inverse(_information(fit)) * (factor := widening(fit))
+    if factor > 1 and len(covariance):
         scale = np.sqrt(covariance.diagonal())
         values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
         root = scale[:, None] * axes * np.sqrt(values.clip(1e-14))
         changes = np.linalg.solve(root, jackknife(fit).T)
         ratios, axes = np.linalg.eigh(changes @ changes.T)
         covariance = (root @ axes * ratios.clip(1)) @ (root @ axes).T
-    variances = covariance.diagonal()
+    return covariance
+
+
+def entangled_in(fit: Fit, covariance: Array) -> list[Coefficient]:
+    """The coefficients that cannot be told apart from the others."""
+    variances, information = covariance.diagonal(), _information(fit)
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
     values = np.array([fit.field.values[key] for key in fit.field.free])
     vague = (variances > (_VAGUE * values) ** 2) | (fit.imperfection > _INEXACT)
-    loose = vague & (white.diagonal() * information.diagonal() > _ENTANGLED)
+    loose = vague & (inverse(information).diagonal() * information.diagonal() > _ENTANGLED)
     keys = [key for key, bad in zip(fit.field.free, loose, strict=True) if bad]
-    return covariance, [key for key in keys if isinstance(key, Coefficient) and key.term]
+    return [key for key in keys if isinstance(key, Coefficient) and key.term]
 
 
 def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[float, Array]:

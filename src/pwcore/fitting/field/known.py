@@ -21,6 +21,7 @@ from pwcore.fitting.field.terms import (
     Variable,
     divisors,
     formula,
+    in_every_mode,
     state,
     times,
     without,
@@ -72,7 +73,7 @@ class Known:
         """Whether a parameter may be free."""
         if not isinstance(key, Coefficient):
             return True
-        plain = tuple(v for v in key.term if v.kind != Kind.MODE)
+        plain = in_every_mode(key).term
         banned = any(row == key.row and term in divisors(plain) for row, term in self.banned)
         unasked = any(v.kind == Kind.FORMULA and (key.row, (v,)) not in self.offered for v in plain)
         return not (banned or unasked or (key.row, plain) in self.held)

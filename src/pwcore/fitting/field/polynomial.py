@@ -242,9 +242,10 @@ class PolynomialField:
             lambda key: isinstance(key, Weight) or len({*key.term}) == len(key.term)
         )
 
-    def uncurved(self) -> list[Self]:
+    def uncurved(self, angles_too: bool = False) -> list[Self]:
         """Without its gates and the waves of states that are no angles; nothing if it has none."""
-        tuned = {k for k in self.waves if k != TIME and frequency_of(k) not in self.fixed}
+        angles = {k for k in self.waves if frequency_of(k) in self.fixed and not angles_too}
+        tuned = self.waves.keys() - angles - {TIME}
         curves = {*map(gate, self.gates), *map(cos, tuned), *map(sin, tuned)}
         bare = self.keeping(lambda key: isinstance(key, Weight) or not curves & {*key.term})
         return [bare.tidied()] if curves else []

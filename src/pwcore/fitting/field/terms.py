@@ -136,6 +136,10 @@ def members(modes: Variable) -> list[int]:
     return [mode for mode in range(modes.number.bit_length()) if modes.number >> mode & 1]
 
 
+def in_every_mode(key: Coefficient) -> Coefficient:
+    return key._replace(term=tuple(v for v in key.term if v.kind != Kind.MODE))
+
+
 def reset(edge: int, row: int) -> Variable:
     return Variable(Kind.RESET, edge * _ROWS + row)
 

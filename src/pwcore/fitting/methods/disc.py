@@ -55,6 +55,7 @@ _TRAINING = {
     "first_horizon": 2,
     "validate_every": 25,
 }
+_STEP_WORK = 1000  # its steps are taken in Python
 _SOLVER: Settings = {"tolerance": 1e-6, "bisections": 30, "sliding_substeps": 4, "max_events": 4}
 
 
@@ -108,6 +109,10 @@ class NetworkModel(Model):
             modes = np.sign(distances) * (np.abs(distances) > _SOLVER["tolerance"])
         changes = np.append(True, np.diff(modes, axis=0).any(axis=1))
         return path, [Event(t[k], tuple(map(int, modes[k]))) for k in np.flatnonzero(changes)]
+
+    def work_until(self, t: Array) -> Array:
+        steps = np.ceil(np.diff(self.units.time.inward(t)) / self.step - 1e-3).clip(1)
+        return np.append(0, np.cumsum(steps)) * _STEP_WORK
 
     def _record(self) -> dict[str, Any]:
         return {"network": self.network.to_record(), "step": self.step}

@@ -12,7 +12,8 @@ from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import (
-    covariance_and_entangled,
+    covariance_of,
+    entangled_in,
     error_beyond_data,
     reading_error,
     within_brackets,
@@ -74,7 +75,8 @@ def identify(
         )
         units, names = fit.segments.problem.units, names.extended(fit.segments.problem)
         problem = (fit := _traced(fit, names.hidden)).segments.problem
-        covariance, entangled = covariance_and_entangled(fit)
+        covariance = covariance_of(fit)
+        entangled = entangled_in(fit, covariance)
         covariance = within_brackets(fit, covariance)
         whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
         # Short segments of a model with hidden states follow anything.

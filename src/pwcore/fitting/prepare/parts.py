@@ -22,7 +22,12 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, records: list[Record], holdout: float, sensors: Sensors) -> Self:
-        fitted, held_out = split(records, holdout)
+        return cls.of_split(records, *split(records, holdout), sensors)
+
+    @classmethod
+    def of_split(
+        cls, records: list[Record], fitted: list[Record], held_out: list[Record], sensors: Sensors
+    ) -> Self:
         number = {id(record): k for k, record in enumerate(records)}
 
         def placed(fault: Fault, part: list[Record], first: int) -> Fault:

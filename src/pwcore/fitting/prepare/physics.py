@@ -75,7 +75,7 @@ class Physics:
     def key(self, equation: str | None, text: str) -> Coefficient:
         """Of a term with no jump: one of the fit's own products, or else a formula."""
         tree = self.parsed(text)
-        if any(kind == "sign" or first in self.signs for kind, first, *_ in nodes(tree)):
+        if _calls_sign(tree) or any(first in self.signs for _, first, *_ in nodes(tree)):
             raise PwcoreError(
                 f"'{text}' has a jump, and the fit seeks those by itself. Write v*abs(v) for "
                 "v^2 sign(v). You may fix sign(v) of a state v, times any product."
@@ -179,8 +179,7 @@ def without_signs(fixed: Any, exclude: Any, names: Sequence[str]) -> dict[str, A
     """What a model with no switch can keep of those two keywords."""
 
     def is_smooth(text: str) -> bool:
-        tree = parse(re.sub(_MULTIPLES, "", text), dict.fromkeys(names))
-        return all(kind != "sign" for kind, *_ in nodes(tree))
+        return not _calls_sign(parse(re.sub(_MULTIPLES, "", text), dict.fromkeys(names)))
 
     held: dict[str, Any] = {}
     for equation, text, value in _values(fixed):
@@ -188,6 +187,10 @@ def without_signs(fixed: Any, exclude: Any, names: Sequence[str]) -> dict[str, A
             (held.setdefault(equation, {}) if equation else held)[text] = value
     ruled_out = [(own, text) for own, text in _entries("exclude", exclude) if is_smooth(text)]
     return {"fixed": held, "exclude": [{own: text} if own else text for own, text in ruled_out]}
+
+
+def _calls_sign(tree: Tree) -> bool:
+    return any(kind == "sign" for kind, *_ in nodes(tree))
 
 
 def _collected(parts: list[tuple[Term, float]]) -> dict[Term, float] | None:

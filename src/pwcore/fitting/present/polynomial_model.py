@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.files import FIT_FORMAT, HIDDEN_FORMAT, HYBRID_FORMAT, PHYSICS_FORMAT
 from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.field.course import Course
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -32,6 +31,7 @@ from pwcore.fitting.present.stored import from_record, is_hybrid, to_record
 from pwcore.solvers.solution import Event
 from pwcore.types import Array, Settings
 
+_PARAMETER_WORK = 0.1
 NEARBY = 0.2  # of the states' spread
 UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
 
@@ -127,6 +127,10 @@ class PolynomialModel(Model):
         values, axes = np.linalg.eigh(self.covariance / sizes / sizes[:, None])
         return sizes.clip(max=1)[:, None] * axes * np.sqrt(values.clip(0))
 
+    def work_until(self, t: Array) -> Array:
+        steps = np.ceil(np.diff(self.units.time.inward(t)) / self.max_step)
+        return np.append(0, np.cumsum(steps)) * (1 + _PARAMETER_WORK * self.parameter_count)
+
     def form_notes(self) -> list[str]:
         return list(hidden.notes(self, self.polynomial))
 
@@ -175,12 +179,8 @@ class PolynomialModel(Model):
         return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
 
     @property
-    def format_version(self) -> int:
-        if self.polynomial.known:
-            return PHYSICS_FORMAT
-        if self.is_partly_hidden:
-            return HIDDEN_FORMAT
-        return HYBRID_FORMAT if is_hybrid(self.polynomial) else FIT_FORMAT
+    def has_only_planes(self) -> bool:
+        return not (self.polynomial.known or self.is_partly_hidden or is_hybrid(self.polynomial))
 
     def _record(self) -> dict[str, Any]:
         record = {"covariance": self.covariance, "max_step": self.max_step}
