@@ -263,6 +263,12 @@ hybrid:
   protocols: [noisy, published]
   noise: 0.01 # under `noisy`, as a share of each state's spread
 
+# The target `scoreboard`. Develop the search under other `seeds` than those that are reported.
+scoreboard:
+  parts: [0, 1, 2, 3] # how many nonsmooth parts a system has
+  draws: 40 # systems for each of those
+  repeated: 4 # of them are also fitted under other seeds, and in other units
+
 # The target `datasets`: your own measurements. docs/measurements.md lists the keys. For example:
 #   frame:
 #     files: [data/frame_250g.csv] # relative to the working directory

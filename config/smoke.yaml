@@ -48,3 +48,4 @@ extended:
     pendulum: &brief {<<: *few, disc: {training: {epochs: 60, batch_size: 8}}}
     belt: *brief
 hybrid: {systems: [simple_heating_system, ball]}
+scoreboard: {parts: [0, 2], draws: 1, repeated: 1}

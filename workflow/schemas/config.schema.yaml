@@ -173,6 +173,14 @@ properties:
       systems: {type: array, uniqueItems: true, items: *text}
       protocols: {type: array, minItems: 1, uniqueItems: true, items: {enum: [noisy, published]}}
       noise: {type: number, minimum: 0}
+  scoreboard:
+    type: object
+    additionalProperties: false
+    required: [parts, draws, repeated]
+    properties:
+      parts: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 3}}
+      draws: *count
+      repeated: {type: integer, minimum: 0}
   datasets:
     type: object
     propertyNames: *name

@@ -1,0 +1,1 @@
+"""Random systems with none to three nonsmooth parts, and how often the fit gets them right."""
