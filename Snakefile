@@ -1,9 +1,5 @@
 # Every table and figure of Murari et al., Learning piecewise-smooth dynamical systems.
 
-from snakemake.utils import min_version
-
-min_version("9.27")
-
 
 report: "workflow/report/workflow.rst"
 
@@ -17,8 +13,10 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/extended.smk"
 include: "workflow/rules/hybrid.smk"
+include: "workflow/rules/scoreboard.smk"
 include: "workflow/rules/datasets.smk"
 include: "workflow/rules/validity.smk"
+include: "workflow/rules/session.smk"
 
 
 # The first rule is the default. `default_target` would override that of an importing workflow.
@@ -48,14 +46,11 @@ rule hybrid:
         HYBRID_FILES,
 
 
+rule scoreboard:
+    input:
+        SCOREBOARD_FILES,
+
+
 rule datasets:
     input:
         DATASET_FILES,
-
-
-onstart:
-    start_run()
-
-
-onsuccess:
-    check_results()

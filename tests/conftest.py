@@ -47,5 +47,7 @@ def smoke(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """Tests that share a slow fixture go to one worker, so that it is made once."""
     for item in items:
-        for name in {"smoke", "tutorial", "model", "release"} & set(item.fixturenames):
+        for name in {"smoke", "tutorial", "model", "release", "extended", "saved"} & set(
+            item.fixturenames
+        ):
             item.add_marker(pytest.mark.xdist_group(name))

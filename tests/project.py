@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,11 @@ ROOT = Path(__file__).parents[1]
 METRICS = "results/tables/metrics.csv"
 # Six of the smoke config's runs.
 FEW = {"friction2": None, "pp04": None, "friction1": {"noise": [0.01], "node": {"noise": [0.01]}}}
+
+
+def heed_interrupts():
+    """A shell starts its background jobs with SIGINT ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 class Project:
@@ -44,7 +50,7 @@ class Project:
         command += ["--configfile", "config/smoke.yaml", "overrides.json"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         where = {"cwd": self.folder, "env": self.environment, "start_new_session": True}
-        return subprocess.Popen(command, **pipes, **where)
+        return subprocess.Popen(command, **pipes, **where, preexec_fn=heed_interrupts)
 
     def run(self, *arguments, succeeds=True, **options):
         process = self.start(*arguments, **options)

@@ -134,7 +134,9 @@ def test_the_backend(project):
     assert project.planned(backend="torch") == matching(project, *EVERY_NETWORK)
 
 
-@pytest.mark.parametrize(("library", "users"), [("matplotlib", ["figures/"]), ("torch", [])])
+@pytest.mark.parametrize(
+    ("library", "users"), [("matplotlib", ["figures/"]), ("h5py", [""]), ("torch", [])]
+)
 def test_the_version_of_a_library(project, library, users):
     info = project.folder / f"src/{library}-99.0.dist-info"
     info.mkdir()
@@ -177,6 +179,15 @@ def test_dates_and_snakemakes_own_records_count_for_nothing(project):
     assert project.planned() == set()
     planned = project.planned(regression={"test_points": 300})
     assert planned == matching(project, ".*/diagnostics", "tables/claims", "figures/regression")
+
+
+@pytest.mark.slow
+def test_fetched_tables_that_gather_other_runs(smoke, project, tmp_path):
+    there, target = smoke.copy(tmp_path / "there"), "results/tables/dynamics_friction1.csv"
+    fewer = {"friction1": {"noise": [0]}}
+    there.run(target, systems=fewer)
+    shutil.copytree(there.folder / "results", project.folder / "results", dirs_exist_ok=True)
+    assert project.planned(target, systems=fewer) == set()
 
 
 @pytest.mark.slow

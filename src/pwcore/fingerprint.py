@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 from pwcore.moved import MOVED
 
@@ -17,21 +18,30 @@ PACKAGE = Path(__file__).parent
 
 # Libraries whose version can change a result, by import name, with the distributions behind them.
 LIBRARIES = {
+    "h5py": ["h5py"],
     "matplotlib": ["matplotlib"],
     "numba": ["numba", "llvmlite"],
     "numpy": ["numpy"],
+    "openpyxl": ["openpyxl"],
     "pandas": ["pandas"],
+    "pyarrow": ["pyarrow"],
     "pysindy": ["pysindy", "scikit-learn"],
     "scipy": ["scipy"],
     "torch": ["torch"],
 }
 
 
+class Code(NamedTuple):
+    digest: str
+    libraries: frozenset[str]  # the distributions that it imports, and Python itself
+
+
 @cache
-def fingerprint(*roots: Path | str) -> str:
-    """Digest script files and pwcore modules, all that they import, and the libraries' versions."""
+def code_of(*roots: Path | str) -> Code:
+    """Digest script files and pwcore modules, and all of pwcore that they import."""
     pending = list(roots)
-    parts = {"python": ".".join(platform.python_version_tuple()[:2])}
+    parts: dict[str, str] = {}
+    libraries = {"python"}
     while pending:
         item = pending.pop()
         item = MOVED.get(item, item) if isinstance(item, str) else item
@@ -44,18 +54,21 @@ def fingerprint(*roots: Path | str) -> str:
             if isinstance(item, str):
                 pending.append(item.rpartition(".")[0])  # importing a module runs its package
         else:
-            parts.update((each, version(each)) for each in LIBRARIES.get(name.split(".")[0], []))
-    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:16]
+            libraries.update(LIBRARIES.get(name.split(".")[0], []))
+    digest = hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:16]
+    return Code(digest, frozenset(libraries))
 
 
 def forget() -> None:
     """Read the files again when next asked."""
-    for remembered in (fingerprint, _source, _read):
+    for remembered in (code_of, _source, _read):
         remembered.cache_clear()
 
 
 @cache
 def version(distribution: str) -> str:
+    if distribution == "python":
+        return ".".join(platform.python_version_tuple()[:2])
     try:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:

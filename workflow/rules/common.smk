@@ -8,9 +8,10 @@ from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 from pwcore.errors import PwcoreError
-from pwcore.pipeline import commands, progress, session, settings
+from pwcore.pipeline import commands, session, settings
 from pwcore.pipeline.config import load_config, load_suite
 from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs
+from pwcore.training import useful_threads
 
 
 @contextmanager
@@ -26,7 +27,7 @@ ROOT = Path(str(workflow.current_basedir)).parents[1]
 STUDY = Path(str(globals().get("STUDY", ROOT)))  # set by the Snakefile that `pwcore init` writes
 with plain_errors():
     CONFIG = load_config(ROOT, config, STUDY)
-FOREIGN_RULES = set(workflow.rules)  # those of a workflow that imports this one
+SESSION = session.of(workflow)
 
 PUBLISHED = (ROOT / "workflow/resources/published.csv").read_text(encoding="utf-8")
 QUOTED = (ROOT / "workflow/resources/quoted.csv").read_text(encoding="utf-8")
@@ -50,9 +51,11 @@ REGRESSED = "results/studies/seed{seed}/regression/{model}/model.h5"
 DIAGNOSTICS = "results/studies/seed{seed}/regression/{model}/diagnostics.h5"
 
 ENVIRONMENT = str(ROOT / "workflow/envs/pwcore.yaml")
-RUN_SCRIPT = "{params.command} {params.settings:q} > {log:q} 2>&1"
+IN_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+PINS = commands.pins_in(Path(ENVIRONMENT)) if IN_CONDA else None
+RUN_SCRIPT = "{params.command} --threads={threads} {params.settings:q} > {log:q} 2>&1"
 TRAINING_MB = 600 if CONFIG["backend"] == "compiled" else 1500
-MOST_THREADS = 4  # the parts in a batch of 128
+MOST_THREADS = 4  # what the cluster profiles allow
 
 
 wildcard_constraints:
@@ -68,18 +71,17 @@ def job(name, choose):
     Snakemake does not watch params that are functions of the files. Stamps do that: validity.smk.
     """
     script = ROOT / f"workflow/scripts/{name}.py"
-    in_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-    python = "python" if in_conda else sys.executable
+    python = "python" if IN_CONDA else sys.executable
 
-    def describe(wildcards, output):
+    def describe(wildcards, input, output):
         with plain_errors():
-            return commands.describe(script, choose(CONFIG, **wildcards))
+            description = commands.describe(script, choose(CONFIG, **wildcards), PINS)
+        check_stamp(description, input, output)
+        return description
 
     return {
         "settings": describe,
-        "command": lambda wildcards, input, output, threads: commands.command(
-            python, script, input, output, threads
-        ),
+        "command": lambda wildcards, input, output: commands.command(python, script, input, output),
     }
 
 
@@ -169,35 +171,19 @@ def node_priority(wildcards):
     return 3 + samples(wildcards.system)
 
 
-def is_long(wildcards):
-    return wildcards.get("variant", "").startswith("node") and samples(wildcards.system) >= 10**5
+def is_long(system):
+    return samples(system) >= 10**5
 
 
 def node_threads(wildcards):
     """The long trainings that are due share the cores. Torch's bytes would vary with them."""
-    if CONFIG["backend"] != "compiled" or not is_long(wildcards):
+    if CONFIG["backend"] != "compiled" or not is_long(wildcards.system):
         return 1
-    if not workflow.local_exec:
-        return MOST_THREADS
-    due = workflow.dag.needrun_jobs(exclude_finished=False)
-    rivals = sum(job.rule.name.endswith("train_node") and is_long(job.wildcards) for job in due)
-    cores = min(workflow.global_resources["_cores"].value or 1, session.usable_cores())
-    return max(1, min(MOST_THREADS, cores // max(rivals, 1)))
-
-
-def start_run():
-    with plain_errors():
-        session.claim(Path("results"))
-    session.record_provenance(Path("results/provenance"), STUDY, CONFIG)
-    session.offer_commands()
-    progress.follow(
-        (Path(log) for job in workflow.dag.needrun_jobs() for log in job.log), logger.info
-    )
-    # Snakemake's default limit on the rate of jobs is never reached, but with any limit each pass
-    # of its scheduler arms a timer for one more, so that passes multiply.
-    limit = workflow.scheduler.job_rate_limiter
-    if limit and limit.max_jobs >= 100 * limit.timespan:
-        workflow.scheduler.job_rate_limiter = None
-    if workflow.local_exec and workflow.cores > session.usable_cores():
-        logger.info(f"This machine has {session.usable_cores()} cores; using no more than those.")
-        workflow.register_resource("_cores", session.usable_cores())
+    cores = MOST_THREADS
+    if workflow.local_exec:
+        long = [run for run in RUNS if run.method == "node" and is_long(run.system)]
+        due = sum(SESSION.plan.is_due(RESULTS.parent / path) for path in of_runs(MODEL, long))
+        here = min(workflow.resource_settings.cores or 1, session.usable_cores())
+        cores = min(cores, here // max(due, 1))
+    training = entry_of(CONFIG, wildcards.system)["node"]["training"]
+    return useful_threads(training["batch_size"], cores)

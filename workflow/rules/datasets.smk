@@ -13,8 +13,15 @@ FITS = [
 DATASET_FILES = ["results/tables/datasets.csv", *(FIT_REPORT.format(**fit) for fit in FITS)]
 
 
+def data_files(wildcards):
+    """Where the config says, whatever prefix an importing workflow gives to our results."""
+    return list(map(local, settings.data_files(CONFIG, wildcards.dataset)))
+
+
 rule fit_dataset:
     """What `pwcore fit` does, but for the report."""
+    input:
+        files=data_files,
     output:
         FIT_MODEL,
         FIT_SUMMARY,
@@ -26,7 +33,7 @@ rule fit_dataset:
         mem_mb=lambda wildcards, attempt: 2000 * attempt**2,
         runtime=lambda wildcards, attempt: 15 * attempt**2,
     params:
-        **job("fit_dataset", settings.dataset),
+        **job("fit_dataset", settings.fit),
     shell:
         RUN_SCRIPT
 
@@ -34,6 +41,7 @@ rule fit_dataset:
 rule dataset_report:
     """Apart from the fit, so that a change of style refits nothing."""
     input:
+        files=data_files,
         model=FIT_MODEL,
         summary=FIT_SUMMARY,
     output:
@@ -44,7 +52,7 @@ rule dataset_report:
     conda:
         ENVIRONMENT
     params:
-        **job("dataset_report", settings.dataset),
+        **job("dataset_report", settings.fit),
     shell:
         RUN_SCRIPT
 

@@ -1,80 +1,76 @@
-# Stamps alone decide what runs. Each job is checked as Snakemake meets it. One whose stamp objects
-# is forced, and Snakemake adds all that follow from it. The others are left alone, whatever
-# their dates are and whatever .snakemake/ remembers.
+# Stamps decide which of our jobs run. Snakemake adds all that follow from those, and judges other
+# rules as it always does.
+#
+# Only a function under `params` sees a job's real files, after any prefix and any `use rule ...
+# with:`, and by then no public feature can make the job run. So `force` is one private call. It
+# also needs Snakemake to ask for the params before it reads dates, as it does for a rule with
+# `conda`. Hence the bound on the version, which moves once the tests pass on a newer one.
 
-from snakemake_interface_storage_plugins.io import Mtime
+import subprocess
+from tempfile import NamedTemporaryFile
 
-from pwcore.pipeline.stamps import Planned
+from snakemake import __version__ as snakemake_version
+from snakemake.exceptions import InputFunctionException
+from snakemake.settings.types import SharedFSUsage
 
-PLANNED = {}  # by first output
-SOURCES = {}  # the inputs behind each valid output
+from pwcore.pipeline.arrivals import Ledger
+from pwcore.pipeline.stamps import Planned, place_of
 
+TESTED = "9.27"
+LEDGER = Path(".snakemake/pwcore-stamps.json")
+NEEDS_A_DISK = (
+    "pwcore's jobs need a disk that they all share, since their stamps lie beside their results. "
+    "Run without a storage provider and without --shared-fs-usage, and copy results/ afterwards."
+)
 
-def check_by_stamps(ours):
-    """Give a rule one more input function, which names no file."""
-
-    def check(wildcards):
-        names = dict(wildcards.items())
-        outputs = ours.expand_output(names)[0]
-        if outputs[0] not in PLANNED:
-            PLANNED[outputs[0]] = None  # expanding the inputs calls this function again
-            inputs = ours.expand_input(names)[0]
-            description = ours.params.settings(wildcards, outputs)
-            planned = Planned(description, commands.by_role(inputs), list(map(Path, outputs)))
-            PLANNED[outputs[0]] = planned
-            if not (objection := planned.objection()):
-                overlook_dates(inputs, outputs)
-                overlook_records(inputs, outputs)
-            else:
-                workflow.dag.forcefiles.update(outputs)
-                if planned.outputs[0].exists():
-                    logger.info(f"{outputs[0]} is out of date: {objection}.")
-        return []
-
-    ours.set_input(check)
-
-
-def overlook_dates(inputs, outputs):
-    SOURCES.update(dict.fromkeys(outputs, inputs))
-    backdate(inputs, min(map(date_of, outputs)))
+if not snakemake_version.startswith(f"{TESTED}."):
+    raise WorkflowError(
+        f"pwcore is tested with Snakemake {TESTED}, and under {snakemake_version} a stale result "
+        f"could pass for a valid one. Run: pip install 'snakemake=={TESTED}.*'"
+    )
+if workflow.storage_settings.default_storage_provider or (
+    set(workflow.storage_settings.shared_fs_usage) != set(SharedFSUsage.all())
+):
+    raise WorkflowError(NEEDS_A_DISK)
 
 
-def overlook_records(inputs, outputs):
-    """Drop a record that a dead run left unfinished, or that is of an earlier result."""
-    records = workflow.persistence
-    unfinished = records._filter_incomplete_keys(outputs)
-    if (
-        unfinished
-        or records.input(outputs[0]) not in (None, sorted(inputs))
-        or records.params(outputs[0])
-    ):
-        for path in outputs:
-            records.cleanup_metadata(path)
+def force(outputs):
+    workflow.dag.forcefiles.update(outputs)
 
 
-def backdate(paths, date):
-    """Tell Snakemake's cache that no file, nor any behind it, is newer. No file is touched."""
-    for path in paths:
-        if date_of(path) > date:
-            workflow.iocache.mtime[path] = Mtime(local=date)
-            backdate(SOURCES.get(path, []), date)
+def check_stamp(description, input, output):
+    planned = Planned(description, commands.by_role(input), list(map(Path, output)))
+    if not workflow.is_main_process or planned in SESSION.plan:  # a cluster job is told to run
+        return
+    copies = workflow.storage_settings.local_storage_prefix
+    if any(path.is_relative_to(copies) for path in (*planned.sources, *planned.outputs)):
+        raise WorkflowError(NEEDS_A_DISK)
+    if objection := SESSION.plan.enter(planned):
+        force(output)
+        if planned.outputs[0].exists():
+            logger.info(f"{output[0]} is out of date: {objection}.")
 
 
-def date_of(path):
-    told = workflow.iocache.mtime.get(path)
-    return told.local() if told else Path(path).stat().st_mtime
+def forget_arrivals():
+    """Snakemake would rerun a valid result of which it has an older or an unfinished record."""
+    ledger = Ledger(LEDGER, SESSION.studies)
+    arrivals = ledger.arrivals()
+    with NamedTemporaryFile(suffix=".smk") as no_rules:
+        command = [sys.executable, "-m", "snakemake", "--snakefile", no_rules.name]
+        for first in range(0, len(arrivals), 2000):  # a command line has a longest length
+            paths = arrivals[first : first + 2000]
+            # It fails, harmlessly, where there was no record.
+            subprocess.run([*command, "--cleanup-metadata", *paths], capture_output=True)
+    if arrivals:
+        ledger.record()
 
 
-def check_results():
-    """After a run: a job left over from an earlier one, or an edit, may have got in between."""
-    for job in workflow.dag.jobs:
-        planned = PLANNED.get(job.output[0]) if job.output else None
-        if planned and (objection := planned.objection()):
-            raise WorkflowError(
-                f"{job.output[0]} went out of date during the run: {objection}. Run again."
-            )
+def refuse_unplanned(file, error):
+    """Snakemake uses a file as it is if the job that makes it cannot be planned.
 
-
-if workflow.is_main_process:  # a job on a cluster node has been told to run
-    for ours in set(workflow.rules) - FOREIGN_RULES:
-        check_by_stamps(ours)
+    That is meant for a rule whose input is gone. It must hide neither a fault nor a stale result.
+    """
+    is_fault = InputFunctionException.__name__ in f"{type(error).__name__} {error}"
+    if is_fault or place_of(Path(file)).exists():
+        # Snakemake would pass over an error of its own again, at the next file that exists.
+        raise SystemExit(f"The job that makes {file} cannot be planned.\n{error}")

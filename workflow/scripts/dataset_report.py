@@ -11,7 +11,8 @@ from pwcore.reading.sheet import Columns
 
 
 def main(job: Job) -> None:
-    data = read_dataset(list(map(Path, job.settings["files"])), Columns(**job.settings["columns"]))
+    files = job.inputs.get("files") or list(map(Path, job.settings["files"]))
+    data = read_dataset(files, Columns(**job.settings["columns"]))
     summary = read_json(job.inputs["summary"][0])
     if "failure" in summary:
         return write_text(job.outputs[0], failure_page(data, summary["failure"]))

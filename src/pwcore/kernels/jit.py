@@ -19,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from platformdirs import user_cache_path
 
-from pwcore.fingerprint import fingerprint
+from pwcore.fingerprint import code_of, version
 from pwcore.locks import exclusive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,7 +60,8 @@ def kernel(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(function, **_KERNEL_OPTIONS, **options)
     if numba.config.DISABLE_JIT:
         return function
-    code = fingerprint(function.__module__)
+    digest, libraries = code_of(function.__module__)
+    code = digest, sorted((name, version(name)) for name in libraries)
     build = dispatcher.compile
 
     def build_once(signature: Any) -> Any:

@@ -3,17 +3,22 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 SECONDS = float(os.environ.get("PWCORE_PROGRESS_SECONDS", 15))
 FINISHED = "finished in"  # how the last line of a log begins
 
 
-def follow(logs: Iterable[Path], say: Callable[[str], None]) -> None:
-    """Report until this process ends. Reading logs serves local and cluster jobs alike."""
-    # A log that is there already belongs to an earlier run, until it changes.
-    seen = {log: _last_line(log) for log in logs}
+def follow(say: Callable[[str], None]) -> Callable[[Path], None]:
+    """Report until this process ends, on each log that is given to the returned function.
+
+    Reading logs serves local and cluster jobs alike.
+    """
+    seen: dict[Path, str] = {}
+
+    def add(log: Path) -> None:
+        seen[log] = _last_line(log)  # which belongs to an earlier run
 
     def report() -> None:
         while True:
@@ -22,6 +27,7 @@ def follow(logs: Iterable[Path], say: Callable[[str], None]) -> None:
                 say(line)
 
     threading.Thread(target=report, daemon=True).start()
+    return add
 
 
 def news(seen: dict[Path, str]) -> Iterator[str]:

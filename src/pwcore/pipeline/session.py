@@ -1,4 +1,4 @@
-"""What a run does before its first job: claim the folder, and record where it came from."""
+"""One run of a workflow: its plan, the folders that it claims, and where it came from."""
 
 import os
 import platform
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,32 @@ from pwcore.errors import PwcoreError
 from pwcore.files import write_json
 from pwcore.fingerprint import LIBRARIES, PACKAGE, version
 from pwcore.locks import exclusive
+from pwcore.pipeline.plan import Plan
 from pwcore.types import Settings
 
 _held = ExitStack()
+
+
+@dataclass
+class Session:
+    """Shared by all the imports of our rules into one workflow."""
+
+    plan: Plan = field(default_factory=Plan)
+    studies: dict[Path, tuple[Path, Settings]] = field(default_factory=dict)  # by results folder
+
+    def start(self) -> None:
+        for results, (root, config) in self.studies.items():
+            claim(results)
+            record_provenance(results / "provenance", root, config)
+        offer_commands()
+
+
+_sessions: dict[int, tuple[object, Session]] = {}
+
+
+def of(workflow: object) -> Session:
+    # The workflow is kept, so that its id stays its own.
+    return _sessions.setdefault(id(workflow), (workflow, Session()))[1]
 
 
 def usable_cores() -> int:
@@ -42,7 +66,7 @@ def offer_commands() -> None:
 def record_provenance(folder: Path, root: Path, config: Settings) -> None:
     """Write a new file with the commit, config, versions and hardware of this run."""
     now = datetime.now(UTC)
-    names = ["pwcore", "snakemake", "h5py", *(n for names in LIBRARIES.values() for n in names)]
+    names = ["pwcore", "snakemake", *(n for names in LIBRARIES.values() for n in names)]
     record = {
         "started": now.isoformat(timespec="seconds"),
         "command": sys.argv,

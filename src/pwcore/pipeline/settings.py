@@ -4,6 +4,8 @@ Each function takes the config and the names in the job's path. `identity` names
 stream, and `modules` lists library code that the job loads by name rather than by `import`.
 """
 
+import os
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -188,12 +190,39 @@ def hybrid_run(
     return _random(seed, "hybrid", system, protocol) | own | {"modules": [_fit_method("ml")]}
 
 
+def scoreboard_batches(config: Settings) -> list[range]:
+    count = config["scoreboard"]["draws"]
+    return [range(first, min(first + 10, count)) for first in range(0, count, 10)]
+
+
+def scoreboard(config: Settings, seed: str, parts: str, batch: str) -> JobSettings:
+    draws = list(scoreboard_batches(config)[int(batch)])
+    own = {"parts": int(parts), "draws": draws, "modules": [_fit_method("ml")]}
+    own["repeated"] = [index for index in draws if index < config["scoreboard"]["repeated"]]
+    return _random(seed, "scoreboard", parts) | own
+
+
+def data_files(config: Settings, dataset: str) -> list[str]:
+    """As inputs of its jobs; none if Snakemake would take a part of a name for a placeholder."""
+    names = config["datasets"][dataset]["files"]
+    return [] if re.search(r"{|<\w+>", "".join(names)) else list(map(os.path.normpath, names))
+
+
 def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
-    """A data file counts by its content."""
-    entry = config["datasets"][dataset]
-    for name in entry["files"]:
+    """For a job whose data files are not its inputs. They count by their content."""
+    names = config["datasets"][dataset]["files"]
+    for name in names:
         if not Path(name).is_file():
             raise PwcoreError(f"datasets.{dataset}.files: there is no file {Path(name).absolute()}")
+    return _fit(config, dataset, method) | {"digests": [digest(Path(name)) for name in names]}
+
+
+def fit(config: Settings, **names: str) -> JobSettings:
+    return (_fit if data_files(config, names["dataset"]) else dataset)(config, **names)
+
+
+def _fit(config: Settings, dataset: str, method: str) -> JobSettings:
+    entry = config["datasets"][dataset]
     columns: JobSettings = {"time": None, "states": [], "inputs": [], "trajectory": None}
     columns["dt"] = None
     options: JobSettings = {"second_order": False, "forcing_frequency": None, "switches": "auto"}
@@ -206,7 +235,6 @@ def dataset(config: Settings, dataset: str, method: str) -> JobSettings:
     options |= {k: entry[k] for k in ("hidden", "terms", "fixed", "exclude") if entry.get(k)}
     return {
         "files": entry["files"],
-        "digests": [digest(Path(name)) for name in entry["files"]],
         "columns": columns,
         "options": options | {"method": method, "seed": config["seeds"][0]},
         "modules": [_fit_method(method)],

@@ -6,7 +6,7 @@ the process that started the job dies, and when the results are copied or fetche
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
@@ -20,6 +20,7 @@ from pwcore.files import read_json, write_json
 class Stamp:
     settings: dict[str, Any]
     code: str
+    libraries: dict[str, str]  # their versions
     inputs: dict[str, list[str | None]]  # each role's digests, in order
 
     @classmethod
@@ -27,14 +28,14 @@ class Stamp:
         """For a job as `commands.describe` spells it, on its inputs as they are now."""
         settings = json.loads(description)
         digests = {role: list(map(digest, paths)) for role, paths in inputs.items() if paths}
-        return cls(settings, settings.pop("code"), digests)
+        return cls(settings, settings.pop("code"), settings.pop("libraries"), digests)
 
     @property
     def identity(self) -> str:
         return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()
 
     def write(self, outputs: Sequence[Path]) -> None:
-        write_json(_place(outputs), asdict(self) | {"outputs": _contents(outputs)})
+        write_json(place_of(outputs[0]), asdict(self) | {"outputs": _contents(outputs)})
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,16 @@ class Planned:
     inputs: Mapping[str, Sequence[Path]]
     outputs: Sequence[Path]
 
+    @property
+    def sources(self) -> list[Path]:
+        return [path for paths in self.inputs.values() for path in paths]
+
     def objection(self) -> str | None:
         """Why the outputs are not what this job makes, or None if they are."""
         if not all(path.exists() for path in self.outputs):
             return "a part of it is missing"
         try:
-            stored = read_json(_place(self.outputs))
+            stored = read_json(place_of(self.outputs[0]))
         except (OSError, PwcoreError):
             return "it has no stamp that can be read"
         for part, wanted in vars(Stamp.of(self.description, self.inputs)).items():
@@ -78,5 +83,19 @@ def _contents(outputs: Sequence[Path]) -> dict[str, str | None]:
     return {path.name: digest(path) for path in outputs}
 
 
-def _place(outputs: Sequence[Path]) -> Path:
-    return outputs[0].with_name(f".{outputs[0].name}.stamp")
+def place_of(first_output: Path) -> Path:
+    return first_output.with_name(f".{first_output.name}.stamp")
+
+
+def stamps_in(folder: Path) -> Iterator[Path]:
+    return folder.rglob(".*.stamp")
+
+
+def vouched_for(stamp: Path) -> list[Path]:
+    """The outputs beside a stamp that are as its job left them."""
+    try:
+        contents = read_json(stamp).get("outputs", {})
+    except (OSError, PwcoreError):
+        return []
+    beside = {stamp.with_name(name): content for name, content in contents.items()}
+    return [path for path, content in beside.items() if digest(path) == content]
