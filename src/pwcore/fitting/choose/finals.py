@@ -22,6 +22,7 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 
 _RIVALS = 2  # candidates beside the most likely one that are fitted on longer segments
+_DEARER = 4  # times the squared error of forecasts: the most that dropping terms may cost
 _STEPS = 4  # smaller models that are offered to the forecasts
 
 
@@ -62,7 +63,9 @@ class Finals:
             pool += shrinkage(final, _STEPS)
             final = choose()
             steady = without_unsteady_terms(final)
-            final = steady if self.forecasts.error(steady) < USEFUL else final
+            # Terms that stand in for each other all look unsteady, though the model needs them.
+            bound = min(USEFUL, _DEARER * self.forecasts.error(final))
+            final = steady if self.forecasts.error(steady) < bound else final
             if final.field.free.keys() != alive[0].field.free.keys():
                 final = lengthen(final, self.forecasts, self.report)
         elif final.segments.sizes.sum() < self.everything.sizes.sum():

@@ -1,11 +1,12 @@
-"""The search for a model: planes one at a time on a sample of the data, then all the data."""
+"""The search for a model: parts from a dictionary; failing that, planes one at a time, or modes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 
-from pwcore.fitting.choose.automata import Automata
+from pwcore.fitting.choose.assembly import Assembly
+from pwcore.fitting.choose.automata import Automata, best_of
 from pwcore.fitting.choose.curves import try_gates, try_waves
 from pwcore.fitting.choose.finals import Finals
 from pwcore.fitting.choose.forecasts import Forecasts
@@ -19,7 +20,7 @@ from pwcore.fitting.choose.selection import (
     select,
 )
 from pwcore.fitting.field.surfaces import Surface, factors, is_flat
-from pwcore.fitting.field.terms import TIME, Term, frequency_of, monomials
+from pwcore.fitting.field.terms import TIME, Coefficient, Term, frequency_of, monomials
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import propose, wider_axes
 from pwcore.fitting.propose.start import affine_start, bare_field, jumping
@@ -28,14 +29,18 @@ from pwcore.fitting.refine.least_squares import (
     Linearised,
     converged_in_step,
     inverse,
+    on_segments,
     refine,
     settle_starts,
 )
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
 
 # These bound the effort. What decides between models is in `prices` and `forecasts`.
 MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
+_QUADRATICS = 10  # all of them, for up to four states
+_SWINGS = 3  # timescales that a trajectory must last, for windows to slide along it
 _SETBACKS = 2  # planes in a row that may fail to pay
 _OUTSIDERS = 3  # switches other than planes that may start in a race
 _LITTLE_LEFT = 0.025  # of the variance, in the forecasts of a model that slides
@@ -65,7 +70,37 @@ class Search:
         self.sample = self.everything[np.sort(order[:enough])]
 
     def run(self, known: Sequence[Surface] | None, count: int | None) -> Fit:
-        """The best fit with the known planes, a count of planes, or as many as it needs."""
+        """The best fit with the known planes, a count of planes, or as many parts as it needs."""
+        if known is not None or count is not None or not (assembled := self.assembled()):
+            return self.one_by_one(known, count)
+        is_sure = assembled.field.jumping or self.forecasts.confirms(assembled)
+        if is_sure and not assembled.imperfection:
+            return assembled
+        return best_of([self.one_by_one(None, None), assembled], self.forecasts)
+
+    def assembled(self) -> Fit | None:
+        """The dictionary's best model, if it has parts that a smooth field cannot replace."""
+        length = np.median(np.diff(self.problem.records.bounds)) / self.problem.timescale
+        if self.frequency is None or self.problem.links or length < _SWINGS:
+            return None
+        affine = affine_start(self.problem, self.windows, self.frequency, [])
+        if not (fit := Assembly(self.problem, affine, self.report).best()):
+            return None
+        problem = fit.segments.problem
+        windows = Windows.of(problem, np.random.default_rng(0))
+        fit = try_waves(try_gates(fit, windows), windows)
+        if not _has_parts(fit):
+            return None
+        if not (fit.imperfection or fit.field.jumping):
+            long = Segments.of(self.problem, fit.segments.bounds, fit.segments.max_step)
+            if beats(self.develop(refine(on_segments(self.smooth(), long))), fit):
+                return None
+        everything = first_segments(problem, growths=1)
+        fit = Finals(everything, windows, self.forecasts, self.report).decide([fit])
+        return fit if _has_parts(fit) else None
+
+    def one_by_one(self, known: Sequence[Surface] | None, count: int | None) -> Fit:
+        """With switches that are added singly, or else with modes that are found in time."""
         fit = self.attempt(known, count)
         if known is None and count is None and not fit.field.edges and not self.is_settled(fit):
             fit = self.automata.or_else(fit)
@@ -116,7 +151,19 @@ class Search:
         if self.frequency is None and TIME in fit.field.waves:
             self.automata.bare = self.automata.bare.with_wave(TIME, fit.field.waves[TIME])
         alive = self.find_planes(fit, affine)
+        has_hidden = self.problem.rows != self.problem.open_rows
+        if has_hidden and alive[0].imperfection and not alive[0].field.edges:
+            alive.append(self.with_quadratics(affine))
         return alive[0] if alive[0].field.edges else finals.decide(alive, seeking=True)
+
+    def with_quadratics(self, affine: Fit) -> Fit:
+        """On the long segments of hidden states, a score test misjudges products that pay together.
+
+        So here all of them start at once.
+        """
+        squares = monomials(self.problem.dim, 2)[:_QUADRATICS]
+        keys = [Coefficient(row, term) for row in self.problem.rows for term in squares]
+        return self.develop(refine(affine.with_field(affine.field.freeing(keys))))
 
     def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
         """The candidates, the most likely first. Some planes pay only beside others.
@@ -275,6 +322,10 @@ class Search:
             for key in fit.field.coefficients
         )
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
+
+
+def _has_parts(fit: Fit) -> bool:
+    return bool(fit.field.switches or fit.field.edges)
 
 
 def _is_exact_gain(child: Fit, best: Fit) -> bool:

@@ -67,7 +67,10 @@ class Linearised:
         own = self.blocks[:, :, 1 : 1 + dim].copy()
         diagonal = own.reshape(len(own), -1)[:, :: dim + 1]
         diagonal += (damping * diagonal.sum(axis=1) + 1e-6)[:, None]
-        return np.linalg.inv(own) @ self.blocks
+        try:
+            return np.linalg.inv(own) @ self.blocks
+        except np.linalg.LinAlgError:  # in a rollout that explodes, one direction swamps the rest
+            return np.linalg.pinv(np.nan_to_num(own), hermitian=True) @ self.blocks
 
     def reduced(self, steps: Array | None = None) -> tuple[Array, Array]:
         """The information matrix and the score of the parameters, once the starts have answered."""

@@ -1,0 +1,91 @@
+"""The quantities on which a part may act: states, inputs, and combinations of two states."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, product
+from typing import Any, Self
+
+import numpy as np
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import Surface, height
+from pwcore.fitting.field.terms import Variable, driver, state
+from pwcore.fitting.propose.weak_form import WeakForm
+from pwcore.types import Array
+
+_QUANTILES = np.linspace(0.015, 0.985, 23)
+_DIRECTIONS = 8  # in the plane of two states
+_ASPECTS = 0.3, 1, 3  # of an ellipse's two weights. Its centre is the data's, or the user's zero
+_MOST_PAIRED = 4  # states, less velocities; among more, there are too many pairs to try
+_TURN = 0.1  # of the axis's own spread: what a turn by one step adds to it
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    surface: Surface  # with no offset
+    variables: Mapping[Variable, Any]  # their values (nodes,)
+    firsts: Array  # (nodes,): true where a trajectory begins
+    is_velocity: bool = False  # then its zero means something
+    is_plain: bool = True  # one variable, or the difference of two, with no weights to be sought
+
+    @cached_property
+    def values(self) -> Array:
+        return np.asarray(height(self.surface, self.variables))
+
+    @cached_property
+    def places(self) -> Array:
+        """The thresholds that are tried on it, in order."""
+        return np.unique(np.quantile(self.values, _QUANTILES))
+
+    @property
+    def variable(self) -> Variable | None:
+        """The state or the input that it is, unless it is a combination."""
+        return next(iter(self.surface))[0] if len(self.surface) == 1 else None
+
+    @property
+    def size(self) -> int:
+        """How many numbers were sought for it, with one more for the best of so many."""
+        return 0 if self.is_plain else len(self.surface)
+
+    def turned(self, share: float) -> Iterator[Self]:
+        """With one weight changed, if those are sought."""
+        for term, way in product(() if self.is_plain else self.surface, (-share, share)):
+            step = _TURN * self.values.std() / np.std(height({term: 1.0}, self.variables))
+            yield replace(self, surface={**self.surface, term: self.surface[term] + way * step})
+
+
+def axes_of(weak: WeakForm, affine: PolynomialField) -> Iterator[Axis]:
+    problem, variables = weak.problem, weak.variables(affine)
+    firsts = np.diff(problem.records.owner[weak.nodes], prepend=-1) != 0
+    speeds, spread = {*problem.velocity_of.values()}, problem.units.states.spread
+    for i in range(problem.dim):
+        yield Axis({(state(i),): 1.0}, variables, firsts, i in speeds)
+    for k in range(affine.inputs):
+        yield Axis({(driver(k),): 1.0}, variables, firsts)
+    for i, j in combinations(range(problem.dim), 2):
+        if (i in speeds) != (j in speeds) or problem.dim - len(speeds) > _MOST_PAIRED:
+            continue
+        x, y, largest = state(i), state(j), max(spread[i], spread[j])
+        difference: Surface = {(x,): spread[i] / largest, (y,): -spread[j] / largest}
+        yield Axis(difference, variables, firsts, i in speeds)
+        if i not in speeds:
+            sought: list[Surface] = [
+                {(x,): a, (y,): b}
+                for a, b in _directions(np.c_[variables[x], variables[y]]).tolist()
+            ]
+            if not speeds:
+                zero = problem.units.states.inward(np.zeros(problem.dim))[[i, j]].tolist()
+                sought += [
+                    {(x, x): 1.0, (y, y): k, (x, y): 0.0, (x,): -2 * a, (y,): -2 * k * b}
+                    for k, (a, b) in product(_ASPECTS, ([0, 0], zero))
+                ]
+            yield from (Axis(surface, variables, firsts, is_plain=False) for surface in sought)
+
+
+def _directions(pair: Array) -> Array:
+    """Unit weights (directions, 2) that are evenly spread once the points (n, 2) are whitened."""
+    variances, axes = np.linalg.eigh(np.cov(pair.T))
+    angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    weights = np.c_[np.cos(angles), np.sin(angles)] / np.sqrt(variances.clip(1e-12)) @ axes.T
+    return weights / np.linalg.norm(weights, axis=1, keepdims=True)

@@ -1,0 +1,101 @@
+"""Resets that a record shows with no model: impacts on a stop, and leaps back to a level."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import Coefficient, state
+from pwcore.fitting.field.transitions import with_impact, with_reset
+from pwcore.fitting.prepare import smoothing
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.weak_form import stretches_of
+from pwcore.types import Array
+
+_REPEATED = 4  # times that a jump must be seen
+_NEAR = 0.1  # of the spread, beyond the noise: how far from its stop a turn may seem to be
+_SUDDEN = 8  # times the noise and the usual step
+_KEPT_SPEED = 0.3  # of the usual speed: at a smooth turn there is less just before it
+
+
+class Reset(NamedTuple):
+    problem: Problem  # with the jumps as its events, and states that are not smoothed across them
+    added_to: Callable[[PolynomialField], PolynomialField]
+    doubtful: Array  # (samples,): where jumps that are too small to be seen may be
+
+    @classmethod
+    def none(cls, problem: Problem) -> "Reset":
+        return cls(problem, lambda field: field, np.zeros(len(problem.guess), dtype=bool))
+
+
+def resets_in(problem: Problem, bare: PolynomialField) -> Iterator[Reset]:
+    for way in (-1, 1):
+        for position in problem.velocity_of:
+            yield from _impacts(problem, bare, position, way)
+        for row in problem.rows:
+            if row not in problem.velocity_of.values():
+                yield from _leaps(problem, bare, row, way)
+
+
+def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -> Iterator[Reset]:
+    """Where a position turns sharply, again and again at one extreme."""
+    y, noise = way * _measured(problem, position), problem.noise[position]
+    turns = find_peaks(y, prominence=_NEAR + 5 * noise)[0]
+    if len(turns) < _REPEATED:
+        return
+    turns = turns[y[turns] > np.sort(y[turns])[-2] - _NEAR - 3 * noise]
+    if len(turns := turns[(turns > 0) & (turns < len(y) - 2)]) < _REPEATED:
+        return
+    cut, velocity = _cut_at(problem, bare, turns + 1), problem.velocity_of[position]
+    before, after = np.abs(cut.guess[[turns, turns + 1], velocity])
+    if np.median(before) > _KEPT_SPEED:
+        stop = {(state(position),): float(way), (): -float(np.median(y[turns]))}
+        restitution = float(np.clip(after @ before / (before @ before), 0.1, 0.95))
+        impact = partial(with_impact, stop=stop, velocity=velocity, restitution=restitution)
+        yield Reset(cut, impact, way * cut.guess[:, position] > -stop[()] - _NEAR / 2)
+
+
+def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Iterator[Reset]:
+    """Where a state leaps back from one level to another."""
+    y = _measured(problem, row)
+    steps = np.diff(y) * (np.diff(problem.records.owner) == 0)
+    usual = problem.noise[row] + np.median(np.abs(steps))
+    if len(lasts := np.flatnonzero(-way * steps > _SUDDEN * usual)) < _REPEATED:
+        return
+    cut = _cut_at(problem, bare, lasts + 1)
+    before, after = cut.guess[[lasts, lasts + 1], row]
+    if max(before.std(), after.std()) < _NEAR + 3 * usual:
+        # Given the least error in time, a sample next to a jump would ruin a fit.
+        values = cut.records.y.copy()
+        values[np.r_[lasts, lasts + 1], row] = np.nan
+        cut = replace(cut, records=replace(cut.records, y=values))
+        half_step = np.median(y[lasts] - y[lasts - 1]) / 2
+        limit = {(state(row),): float(way), (): -way * float(np.median(before) + half_step)}
+        value = float(np.median(after) - half_step)
+        yield Reset.none(cut)._replace(
+            added_to=partial(with_reset, limit=limit, row=row, value=value)
+        )
+
+
+def _measured(problem: Problem, column: int) -> Array:
+    y = problem.records.y[:, column]
+    return np.where(np.isfinite(y), y, problem.guess[:, column])
+
+
+def _cut_at(problem: Problem, bare: PolynomialField, events: Array) -> Problem:
+    problem, records = replace(problem, events=events), problem.records
+    stretches, guess = stretches_of(problem), problem.guess.copy()
+    noise = problem.noise * (2 * problem.memory - 1) ** 0.5
+    guess[:, : problem.measured] = smoothing.smooth(records.t, stretches, records.y, noise)
+    slopes = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
+    for position, velocity in problem.velocity_of.items():
+        if velocity >= problem.measured:
+            gain = bare.values[Coefficient(position, (state(velocity),))]
+            guess[:, velocity] = slopes[:, position] / gain
+    speeds = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
+    timescale = 1 / np.sqrt(np.mean(speeds**2, axis=0)).max()
+    return replace(problem, guess=guess, timescale=max(float(timescale), problem.timescale))
