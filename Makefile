@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 NEW_ENOUGH := 'import sys; sys.exit(sys.version_info < (3, 11))'
 
-.PHONY: all setup test test-slow test-cluster bench lint
+.PHONY: all setup test test-slow test-cluster test-other-cpu bench lint
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -14,13 +14,19 @@ setup: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-# Too long for CI. Run them after a change to the workflow, and before a release.
 test-slow: $(READY)
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
 
 # Needs root and Debian's slurmctld, slurmd, slurm-client and munge.
 test-cluster: $(READY)
 	$(BIN)/pytest -m cluster
+
+# No test may hang on how the CPU rounds.
+test-other-cpu: export NUMBA_CPU_NAME = haswell
+test-other-cpu: export NUMBA_CPU_FEATURES = +avx2,+fma
+test-other-cpu: export NPY_DISABLE_CPU_FEATURES = X86_V4 AVX512_ICL AVX512_SPR
+test-other-cpu: export OPENBLAS_CORETYPE = Haswell
+test-other-cpu: test
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py

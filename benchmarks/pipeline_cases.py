@@ -10,10 +10,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from timing import CONFIG, ROOT, Timing
-from training_cases import plain_regression_seconds, plain_torch_seconds
+import pandas as pd
+import schedule
+from timing import CONFIG, ROOT, Timing, timed
+from training_cases import plain_regression_seconds, plain_torch_seconds, threads
 
+from pwcore.measurements.analysis import analyse
+from pwcore.measurements.report import report_page
 from pwcore.pipeline.runs import paper_runs
+from pwcore.pipeline.session import usable_cores
+from pwcore.reading.dataset import Dataset, read_dataset
+from pwcore.reading.sheet import Columns
 
 # Snakemake, which on leaving notes the CPU time of its own process.
 _NOTING = """import atexit, pathlib, time
@@ -56,6 +63,7 @@ def pipeline() -> Iterator[Timing]:
     with tempfile.TemporaryDirectory() as folder:
         wall, cpu = run(folder, *SNAKEMAKE)
         own = float((Path(folder) / "own_seconds").read_text())
+        jobs = schedule.jobs_of(Path(folder))
         idle = run(folder, *SNAKEMAKE)[0]
     reference = sum(map(plain_regression_seconds, CONFIG["regression"]["networks"]))
     for each in paper_runs(CONFIG):  # the plane and the friction case do not change the cost
@@ -65,3 +73,46 @@ def pipeline() -> Iterator[Timing]:
     note += f"; Snakemake's own process {own / cpu:.1%}"
     yield Timing("pipeline", reference, cpu, "plain torch's training alone, extrapolated", note)
     yield Timing("nothing_to_do", np.nan, idle, "", "snakemake after a finished run, wall time")
+    yield _on_eight_cores(jobs, wall, idle)
+
+
+def _on_eight_cores(jobs: list[schedule.Job], wall: float, planning: float) -> Timing:
+    """An estimate. While one job compiles, all the others are taken to wait."""
+    (two,) = threads()
+    on_two, cores = two.pwcore_s / two.reference_s, min(usable_cores(), 8)
+    replayed = planning + schedule.replay(jobs, cores, on_two, 0)
+    between = max(wall - replayed, 0) * cores / len(jobs)
+    compiling = _compiling_seconds()
+    estimate = planning + compiling + schedule.replay(jobs, 8, on_two, between)
+    note = f"replayed, with {compiling:.0f} s of compiling; four threads are taken to gain "
+    note += f"{1 / schedule.threads_time(4, on_two):.1f}×, from {1 / on_two:.2f}× on two; "
+    note += f"the replay of the measured run gives {replayed:.0f} s"
+    return Timing("pipeline_eight_cores", wall, estimate, f"measured on {cores} cores", note)
+
+
+def _compiling_seconds() -> float:
+    """Of the kernels for the data, the switch and the training."""
+    target = "results/runs/friction1/seed7/noise0/disc/model.h5"
+    with tempfile.TemporaryDirectory() as folder:
+        cold, warm = (run(folder, *SNAKEMAKE, target, "--forceall")[1] for _ in range(2))
+    return cold - warm
+
+
+def report() -> Iterator[Timing]:
+    """The report of a fit to a driven oscillator, with more and more rows."""
+    t = np.arange(10**6) / 20
+    u = np.sin(0.7 * t) + np.sin(2.3 * t)
+    x = np.sin(0.7 * t) / (1 - 0.7**2) + np.sin(2.3 * t) / (1 - 2.3**2)
+    x += np.random.default_rng(0).normal(0, 0.01, len(t))
+    with tempfile.TemporaryDirectory() as folder:
+
+        def first(rows: int) -> Dataset:
+            pd.DataFrame({"t": t, "x": x, "u": u})[:rows].to_parquet(
+                path := Path(folder, "a.parquet")
+            )
+            return read_dataset([path], Columns("t", ["x"], ["u"]))
+
+        model, summary = analyse(first(3000), {"second_order": True, "holdout": 0.2}, len)
+        for rows in (25_000, len(t)):
+            seconds = timed(report_page, model, summary, first(rows))[0]
+            yield Timing(f"report_{rows}_rows", np.nan, seconds, "")

@@ -28,6 +28,7 @@ GROUPS = {
     "fit": cases.fitting,
     "release": fit_cases.against_release,
     "scaling": cases.scaling,
+    "report": pipeline_cases.report,
     "latency": pipeline_cases.latency,
     "pipeline": pipeline_cases.pipeline,
 }
