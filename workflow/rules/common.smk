@@ -155,6 +155,11 @@ def all_data_of(wildcards):
     )
 
 
+def data_files(wildcards):
+    """Where the config says, whatever prefix an importing workflow gives to our results."""
+    return list(map(local, settings.data_files(CONFIG, wildcards.dataset)))
+
+
 def training_minutes(wildcards, attempt):
     """Several times the longest measured run, and more after a failure."""
     minutes = 20 if wildcards.get("variant", "").startswith("node") else 3

@@ -13,11 +13,6 @@ FITS = [
 DATASET_FILES = ["results/tables/datasets.csv", *(FIT_REPORT.format(**fit) for fit in FITS)]
 
 
-def data_files(wildcards):
-    """Where the config says, whatever prefix an importing workflow gives to our results."""
-    return list(map(local, settings.data_files(CONFIG, wildcards.dataset)))
-
-
 rule fit_dataset:
     """What `pwcore fit` does, but for the report."""
     input:

@@ -10,7 +10,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from pwcore.pipeline import progress
 
 # With the prefix of an importing workflow.
-RESULTS = Path(rules.several_lines.log[0].rpartition("/logs/")[0] or "results")
+RESULTS = Path(rules.several_lines.log[0].rpartition("logs/")[0] or "results")
 IS_IMPORTED = __name__ is not None
 
 
