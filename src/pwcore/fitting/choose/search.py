@@ -21,7 +21,7 @@ from pwcore.fitting.choose.selection import (
 )
 from pwcore.fitting.field.surfaces import Surface, factors, is_flat
 from pwcore.fitting.field.terms import TIME, Coefficient, Term, frequency_of, monomials
-from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.problem import NOISE_FLOOR, Problem
 from pwcore.fitting.propose.planes import propose, wider_axes
 from pwcore.fitting.propose.start import affine_start, bare_field, jumping
 from pwcore.fitting.propose.windows import Windows
@@ -82,6 +82,9 @@ class Search:
         """The dictionary's best model, if it has parts that a smooth field cannot replace."""
         length = np.median(np.diff(self.problem.records.bounds)) / self.problem.timescale
         if self.frequency is None or self.problem.links or length < _SWINGS:
+            return None
+        # Without noise, every rival would have to be integrated to six digits to be compared.
+        if (self.problem.noise <= NOISE_FLOOR).all():
             return None
         affine = affine_start(self.problem, self.windows, self.frequency, [])
         if not (fit := Assembly(self.problem, affine, self.report).best()):
