@@ -74,7 +74,7 @@ class Search:
         if known is not None or count is not None or not (assembled := self.assembled()):
             return self.one_by_one(known, count)
         is_sure = assembled.field.jumping or self.forecasts.confirms(assembled)
-        if is_sure and not assembled.imperfection:
+        if is_sure and not (assembled.imperfection or _may_imitate_modes(assembled)):
             return assembled
         return best_of([self.one_by_one(None, None), assembled], self.forecasts)
 
@@ -325,6 +325,11 @@ class Search:
             for key in fit.field.coefficients
         )
         return bool(gain > fit.significance * (self.problem.dim + 1 - nonlinear))
+
+
+def _may_imitate_modes(fit: Fit) -> bool:
+    """Steps that nothing slides on can stand for a narrow band of memory."""
+    return len(fit.field.switches) - len(fit.field.kinks) > 1 and not fit.slides
 
 
 def _has_parts(fit: Fit) -> bool:
