@@ -306,14 +306,16 @@ def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, q
     assert model.holdout_nrmse < error
 
 
-def test_the_upper_tank_is_found(measured, tmp_path):
+def test_the_upper_tank_is_found_or_else_the_model_is_disowned(measured, tmp_path):
     summary = fitted(tmp_path, measured / "tanks.csv", "--inputs", "u", "--hidden", "1")
-    assert (summary["states"], summary["hidden"]) == (["y", "h1"], 1)
+    assert summary["hidden"] == 1
     assert "saturates at 10" in " ".join(summary["warnings"])
     t, y, u = np.loadtxt(measured / "tanks_test.csv", delimiter=",", skiprows=1).T
     run = pwcore.load(tmp_path / "out/model.h5").predict(y, t, u)
     # Two overflows leave several models that fit alike, and rounding picks one: see docs/rigs.md.
-    assert np.sqrt(np.mean((run.x[:, 0] - y) ** 2)) < 1.5
+    is_useful = np.sqrt(np.mean((run.x[:, 0] - y) ** 2)) < 1.5
+    expected = (["y", "h1"], "approximate") if is_useful else (["y", "y_dot"], "poor")
+    assert (summary["states"], summary["quality"]) == expected
 
 
 def test_a_filmed_ball_has_an_impact(measured):

@@ -20,7 +20,7 @@ from pwcore.fitting.choose.selection import (
     select,
 )
 from pwcore.fitting.field.surfaces import Surface, factors, is_flat
-from pwcore.fitting.field.terms import TIME, Coefficient, Term, frequency_of, monomials
+from pwcore.fitting.field.terms import TIME, Term, frequency_of, monomials
 from pwcore.fitting.prepare.problem import NOISE_FLOOR, Problem
 from pwcore.fitting.propose.planes import propose, wider_axes
 from pwcore.fitting.propose.start import affine_start, bare_field, jumping
@@ -39,7 +39,6 @@ from pwcore.fitting.refine.segments import Segments
 # These bound the effort. What decides between models is in `prices` and `forecasts`.
 MAX_FOUND = 6  # planes, when their number is not given
 _SEARCH_SAMPLES = 40_000
-_QUADRATICS = 10  # all of them, for up to four states
 _SWINGS = 3  # timescales that a trajectory must last, for windows to slide along it
 _SETBACKS = 2  # planes in a row that may fail to pay
 _OUTSIDERS = 3  # switches other than planes that may start in a race
@@ -154,19 +153,7 @@ class Search:
         if self.frequency is None and TIME in fit.field.waves:
             self.automata.bare = self.automata.bare.with_wave(TIME, fit.field.waves[TIME])
         alive = self.find_planes(fit, affine)
-        has_hidden = self.problem.rows != self.problem.open_rows
-        if has_hidden and alive[0].imperfection and not alive[0].field.edges:
-            alive.append(self.with_quadratics(affine))
         return alive[0] if alive[0].field.edges else finals.decide(alive, seeking=True)
-
-    def with_quadratics(self, affine: Fit) -> Fit:
-        """On the long segments of hidden states, a score test misjudges products that pay together.
-
-        So here all of them start at once.
-        """
-        squares = monomials(self.problem.dim, 2)[:_QUADRATICS]
-        keys = [Coefficient(row, term) for row in self.problem.rows for term in squares]
-        return self.develop(refine(affine.with_field(affine.field.freeing(keys))))
 
     def find_planes(self, best: Fit, affine: Fit) -> list[Fit]:
         """The candidates, the most likely first. Some planes pay only beside others.
