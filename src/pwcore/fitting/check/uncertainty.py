@@ -7,7 +7,7 @@ from pwcore.fitting.choose.readings import Reading, reread
 from pwcore.fitting.field.surfaces import height, product
 from pwcore.fitting.field.terms import Coefficient, Weight, guard, reset
 from pwcore.fitting.refine.jackknife import jackknife
-from pwcore.fitting.refine.least_squares import Linearised, inverse
+from pwcore.fitting.refine.least_squares import Linearised, eigenpairs, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
@@ -35,10 +35,10 @@ def covariance_of(fit: Fit) -> Array:
     covariance = inverse(_information(fit)) * (factor := widening(fit))
     if factor > 1 and len(covariance):
         scale = np.sqrt(covariance.diagonal())
-        values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+        values, axes = eigenpairs(covariance / np.outer(scale, scale))
         root = scale[:, None] * axes * np.sqrt(values.clip(1e-14))
         changes = np.linalg.solve(root, jackknife(fit).T)
-        ratios, axes = np.linalg.eigh(changes @ changes.T)
+        ratios, axes = eigenpairs(changes @ changes.T)
         covariance = (root @ axes * ratios.clip(1)) @ (root @ axes).T
     return covariance
 

@@ -5,6 +5,7 @@ from itertools import product
 from typing import Self
 
 import numpy as np
+from scipy.linalg import eigh
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import linearise
@@ -80,11 +81,20 @@ class Linearised:
         return schur[first:, first:], schur[first:, 0]
 
 
+def eigenpairs(symmetric: Array) -> tuple[Array, Array]:
+    """The values (n,) and the vectors (n, n)."""
+    try:
+        values, vectors = np.linalg.eigh(symmetric)
+    except np.linalg.LinAlgError:  # divide and conquer, used above 25 rows, can fail; QR is slower
+        values, vectors = eigh(symmetric, driver="ev")
+    return values, vectors
+
+
 def inverse(information: Array, damping: float = 1e-13) -> Array:
     """The inverse, with a direction that the data do not see given a huge variance."""
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-12))[:, None]
     # Cancellation can leave any number where a parameter has no effect.
-    values, vectors = np.linalg.eigh(np.nan_to_num(information / scale / scale.T).clip(-1, 1))
+    values, vectors = eigenpairs(np.nan_to_num(information / scale / scale.T).clip(-1, 1))
     vectors = vectors / scale
     return vectors / (np.maximum(values, 0) + damping) @ vectors.T
 
