@@ -262,6 +262,7 @@ hybrid:
   systems: [] # some of its names, or none for all 26
   protocols: [noisy, published]
   noise: 0.01 # under `noisy`, as a share of each state's spread
+  further_seeds: [8, 9] # for more draws of that noise, beside those of `seeds`
 
 # The target `scoreboard`. Develop the search under other `seeds` than those that are reported.
 scoreboard:

@@ -47,5 +47,5 @@ extended:
     noise: *few
     pendulum: &brief {<<: *few, disc: {training: {epochs: 60, batch_size: 8}}}
     belt: *brief
-hybrid: {systems: [simple_heating_system, ball]}
+hybrid: {systems: [simple_heating_system, ball], further_seeds: []}
 scoreboard: {parts: [0, 2], draws: 1, repeated: 1}

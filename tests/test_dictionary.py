@@ -80,8 +80,8 @@ def test_a_relay_remembers_between_its_thresholds_but_not_across_trajectories():
 
 def test_an_impact_is_proposed_on_its_floor_and_not_for_a_spring():
     problem, affine = posed(FLOOR)
-    (reset,) = resets_in(problem, affine)
-    (stop,) = reset.added_to(affine).guards.values()
+    ((_, field),) = resets_in(problem, affine)
+    (stop,) = field.guards.values()
     level = -stop[()] / stop[(state(0),)]
     assert problem.units.states.outward(np.array([level, 0]))[0] == pytest.approx(-0.4, abs=0.03)
     assert not list(resets_in(*posed([])))

@@ -23,13 +23,13 @@ from pwcore.fitting.field.terms import (
     among,
     cos,
     driver,
-    grip_of,
     guard,
     kink,
     reset,
     sign,
     sin,
     state,
+    stiction_of,
 )
 from pwcore.fitting.prepare.rails import Rails
 
@@ -99,7 +99,7 @@ def pulses():
 
 def stiction():
     field = mass({(sign(0),): -1.0}).with_surface(sign(0), {(V,): 1, (): 0.0})
-    return field.setting({grip_of(0): 0.6})
+    return field.setting({stiction_of(0): 0.6})
 
 
 def reference(field, start):
@@ -199,7 +199,7 @@ def test_a_stop_that_leans_on_the_velocity_is_rested_on_too(lean):
 def test_static_friction_holds_until_the_force_passes_it():
     """x'' = u - 0.5 sign(x') from rest, where the force must reach 0.8, at a time of 8."""
     field = field_of([{(V,): 1}, {(U,): 1, (sign(0),): -0.5}], 1)
-    field = field.with_surface(sign(0), {(V,): 1.0}).setting({grip_of(0): 0.6})
+    field = field.with_surface(sign(0), {(V,): 1.0}).setting({stiction_of(0): 0.6})
     path = paths(field, Course.of(T, T[:, None] / 10, np.array([[0, 301]]), 0.1), np.zeros((1, 3)))
     since = np.maximum(T - 8, 0)
     assert_allclose(path[:, 1], 0.3 * since + since**2 / 20, atol=1e-9)

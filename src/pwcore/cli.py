@@ -164,6 +164,7 @@ def fit(
     print(*quality_line(summary), "", sep="\n")
     planes = f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}"
     print(planes if model.has_only_planes else f"Found: {model.structure}")
+    print(*(f"  {part}\n" for part in model.parts), sep="", end="")
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
     print(f"Report: {output / REPORT}")

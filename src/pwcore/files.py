@@ -15,7 +15,8 @@ from pwcore.errors import PwcoreError
 
 # One sequence serves all kinds of file. Each is stamped with the version that last changed it.
 FORMAT_VERSION = 1  # of tables, figures, reports, exports and studies
-CHECKED_FORMAT = 6  # of HDF5 and JSON files, which carry a checksum
+CHECKED_FORMAT = 7  # of HDF5 and JSON files, which carry a checksum
+_FIRST_CHECKED = 6
 
 WRONG_CHECKSUM = "its checksum does not match"
 
@@ -87,7 +88,9 @@ def read_json(path: PathLike) -> dict[str, Any]:
         content = dict(json.loads(Path(path).read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
         raise damaged(path, error) from None
-    if "checksum" in content or content.get("format_version") == CHECKED_FORMAT:
+    if "checksum" in content or content.get("format_version") in range(
+        _FIRST_CHECKED, CHECKED_FORMAT + 1
+    ):
         stated = content.pop("checksum", None)
         if stated != _checksum(content):
             raise damaged(path, WRONG_CHECKSUM)

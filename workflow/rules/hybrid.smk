@@ -30,9 +30,7 @@ rule hybrid_run:
 
 rule hybrid_results:
     input:
-        runs=expand(
-            HYBRID_RUN, protocol=CONFIG["hybrid"]["protocols"], system=SUITE, seed=CONFIG["seeds"]
-        ),
+        runs=[HYBRID_RUN.format(**names) for names in settings.hybrid_runs(CONFIG, SUITE)],
     output:
         report(
             "results/tables/hybrid_metrics.csv",

@@ -7,7 +7,8 @@ required: [format_version, seeds, backend, device, systems, solver, regression, 
 properties:
   format_version: &count {type: integer, minimum: 1}
   seeds: &seeds
-    {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 4294967295}}
+    {type: array, minItems: 1, uniqueItems: true,
+     items: &seed {type: integer, minimum: 0, maximum: 4294967295}}
   backend: {enum: [compiled, torch]}
   device: &text {type: string}
   systems:
@@ -173,6 +174,7 @@ properties:
       systems: {type: array, uniqueItems: true, items: *text}
       protocols: {type: array, minItems: 1, uniqueItems: true, items: {enum: [noisy, published]}}
       noise: {type: number, minimum: 0}
+      further_seeds: {type: array, uniqueItems: true, items: *seed}
   scoreboard:
     type: object
     additionalProperties: false

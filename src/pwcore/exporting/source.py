@@ -18,12 +18,12 @@ from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.field.terms import (
     Variable,
     formula,
-    grip_of,
     guard,
     kink,
     rate_of,
     reset,
     sign,
+    stiction_of,
 )
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.timing import Timing
@@ -119,7 +119,7 @@ class _Writer:
     def constants(self) -> Iterator[str]:
         model, field, tick = self.model, self.field, float(self.model.units.time.spread)
         timings = model.sensors.timings or [Timing()] * field.inputs
-        limits = [1 + max(field.values.get(grip_of(label), 0.0), 0.0) for label in self.levels]
+        limits = [1 + max(field.values.get(stiction_of(label), 0.0), 0.0) for label in self.levels]
         yield f"\nSTATES = {list(model.names.states)!r}"
         yield f"INPUTS = {list(model.names.inputs)!r}"
         yield f"EPOCH = {model.settings.get('epoch')!r}  # the date from which seconds count"
@@ -169,9 +169,9 @@ class _Writer:
         return f"def {name}(t, states, inputs{more}):\n" + textwrap.indent("\n".join(lines), "    ")
 
     def usual_mode(self) -> str:
-        if self.field.modes == 1 or self.model.haunts is None:
+        if self.field.modes == 1 or self.model.visited is None:
             return "def usual_mode(x):\n    return 0"
-        table = textwrap.fill(" ".join(f"{v:g}" for v in np.round(self.model.haunts, 2).flat), 100)
+        table = textwrap.fill(" ".join(f"{v:g}" for v in np.round(self.model.visited, 2).flat), 100)
         centre = self.model.units.states.centre.tolist()
         return _USUAL_MODE.format(nearby=NEARBY, unseen=UNSEEN, centre=centre, table=table)
 

@@ -100,17 +100,18 @@ def fit(
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     def identify(problem: Problem, names: Names) -> Model:
-        wanted, rng = _switches(switches, names), np.random.default_rng(seed)
-        problem, names, wanted = _with_physics(problem, names, wanted, physics)
+        asked, rng = _switches(switches, names), np.random.default_rng(seed)
+        problem, names, wanted = _with_physics(problem, names, asked, physics)
+        more = {"seeks_more": True} if asked is None and wanted else {}  # beside fixed signs
         if problem.known and method != "ml":
             raise FitFailure(
                 f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
             )
         report("searching")
         model: Model = import_module(METHODS[method]).identify(
-            problem, names, wanted, frequency, rng, report, **unseen
+            problem, names, wanted, frequency, rng, report, **unseen, **more
         )
-        count = "auto" if wanted is None else wanted if isinstance(wanted, int) else "given"
+        count = "auto" if asked is None else wanted if isinstance(wanted, int) else "given"
         model.settings = {
             "second_order": task.second_order,
             "forcing_frequency": "auto" if frequency is None else frequency or None,

@@ -10,10 +10,10 @@ from pwcore.fitting.names import Names
 _FIRST = 0xE000  # of the private characters that stand in for names while a line is translated
 _WORDS = {"±": r"\pm", "∞": r"\infty", ">=": r"\geq", "<=": r"\leq", "w": r"\omega", " ": r"\,"}
 _WORDS |= {name: rf"\{name}" for name in ("cos", "sin", "tanh", "max")}
-_WORDS |= {name: rf"\operatorname{{{name}}}" for name in ("sign", "abs")}
+_WORDS |= {name: rf"\operatorname{{{name}}}" for name in ("sign", "abs", "clip")}
 _TOKEN = re.compile(
     r"(?P<number>\d+\.?\d*)e(?P<power>[-+]\d+)|(?P<letter>[sgkT])(?P<index>\d+)\b"
-    r"|\b(?:w\b|(?:cos|sin|tanh|max|sign|abs)(?=\())"
+    r"|\b(?:w\b|(?:cos|sin|tanh|max|sign|abs|clip)(?=\())"
     r"|(?P<prose>(?: ?(?!w\b)[A-Za-z][a-z]*\b(?!\())+ ?)"
     r"| ?(?P<sign>[<>:]=|[-+=±]) ?|."
 )

@@ -2,6 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from typing import Any, ClassVar
@@ -29,8 +30,20 @@ from pwcore.types import Array, Settings
 
 _STORED_AS_THEY_ARE = (
     *("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict"),
-    *("residuals_are_noise", "doubt", "lacks_a_state"),
+    *("residuals_are_noise", "doubt", "lacks_a_state", "rivals"),
 )
+
+
+@dataclass(frozen=True)
+class Part:
+    """A nonsmooth part of a model."""
+
+    kind: str  # such as "friction", "saturation" or "impact"
+    text: str
+    numbers: Mapping[str, tuple[float, float]]  # each with its standard error
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -48,11 +61,12 @@ class Model(ABC):
     residuals_are_noise: bool = False  # in the fit, whose starts were free
     doubt: str = ""  # why it may be wrong even so
     lacks_a_state: bool = False  # by what the residuals point to
+    rivals: list[str] = dataclasses.field(default_factory=list)  # the nearest, and why each lost
     quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
     opening: int = 10  # samples from which `predict` estimates a start
-    haunts: Array | None = None  # (points, d + 1): states and modes that the data had
+    visited: Array | None = None  # (points, d + 1): states and modes that the data had
 
     def __repr__(self) -> str:
         driven = f" driven by {', '.join(self.names.inputs)}" * bool(self.names.inputs)
@@ -75,6 +89,11 @@ class Model(ABC):
     def structure(self) -> str:
         """In words."""
         return f"{len(self.switches)} switch{'es' * (len(self.switches) != 1)}"
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Its friction, stops, limits, relays and other nonsmooth parts."""
+        return tuple(Part("switch", f"a switch, s{k + 1}", {}) for k in range(len(self.switches)))
 
     @property
     def jumping(self) -> list[int]:

@@ -91,17 +91,17 @@ def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, i
             raise PwcoreError(
                 f"'{name}' needs a value in the first {model.opening} samples to start from."
             )
-    recalls = model.haunts is not None and model.is_partly_hidden
+    recalls = model.visited is not None and model.is_partly_hidden
     tick = float(model.units.time.spread)
     guess = guess_start(opening, model.names.positions, tick, briefly=recalls)
-    if model.haunts is None or not recalls:
+    if model.visited is None or not recalls:
         return guess, []
-    known = states.outward(model.haunts[:, :-1])
+    known = states.outward(model.visited[:, :-1])
     apart = (model.reading(known) - guess[:measured]) / states.spread[:measured]
     nearest = np.argsort((apart**2).sum(axis=1))[:_RECALLED]
     rails = model.sensors.rails_of(measured)
     known[:, :measured] = rails.nearest(guess[:measured], known[:, :measured])
-    recalled = [(known[k], int(model.haunts[k, -1])) for k in nearest]
+    recalled = [(known[k], int(model.visited[k, -1])) for k in nearest]
     guess = np.append(guess, known[nearest, len(guess) :].mean(axis=0))
     axes = np.diag(states.spread)[len(guess) - model.names.hidden :]
     aside = product(axes, _ASIDE, range(model.modes))

@@ -72,6 +72,8 @@ def summarise(
         "opening": model.opening,
         "switches": [{"normal": p.normal.tolist(), "offset": p.offset} for p in model.switches],
         "structure": model.structure,
+        "parts": [part.text for part in model.parts],
+        "rivals": model.rivals,
         "modes": model.modes,
         "equations": model.equations().splitlines(),
         "parameters": model.parameter_count,
@@ -93,6 +95,10 @@ def quality_line(summary: Settings) -> list[str]:
     """None for a summary from before there were verdicts."""
     judged = summary.get("quality")
     return [f"Quality: {judged}. {summary['verdict']}"] if judged else []
+
+
+def parts_line(summary: Settings) -> list[str]:
+    return [f"Found: {'; '.join(parts)}."] if (parts := summary.get("parts")) else []
 
 
 def other_warnings(summary: Settings) -> list[str]:

@@ -12,7 +12,7 @@ from pwcore.files import FORMAT_VERSION
 from pwcore.fitting.bands import held_by_band
 from pwcore.fitting.model import Model
 from pwcore.measurements import plots
-from pwcore.measurements.analysis import other_warnings, quality_line, verdict
+from pwcore.measurements.analysis import other_warnings, parts_line, quality_line, verdict
 from pwcore.measurements.excerpt import excerpt, to_run
 from pwcore.measurements.pictures import Picture, beside, pictures, styled
 from pwcore.reading.dataset import Dataset
@@ -67,12 +67,14 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
     )
     parts = [
         _paragraphs(quality_line(summary), f' class="quality {model.quality}"'),
-        _paragraphs([overview, *verdict(summary)]),
+        _paragraphs([overview, *parts_line(summary), *verdict(summary)]),
         _paragraphs([f"Warning. {text}" for text in other_warnings(summary)], ' class="warning"'),
         "<h2>Equations</h2>",
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
     ]
+    if model.rivals:
+        parts += ["<h2>The nearest rivals</h2>", _paragraphs(model.rivals)]
     if (pictured := sum(len(record.t) for record in logged)) < samples:
         parts.append(_paragraphs([f"The pictures are from {pictured:,} of the samples."]))
     chosen = pictures(model, shown, labels) if shown else {}

@@ -182,6 +182,17 @@ def extended_tables(config: Settings, runs: list[Run]) -> JobSettings:
     return own | {"labels": table(config, "extended", runs)["labels"]}
 
 
+def hybrid_runs(config: Settings, suite: Settings) -> list[Settings]:
+    """Clean traces are the same under any seed, so only noisy ones get the further seeds."""
+    further = {"noisy": config["hybrid"].get("further_seeds", []), "published": []}
+    return [
+        {"protocol": protocol, "system": system, "seed": seed}
+        for protocol in config["hybrid"]["protocols"]
+        for system in suite
+        for seed in dict.fromkeys([*config["seeds"], *further[protocol]])
+    ]
+
+
 def hybrid_run(
     config: Settings, suite: Settings, system: str, seed: str, protocol: str
 ) -> JobSettings:

@@ -122,4 +122,4 @@ def _as_model(model: Any, truth: Fit) -> Any:
     path = truth.segments.paths(truth.field, truth.starts)
     count, step = len(truth.field.free), min(model.max_step, truth.segments.max_step / 2)
     own = {"covariance": np.eye(count), "max_step": step, "extent": None}
-    return replace(model, polynomial=truth.field, haunts=path[::3], **own)
+    return replace(model, polynomial=truth.field, visited=path[::3], **own)

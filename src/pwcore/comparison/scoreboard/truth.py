@@ -7,6 +7,7 @@ import numpy as np
 from pwcore.comparison.scoreboard.draws import System
 from pwcore.comparison.scoreboard.laws import Law, Motion, Shape
 from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.field.edits import with_switch
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface, product
 from pwcore.fitting.field.terms import (
@@ -15,12 +16,12 @@ from pwcore.fitting.field.terms import (
     among,
     cos,
     driver,
-    grip_of,
     in_order,
     kink,
     monomials,
     sign,
     state,
+    stiction_of,
 )
 from pwcore.fitting.field.transitions import with_impact, with_relay, with_reset
 from pwcore.fitting.prepare.problem import Problem
@@ -87,7 +88,7 @@ def _with_law(field: PolynomialField, law: Law, problem: Problem) -> PolynomialF
         field, label = _with_switch(field, level, problem)
         terms = [(kink(label),), *level] if law.shape == Shape.RAMP else [(sign(label),)]
         if law.shape == Shape.STICTION:
-            field = field.setting({grip_of(label): law.detail - 1})
+            field = field.setting({stiction_of(label): law.detail - 1})
     keys = {key for term in terms for key in problem.family(Coefficient(law.row, term))}
     return field.freeing(in_order(keys))
 
@@ -97,7 +98,4 @@ def _with_switch(
 ) -> tuple[PolynomialField, int]:
     """And its label. Laws that share a surface share the switch."""
     is_a_rest = not level[()] and level.keys() - {()} <= {*monomials(problem.dim, 1)}
-    label = len(field.switches)
-    wider = field.with_surface(sign(label), {k: c for k, c in level.items() if c or not is_a_rest})
-    same = (old for old, each in field.switches.items() if each == wider.switches[label])
-    return (wider, label) if (old := next(same, None)) is None else (field, old)
+    return with_switch(field, {k: c for k, c in level.items() if c or not is_a_rest})

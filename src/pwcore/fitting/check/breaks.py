@@ -48,4 +48,4 @@ def _errors(fit: Fit, bounds: Array) -> Array:
     problem = fit.segments.problem
     segments = Segments.of(problem, bounds, fit.segments.max_step)
     own = settle_starts(Fit.of(segments, fit.field, segments.guess), 5)
-    return own.squares @ problem.noise**-2 / segments.measurements
+    return own.squares @ problem.noise**-2 / segments.allowances

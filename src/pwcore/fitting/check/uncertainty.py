@@ -3,12 +3,12 @@
 import numpy as np
 
 from pwcore.fitting.choose.prices import lack_of_fit
-from pwcore.fitting.choose.readings import Reading, reread
 from pwcore.fitting.field.surfaces import height, product
 from pwcore.fitting.field.terms import Coefficient, Weight, guard, reset
 from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, eigenpairs, inverse
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.readings import Reading, reread
 from pwcore.types import Array
 
 _BEYOND = 1.3  # times as far from the centre, as other runs may well go

@@ -1,1 +1,1 @@
-"""Which planes, terms and segment lengths the data support."""
+"""What the data support: the price of a parameter, terms, segment lengths, and the comparison."""

@@ -1,6 +1,7 @@
 """The last word among models: free runs through the fitted data, judged block by block."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -58,11 +59,15 @@ class Forecasts:
     def error(self, fit: Fit) -> float:
         return float(self.errors(fit).mean())
 
+    @cached_property
+    def shorter(self) -> "Forecasts":
+        return Forecasts(self.short, self.horizon / 3)
+
     def within_reach(self, fit: Fit) -> "Forecasts":
         """In chaos, shorter runs: where a fit stays among the data, but loses track of them."""
         forecasts = self
         while USEFUL <= forecasts.error(fit) < _ASTRAY and forecasts.horizon > HORIZON / 5:
-            forecasts = Forecasts(self.short, forecasts.horizon / 3)
+            forecasts = forecasts.shorter
         return forecasts if forecasts.error(fit) < USEFUL else self
 
     def confirms(self, fit: Fit) -> bool:

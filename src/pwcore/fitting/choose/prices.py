@@ -5,14 +5,24 @@ term is tested against the *lack of fit*: what the terms that are absent would g
 is the noise's own variance for a right model, whatever the noise's colour, and more otherwise.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from pwcore.fitting.choose.outlook import Outlook
+from pwcore.fitting.choose.score_test import ScoreTest
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, Kind, Parameter, Variable, Weight, sign
+from pwcore.fitting.field.terms import (
+    TIME,
+    Coefficient,
+    Kind,
+    Parameter,
+    Variable,
+    Weight,
+    frequency_of,
+    sign,
+)
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.likelihood import Fit
 
@@ -27,6 +37,9 @@ THRIFT = 4
 # A model that lacks one large term has a large lack of fit, and must not shed its others for that.
 # So a parameter that removes this share of the error variance is never too dear.
 DEAREST = 0.25
+# Any cycle can be told by the clock, so a period that was sought for a switch must be well shown.
+_PERIOD = 4
+_NEARLY = 2  # parameters by which a trial may fall short before its terms are chosen
 
 
 def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Problem) -> float:
@@ -42,29 +55,39 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
             return key in problem.lag_rates
         return key in field.known.offered or (len(key.term) < 2 and all(map(is_usual, key.term)))
 
-    return sum(LINEAR_TERM if is_linear(key) else 1 for key in keys)
+    return math.fsum(LINEAR_TERM if is_linear(key) else 1 for key in keys)
 
 
 def size(fit: Fit) -> float:
-    problem, free = fit.segments.problem, {*fit.field.free, *fit.field.unpinned}
+    """In parameters. A surface that was sought pays twice more for being the best of so many."""
+    return flexibility(fit) + 2 * len(_sought(fit.field))
+
+
+def flexibility(fit: Fit) -> float:
+    """How many numbers it has with which to follow the data."""
+    field, problem = fit.field, fit.segments.problem
+    free = {*field.free, *field.unpinned}
     readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
-    # A plane that is not simply a velocity's zero was sought among all planes, and pays for that:
-    # for its direction and its place, and twice more for the best of so many being found.
-    sought = {key.owner for key in free if isinstance(key, Weight) and key.owner.is_surface}
-    along_axes = sought & set(map(sign, fit.field.kinks))  # where no direction was to be found
-    choices = (
-        2 * len(sought)
-        + problem.dim * len(sought - along_axes)
-        + len(fit.field.edges)
-        + bool(fit.field.period)
-        + readings
-    )
-    return float(complexity(free, fit.field, problem) + choices)
+    directions = len(_sought(field) - {*map(sign, field.kinks)})  # kinks lie along axes
+    # Unless a state wraps, it was only guessed to be an angle.
+    angles = len(field.waves.keys() - problem.periods.keys() - {TIME})
+    is_phased = any(v.is_wave for key in field.weights for v in key.term)
+    period = _PERIOD if is_phased and frequency_of(TIME) in free else 0
+    choices = problem.dim * directions + len(field.edges) + bool(field.period)
+    return float(complexity(free, field, problem) + choices + readings + angles + period)
+
+
+def _sought(field: PolynomialField) -> set[Variable]:
+    """The switches and guards that are neither given, nor simply a velocity's zero."""
+    weights = [key for key in (*field.free, *field.unpinned) if isinstance(key, Weight)]
+    return {key.owner for key in weights if key.owner.is_surface}
 
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:
     """The mean gain of an absent term, and over how many; 1 and 0 if noise accounts for it."""
-    found = [(gain / n, n) for gain, n in Outlook.of(fit).probes if gain > chdtri(n, _FALSE_ALARM)]
+    found = [
+        (gain / n, n) for gain, n in ScoreTest.of(fit).probes if gain > chdtri(n, _FALSE_ALARM)
+    ]
     return max(found, default=(1.0, 0))
 
 
@@ -76,12 +99,27 @@ def price(fit: Fit, thrifty: bool = True) -> float:
     return max(fit.significance, min(float(needed), DEAREST * count))
 
 
+def gain_over(fit: Fit, other: Fit) -> float:
+    """The fall in deviance. Samples that either leaves out, next to jumps, count for neither."""
+    ours, theirs = (each.segments.problem.records.y for each in (fit, other))
+    if ours is not theirs and ours.shape == theirs.shape:
+        left_out = np.isnan(ours) | np.isnan(theirs)
+        fit, other = fit.without(left_out), other.without(left_out)
+    return other.deviance - fit.deviance
+
+
+def is_near(fit: Fit, other: Fit) -> bool:
+    """Whether it might beat the other, once its terms are chosen."""
+    allowance = _NEARLY + max(size(other) - size(fit), 0)
+    return (loss := -gain_over(fit, other)) < 0 or loss < allowance * price(other)
+
+
 def beats(fit: Fit, other: Fit, margin: float = 0, thrifty: bool = True) -> bool:
     """Whether it is the better model of the same samples, at the price of its parameters.
 
     The price is that of the closer model, since the other's lack of fit includes what is in doubt.
     """
-    gain, extra = other.deviance - fit.deviance, size(fit) - size(other) + margin
+    gain, extra = gain_over(fit, other), size(fit) - size(other) + margin
     closer = fit if gain >= 0 else other
     at_least = gain > extra * closer.significance
     if at_least != (extra > 0) or not extra:  # a higher price would not change the answer

@@ -1,7 +1,11 @@
-"""A fit in one line, for whoever is waiting."""
+"""A fit's structure in brief."""
 
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import pivot_of
+from pwcore.fitting.field.terms import Term
 from pwcore.fitting.refine.likelihood import Fit
+
+Skeleton = tuple[str, tuple[Term, ...]]
 
 
 def structure_of(field: PolynomialField) -> str:
@@ -17,6 +21,11 @@ def structure_of(field: PolynomialField) -> str:
     }
     parts += [f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count]
     return ", ".join(parts) + " at samples" * bool(field.period)
+
+
+def skeleton(field: PolynomialField) -> Skeleton:
+    """Its structure, and on what its switches mainly depend. Its smooth terms do not count."""
+    return structure_of(field), tuple(sorted(map(pivot_of, field.switches.values())))
 
 
 def describe(fit: Fit) -> str:

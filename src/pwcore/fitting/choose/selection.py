@@ -1,6 +1,6 @@
 """Which parameters the data support."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,12 +15,13 @@ ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
 _HEATS, _LAPS = 2, 2  # rounds in which rival fields race, and the iterations in each
 
+DROPS = Move(False, 0, True, False)
 # From the boldest move to the most cautious.
 _MOVES = (
     Move(True, 8, True, True),
     Move(False, 8, True, True),
     Move(False, 1, True, False),
-    Move(False, 0, True, False),
+    DROPS,
     Move(False, 0, False, True),
 )
 
@@ -35,18 +36,21 @@ def select(fit: Fit, rounds: int) -> Fit:
 
 
 def improved(fit: Fit, moves: Sequence[Move] = _MOVES) -> Fit | None:
-    search, tried = Stepwise(fit), {frozenset(fit.field.free)}
-    for move in moves:
-        field = search.make(move, fit.significance if move.bold else price(fit))
-        if frozenset(field.free) in tried:
-            continue
-        tried.add(frozenset(field.free))
-        if not _may_pay(fit, field, search.gain(field)):
-            continue
-        trial = refitted(fit, field)
-        if not has_slow_wave(trial.field, search.problem) and beats(trial, fit):
+    for start in reselected(fit, moves):
+        trial = refine(start, TRIAL_ITERATIONS)
+        if not has_slow_wave(trial.field, fit.segments.problem) and beats(trial, fit):
             return trial
     return None
+
+
+def reselected(fit: Fit, moves: Sequence[Move] = _MOVES) -> Iterator[Fit]:
+    """Starts with other parameters, each of which is predicted to pay."""
+    stepwise, tried = Stepwise(fit), {frozenset(fit.field.free)}
+    for move in moves:
+        field = stepwise.make(move, fit.significance if move.bold else price(fit))
+        if frozenset(field.free) not in tried and _may_pay(fit, field, stepwise.gain(field)):
+            yield safer_start(fit, field)
+        tried.add(frozenset(field.free))
 
 
 def _may_pay(fit: Fit, field: PolynomialField, gain: float) -> bool:
@@ -58,18 +62,21 @@ def _may_pay(fit: Fit, field: PolynomialField, gain: float) -> bool:
     return bool(-count * np.log1p(-gain / count) > extra * price(fit) / 2)
 
 
-def refitted(fit: Fit, field: PolynomialField) -> Fit:
+def safer_start(fit: Fit, field: PolynomialField) -> Fit:
     """The predicted values can overshoot; then the old values are the safer start."""
     old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
-    options = [fit.with_field(f) for f in (field, field.with_vector(old))]
-    return refine(min(options, key=lambda option: option.deviance), TRIAL_ITERATIONS)
+    options = [fit.with_field(each) for each in (field, field.with_vector(old))]
+    return min(options, key=lambda option: option.deviance)
 
 
-def race(trials: list[Fit], parent: Fit, most: int | None = None) -> list[Fit]:
-    """The winner, if there is one. Only so many of them may start."""
-    trials = sorted(trials, key=lambda trial: trial.deviance)[:most]
-    for _ in range(_HEATS):
-        trials = [refine(trial, _LAPS) for trial in trials]
-        trials.sort(key=lambda trial: trial.deviance + parent.significance * size(trial))
-        trials = trials[: max(len(trials) // 3, 2)]
-    return [refine(trial) for trial in trials[:1]]
+def refitted(fit: Fit, field: PolynomialField) -> Fit:
+    return refine(safer_start(fit, field), TRIAL_ITERATIONS)
+
+
+def race(starts: list[Fit], parent: Fit) -> Fit:
+    """The most promising, by successive halving."""
+    for _ in range(_HEATS if len(starts) > 1 else 0):
+        starts = [refine(start, _LAPS) for start in starts]
+        starts.sort(key=lambda start: start.deviance + parent.significance * size(start))
+        starts = starts[: max(len(starts) // 3, 2)]
+    return starts[0]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.choose.outlook import Outlook
 from pwcore.fitting.choose.prices import complexity
+from pwcore.fitting.choose.score_test import ScoreTest
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import pivot_of
 from pwcore.fitting.field.terms import Coefficient, Parameter, Weight, gate, in_order
@@ -27,13 +27,13 @@ class Move(NamedTuple):
 
 class Stepwise:
     def __init__(self, fit: Fit) -> None:
-        outlook, self.problem, self.present = (
-            Outlook.of(fit),
+        score_test, self.problem, self.present = (
+            ScoreTest.of(fit),
             fit.segments.problem,
             {*fit.field.free},
         )
-        self.wide = wide = outlook.wide
-        self.information, self.score = outlook.information, outlook.score
+        self.wide = wide = score_test.wide
+        self.information, self.score = score_test.information, score_test.score
         self.index = {key: index for index, key in enumerate(wide.free)}
         self.families = {key: self.problem.family(key) & self.index.keys() for key in wide.values}
         # A surface or a gate keeps the largest part of its normal, and what that part needs.
@@ -90,6 +90,17 @@ class Stepwise:
         """The predicted fall in the squared residuals, in units of their variance."""
         change = np.array([field.free.get(key, 0.0) for key in self.index]) - self.wide.vector
         return float(change @ (2 * self.score - self.information @ change))
+
+    def reduced_to(self, field: PolynomialField) -> tuple[float, PolynomialField]:
+        """The predicted rise in deviance with only a smaller field's terms, and its best values."""
+        kept = {key for key in self.present if isinstance(key, Weight) or key in field.free}
+        places = self._places(self.present - kept)
+        inside, covariance, change = self._solve(self.present)
+        group = [[inside.index(place) for place in places]]
+        values = (self.wide.vector + change)[inside]
+        loss = _quadratic_forms(covariance, values, group)[0] if places else 0.0
+        best = self.wide.vector + self._solve(self.present & field.free.keys())[2]
+        return loss, field.with_vector(best[[self.index[key] for key in field.free]])
 
     def without_weakest(self) -> PolynomialField:
         losses = self._losses(self.present, Move(False, 0, True, False))

@@ -176,7 +176,7 @@ def _time_breakaway(
         if work.sliding[1 + a] == switch:
             changes = shift(work.system, count * count + a * work.width)
             add_rows(work.delay, work.zeros, side / speed, changes, work.width)
-    work.delay[program.operands[3 * (program.first_grip + switch) + 2]] += 1 / speed
+    work.delay[program.operands[3 * (program.first_stiction + switch) + 2]] += 1 / speed
 
 
 @inline

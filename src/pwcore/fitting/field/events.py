@@ -22,7 +22,7 @@ _JUST_AFTER = 0.02  # of a step
 @inline
 def limit_of(program: Program, switch: int) -> float:
     """The size of its sign at which a slide ends: above 1 for static friction."""
-    return 1 + max(program.weights[program.first_grip + switch], 0.0)
+    return 1 + max(program.weights[program.first_stiction + switch], 0.0)
 
 
 @inline

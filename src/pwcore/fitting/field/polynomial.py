@@ -24,7 +24,6 @@ from pwcore.fitting.field.terms import (
     edge_and_row,
     frequency_of,
     gate,
-    grip_of,
     guard,
     kink,
     monomials,
@@ -32,6 +31,7 @@ from pwcore.fitting.field.terms import (
     sign,
     sin,
     state,
+    stiction_of,
 )
 from pwcore.types import Array
 
@@ -160,6 +160,10 @@ class PolynomialField:
     def jumping(self) -> list[int]:
         return sorted({edge_and_row(each)[1] for each in self.arguments if each.kind == Kind.RESET})
 
+    @property
+    def is_smooth(self) -> bool:
+        return not (self.switches or self.edges)
+
     @cached_property
     def is_affine(self) -> bool:
         """In the states and inputs, between its switches and in each mode."""
@@ -213,7 +217,7 @@ class PolynomialField:
         return self.keeping(lambda key: not isinstance(key, Weight) or key.owner != owner)
 
     def without_switch(self, label: int) -> Self:
-        bare = self.without_argument(sign(label)).without_argument(grip_of(label).owner)
+        bare = self.without_argument(sign(label)).without_argument(stiction_of(label).owner)
         gone = {sign(label), kink(label)}
         return bare.keeping(lambda key: isinstance(key, Weight) or not gone & {*key.term})
 
@@ -265,9 +269,9 @@ class PolynomialField:
         estimated |= {cos(argument) for argument in self.waves if argument != TIME}
         for label in self.switches:
             if any(Weight(sign(label), t) not in self.fixed for t in monomials(self.dim, 0, 1)):
-                estimated |= {sign(label), grip_of(label).owner}
+                estimated |= {sign(label), stiction_of(label).owner}
         used = {*self.used, *map(sign, self.kinks)}
-        used |= {grip_of(v.number).owner for v in self.used if v.kind == Kind.SIGN}
+        used |= {stiction_of(v.number).owner for v in self.used if v.kind == Kind.SIGN}
         used |= {v for key in self.weights if key.owner not in estimated - used for v in key.term}
         idle = estimated - used
         return self.keeping(lambda key: isinstance(key, Coefficient) or key.owner not in idle)

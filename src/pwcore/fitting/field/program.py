@@ -27,7 +27,7 @@ class Program(NamedTuple):
     edges: int
     products: int
     first_sign: int  # among the values
-    first_grip: int  # among the weights: one for each switch
+    first_stiction: int  # among the weights: one for each switch
     first_reset: int  # among the arguments: d for each edge
     bent: bool  # whether some surface is curved, or moves
     period: float  # between the instants at which guards are looked at; 0 for all the time

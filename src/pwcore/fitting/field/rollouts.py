@@ -23,6 +23,18 @@ from pwcore.types import Array
 _NONE = np.empty(0)
 
 
+class _Meter(threading.local):
+    steps = 0.0
+
+
+_METER = _Meter()
+
+
+def steps_taken() -> float:
+    """By this thread so far. A step counts once more for each block of sensitivities in it."""
+    return _METER.steps
+
+
 def paths(field: PolynomialField, course: Course, starts: Array) -> Array:
     """States and modes (samples, d + 1), segment after segment; NaN after a blow-up."""
     return paths_and_events(field, course, starts, room=0)[0]
@@ -95,6 +107,8 @@ def _shoot(
         threading.get_ident(), *sizes, len(program.tape) // 3, width
     )
     states, events = trace
+    legs = int((course.spans[:, 1] - course.spans[:, 0]).sum())
+    _METER.steps += legs * max(1 / course.max_step, 1) * (1 + width // BLOCK)
     return shoot(
         program,
         work,

@@ -22,7 +22,6 @@ from pwcore.fitting.field.terms import (
     driver,
     formula,
     gate,
-    grip_of,
     guard,
     kink,
     rate_of,
@@ -30,6 +29,7 @@ from pwcore.fitting.field.terms import (
     sign,
     sin,
     state,
+    stiction_of,
     without,
 )
 from pwcore.types import Array
@@ -87,7 +87,7 @@ def _layout(
     owners = [*surfaces, *smooth, *(reset(k, i) for k in range(len(edges)) for i in range(dim))]
     owners += formulas  # which have no weights, but a gradient
     parts = [[Weight(owner, term) for term in field.arguments.get(owner, ())] for owner in owners]
-    weights = [*(key for part in parts for key in part), *map(grip_of, field.switches)]
+    weights = [*(key for part in parts for key in part), *map(stiction_of, field.switches)]
     stops = np.cumsum([len(edge.conditions) for edge in edges], dtype=int).tolist()
     numbers: list[Parameter] = [*entries, *(key for *_, key in slopes), *weights]
     where_free = {key: 1 + k for k, key in enumerate(free)}
@@ -115,7 +115,7 @@ def _layout(
         edges=len(edges),
         products=len(products),
         first_sign=1 + len(variables) - len(field.switches),
-        first_grip=len(weights) - len(field.switches),
+        first_stiction=len(weights) - len(field.switches),
         first_reset=len(surfaces) + len(smooth),
         bent=not all(is_flat(field.arguments[owner]) for owner in surfaces),
         period=float(period),

@@ -26,7 +26,7 @@ class Kind(StrEnum):
     SIGN = "sign"  # of a switch's argument
     MODE = "mode"  # 1 in a set of modes, and 0 in the others
     # These are no variables of the field, but have weights of their own.
-    GRIP = "grip"  # by how much the size of a sign may pass 1 before a slide ends
+    STICTION = "grip"  # by how much the size of a sign may pass 1 before a slide ends
     GUARD = "guard"
     RESET = "reset"  # what an edge adds to a state
 
@@ -148,8 +148,8 @@ def edge_and_row(owner: Variable) -> tuple[int, int]:
     return divmod(owner.number, _ROWS)
 
 
-def grip_of(label: int) -> Weight:
-    return Weight(Variable(Kind.GRIP, label), ())
+def stiction_of(label: int) -> Weight:
+    return Weight(Variable(Kind.STICTION, label), ())
 
 
 def frequency_of(argument: int) -> Weight:

@@ -1,6 +1,9 @@
-"""The usual transitions, added to a field: a relay, an impact and a reset."""
+"""The usual transitions, added to a field or taken from it: a relay, an impact and a reset.
 
-from collections.abc import Mapping
+A *loop* is an edge from a mode to itself, which only resets states.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -8,6 +11,7 @@ from pwcore.fitting.field.surfaces import Surface
 from pwcore.fitting.field.terms import (
     Edge,
     Kind,
+    Parameter,
     Term,
     Variable,
     Weight,
@@ -18,12 +22,19 @@ from pwcore.fitting.field.terms import (
 )
 
 
-def with_relay(field: PolynomialField, axis: Variable, low: float, high: float) -> PolynomialField:
-    """For a field with one mode: mode 1 from when a variable is above `high` until below `low`."""
-    up, down = len(field.guards), len(field.guards) + 1
+def with_relay(
+    field: PolynomialField, axis: Variable, low: float, high: float, upper: int = 1
+) -> PolynomialField:
+    """For a field with one mode: in the `upper` from when a variable is above `high`, until it is
+    below `low`.
+    """
+    for number in range(len(field.edges)):
+        field = _with_copy_of_loop(field, number, mode=1)
+    up = max(field.guards, default=-1) + 1
     field = field.with_surface(guard(up), {(axis,): 1.0, (): -high})
-    field = field.with_surface(guard(down), {(axis,): 1.0, (): -low})
-    return replace(field, edges=(*field.edges, Edge(0, 1, ((up, 1),)), Edge(1, 0, ((down, -1),))))
+    field = field.with_surface(guard(up + 1), {(axis,): 1.0, (): -low})
+    turns = sorted([Edge(1 - upper, upper, ((up, 1),)), Edge(upper, 1 - upper, ((up + 1, -1),))])
+    return replace(field, edges=(*field.edges, *turns))
 
 
 def with_impact(
@@ -39,27 +50,35 @@ def with_reset(field: PolynomialField, limit: Surface, row: int, value: float) -
 
 
 def without_loops(field: PolynomialField) -> PolynomialField:
-    """Without its impacts and resets."""
-    for number in reversed(_loops(field)):
-        field = field.without_edge(number)
+    return _without_edges(field, lambda edge: edge.source == edge.target)
+
+
+def without_modes(field: PolynomialField) -> PolynomialField:
+    """With the terms that all modes share, and the loops of the first."""
+    modal = {*field.mode_sets}
+    shared = field.keeping(lambda key: not modal & {*key.term})
+    return replace(_without_edges(shared, lambda edge: edge[:2] != (0, 0)), period=0.0)
+
+
+def _without_edges(field: PolynomialField, is_dropped: Callable[[Edge], bool]) -> PolynomialField:
+    for number in reversed(range(len(field.edges))):
+        if is_dropped(field.edges[number]):
+            field = field.without_edge(number)
     return field
 
 
-def with_loops_of(fitted: PolynomialField, field: PolynomialField) -> PolynomialField:
-    """Of two fields that got one impact or reset last: the second, with the first's values."""
-    if not _loops(fitted):
-        return field
-    own, surface = guard(max(field.guards)), fitted.guards[max(fitted.guards)]
-    values = {Weight(own, term): value for term, value in surface.items()}
-    for (owner, term), value in fitted.weights.items():
-        if owner.kind == Kind.RESET and edge_and_row(owner)[0] == _loops(fitted)[0]:
-            row = edge_and_row(owner)[1]
-            values |= {Weight(reset(edge, row), term): value for edge in _loops(field)}
-    return field.setting(values)
+def _with_copy_of_loop(field: PolynomialField, number: int, mode: int) -> PolynomialField:
+    def with_copies(part: Mapping[Parameter, float]) -> dict[Parameter, float]:
+        copies = dict(part)
+        for key, value in part.items():
+            if isinstance(key, Weight) and key.owner.kind == Kind.RESET:
+                edge, row = edge_and_row(key.owner)
+                if edge == number:
+                    copies[Weight(reset(len(field.edges), row), key.term)] = value
+        return copies
 
-
-def _loops(field: PolynomialField) -> list[int]:
-    return [number for number, edge in enumerate(field.edges) if edge.source == edge.target]
+    edges = (*field.edges, Edge(mode, mode, field.edges[number].conditions))
+    return replace(field, free=with_copies(field.free), fixed=with_copies(field.fixed), edges=edges)
 
 
 def _with_loops(
@@ -69,8 +88,8 @@ def _with_loops(
     free: Mapping[Term, float],
     fixed: Mapping[Term, float],
 ) -> PolynomialField:
-    """An edge from each mode to itself, which adds some terms to a state."""
-    label = len(field.guards)
+    """A loop in each mode, which adds some terms to a state."""
+    label = max(field.guards, default=-1) + 1
     field = field.with_surface(guard(label), surface)
     for mode in range(field.modes):
         owner = reset(len(field.edges), row)

@@ -9,8 +9,6 @@ import numpy as np
 
 from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.readings import Freedom
-from pwcore.fitting.choose.rereading import in_long_runs
 from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input, whole_stays
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
@@ -20,6 +18,8 @@ from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.readings import Freedom
+from pwcore.fitting.search.rereading import in_long_runs
 from pwcore.reading.record import MAX_STATES
 
 MAX_FOUND = 4  # hidden states, when their number is not given

@@ -9,12 +9,13 @@ import numpy as np
 from pwcore.errors import PwcoreError
 from pwcore.fitting.choose.forecasts import USEFUL
 from pwcore.fitting.choose.prices import size
-from pwcore.fitting.choose.readings import Freedom
-from pwcore.fitting.choose.rereading import in_long_runs, reconsidered
-from pwcore.fitting.choose.search import Search
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
+from pwcore.fitting.search.context import Context
+from pwcore.fitting.search.finals import begun
+from pwcore.fitting.search.readings import Freedom
+from pwcore.fitting.search.rereading import in_long_runs, reconsidered
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last
@@ -47,7 +48,7 @@ class Ladder:
         """Enough modes can follow any one orbit, so they must beat a smooth second order."""
         if bare.field.modes == 1 or not (problem := self.forms.with_rates(1)):
             return False
-        smooth = Search(problem, self.forms.wave, np.random.default_rng(0), lambda _: None).smooth()
+        smooth = begun(Context(problem, self.forms.wave))[1].fit
         small = smooth.is_close and size(smooth) < size(bare)
         return small and self.forms.forecasts.confirms(in_long_runs(smooth))
 
@@ -149,4 +150,4 @@ class Ladder:
 
 def _is_smooth_lag(fit: Fit) -> bool:
     """Rates may tell the same, and read better."""
-    return bool(fit.segments.problem.lags) and not (fit.field.switches or fit.field.edges)
+    return bool(fit.segments.problem.lags) and fit.field.is_smooth

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
+from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import (
@@ -18,8 +19,7 @@ from pwcore.fitting.check.uncertainty import (
     reading_error,
     within_brackets,
 )
-from pwcore.fitting.choose.readings import Freedom, delayed, drifting, hides_a_delay
-from pwcore.fitting.choose.search import Search
+from pwcore.fitting.choose.progress import skeleton
 from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.forms import Forms
@@ -33,9 +33,16 @@ from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.equations import term_name
 from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.hidden import readable
+from pwcore.fitting.present.parts import outline
 from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.fitting.present.printing import Extent
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.constraints import Constraints
+from pwcore.fitting.search.context import Context
+from pwcore.fitting.search.finals import Outcome, best_model
+from pwcore.fitting.search.readings import Freedom, delayed, drifting, hides_a_delay
+from pwcore.fitting.search.rereading import with_plain_shapes
+from pwcore.fitting.search.rivals import Rival
 from pwcore.hyperplanes import Hyperplane
 
 MODEL = PolynomialModel
@@ -43,7 +50,7 @@ MODEL = PolynomialModel
 _FREE_RUN_STEP = 1 / 40
 _FORGOTTEN = 5  # times of a lag, after which under 1% is left of an error in its start
 _FEW_CROSSINGS = 10
-_HAUNTS = 1000  # states that are kept, to tell a start's likely mode
+_VISITED = 1000  # states that are kept, to tell a start's likely mode
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 _DISPUTED = "the data disagree with a term that was fixed or excluded"
@@ -57,19 +64,29 @@ def identify(
     rng: np.random.Generator,
     report: Callable[[str], None],
     hidden: int | None = 0,
+    seeks_more: bool = False,
 ) -> PolynomialModel:
-    """None has the switches, frequency or hidden states found. A frequency of 0 is none."""
+    """None has the switches, frequency or hidden states found. A frequency of 0 is none.
+
+    Planes that are given are all that the model has, unless it `seeks_more`.
+    """
     units, sensors = problem.units, problem.sensors
-    known, count = None, switches
     if isinstance(switches, Sequence):
-        known, count = [plane(units.plane_inward(each)) for each in switches], None
+        planes = [plane(units.plane_inward(each)) for each in switches]
+        constraints = Constraints(planes, None if seeks_more else len(planes))
+    else:
+        constraints = Constraints(count=switches)
     freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped)
     forcing = frequency and frequency * float(units.time.spread)
 
+    outcomes: list[Outcome] = []
+
     def search(reading: Problem) -> Fit:
-        return Search(reading, forcing, rng, report).run(known, count)  # type: ignore[arg-type]
+        outcomes.append(best_model(Context(reading, forcing, constraints, rng, report)))
+        return outcomes[-1].fit
 
     with np.errstate(all="ignore"):
+        problem = with_plain_shapes(problem, freedom, forcing)
         fit, suspected = with_hidden(
             Ladder(Forms(problem, forcing, freedom), search, report), hidden
         )
@@ -94,8 +111,14 @@ def identify(
             covariance = covariance + added
         remembers = not (whole or fit.field.jumping) and lacks_a_state(fit)
         doubt = _DISPUTED if disputed else _doubt(fit, covariance, counts)
-        field, covariance = with_leeways(fit, covariance)
-    if isinstance(switches, int) and len(fit.field.planes) < switches:
+        field, covariance = with_even_bands(*with_leeways(fit, covariance))
+    rivals = {outline(each.fit.field, names): each for each in _rivals(fit, outcomes)}
+    for words in (words for words, each in rivals.items() if each.does_as_well):
+        doubt = doubt or "a model of another structure does as well"
+        notes.append(
+            f"A model with {words} does as well. Other runs or inputs may tell them apart."
+        )
+    if constraints.lacking(fit.field):
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
     if frequency is None and TIME not in fit.field.waves:
         notes.append("No periodic forcing was found.")
@@ -116,10 +139,20 @@ def identify(
         extent=Extent.of(fit.field, fit.segments.problem),
         residuals_are_noise=fit.is_exact,
         doubt=doubt,
-        haunts=_haunts(fit, hidden),
+        rivals=[f"A model with {words}: {each.reason}." for words, each in rivals.items()],
+        visited=_visited(fit, hidden),
         opening=math.ceil(_FORGOTTEN * problem.longest_lag),
         lacks_a_state=remembers,
     )
+
+
+def _rivals(fit: Fit, outcomes: list[Outcome]) -> list[Rival]:
+    """Of the search that a fit came from. Its terms and its timing may have changed since."""
+
+    def form(fit: Fit) -> tuple:
+        return skeleton(fit.field), fit.field.dim, fit.segments.problem.lags
+
+    return next((each.rivals for each in reversed(outcomes) if form(each.fit) == form(fit)), [])
 
 
 def _traced(fit: Fit, hidden: int) -> Fit:
@@ -191,12 +224,12 @@ def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
     return ""
 
 
-def _haunts(fit: Fit, hidden: int | None) -> np.ndarray | None:
+def _visited(fit: Fit, hidden: int | None) -> np.ndarray | None:
     if fit.field.modes == 1 and hidden == 0:
         return None
     path = fit.segments.paths(fit.field, fit.starts)
     path[:, -1] %= fit.field.modes
-    return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _HAUNTS]
+    return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _VISITED]
 
 
 def _disputed(fit: Fit, names: Names) -> Iterator[str]:

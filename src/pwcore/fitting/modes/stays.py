@@ -6,14 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from pwcore.fitting.choose.curves import try_waves
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.choose.prices import beats, is_near
+from pwcore.fitting.choose.selection import ROUNDS, race, select
 from pwcore.fitting.field.course import ranges
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.modes.integrals import Pieces
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import Records
+from pwcore.fitting.propose.waves import has_slow_wave, with_sinusoids
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import (
     Linearised,
@@ -52,8 +53,7 @@ class Stays:
         short = first_segments(inside, growths=1)
         fit = refine(settle_starts(Fit.of(short, field, short.guess), 2))
         fit = converged_in_step(refine(on_segments(fit, first_segments(inside, growths=4))))
-        windows = Windows.of(inside, np.random.default_rng(0))
-        return cls(pieces, kept, cores[kept], try_waves(select(fit, 2 * ROUNDS), windows))
+        return cls(pieces, kept, cores[kept], _with_angles(select(fit, 2 * ROUNDS)))
 
     @property
     def modes(self) -> Array:
@@ -85,6 +85,17 @@ class Stays:
             np.isin(range(own.shape[1]), [*self.pieces.problem.lags]), _LAG_ERROR**2, variances
         )
         return np.sqrt(np.abs(variances[firsts]).clip(max=1) + (0.1 * fit.noise.min()) ** 2)
+
+
+def _with_angles(fit: Fit) -> Fit:
+    """With a sinusoid in place of high powers, if that does better."""
+    problem = fit.segments.problem
+    for fields in with_sinusoids(fit.field, problem, Windows.of(problem, np.random.default_rng(0))):
+        trial = refine(race([*map(fit.with_field, fields)], fit))
+        trial = select(trial, ROUNDS) if is_near(trial, fit) else trial
+        if beats(trial, fit) and not has_slow_wave(trial.field, problem):
+            return _with_angles(trial)
+    return fit
 
 
 def joined(pieces: Pieces) -> Pieces:
@@ -121,5 +132,6 @@ def _only(problem: Problem, bounds: Array) -> Problem:
         records=Records(records.t[at], records.y[at], records.u[at], owner),
         guess=problem.guess[at],
         modes=problem.modes[at],
+        loudness=problem.loudness[at],
         events=problem.events[:0],
     )

@@ -1,5 +1,6 @@
 """Records in the fit's own units, with all that can be said of them before there is a model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import permutations
@@ -19,6 +20,7 @@ from pwcore.fitting.field.terms import (
     Parameter,
     Variable,
     driver,
+    in_order,
     state,
 )
 from pwcore.fitting.prepare import smoothing
@@ -45,6 +47,7 @@ class Problem:
     modes: Array  # (samples,): the mode that each seems to be in
     events: Array  # the first sample after each change of mode or reset that was seen
     noise: Array  # (measured,): as far as it shows with no model
+    loudness: Array  # (samples,): its variance at each, relative to its mean
     memory: int  # samples over which that noise stays correlated
     counts: Array  # (measured,): in the user's units, the step of a coarse sensor, or 0
     velocity_of: dict[int, int]  # for a second-order system, each position's velocity
@@ -191,13 +194,36 @@ class Problem:
         saturated = np.pad(self.rails.saturated(self.records.y), ((1, 0), (0, 0)))
         return self.records.seen_before - saturated.cumsum(axis=0)
 
+    @cached_property
+    def loudness_before(self) -> Array:
+        """Its sum (samples + 1,) up to each sample."""
+        return np.append(0, self.loudness.cumsum())
+
+    @cached_property
+    def unevenness(self) -> float:
+        """By what factor a term that acts where the noise is loud gains more by chance."""
+        return float(np.mean(self.loudness**2))
+
+    @property
+    def periods(self) -> dict[int, float]:
+        """In the user's units, for each state that wraps."""
+        return {k: each for k, each in enumerate(self.sensors.periods[: self.measured]) if each}
+
     @property
     def rests(self) -> list[Surface]:
         """The planes on which a velocity is zero, where friction switches."""
         return [plane(np.eye(self.dim + 1)[i]) for i in self.velocity_of.values()]
 
+    def filled(self, column: int) -> Array:
+        """The measurements (samples,), with the guess where there are none."""
+        y = self.records.y[:, column]
+        return np.where(np.isfinite(y), y, self.guess[:, column])
+
     def family(self, key: Parameter) -> frozenset[Parameter]:
         return family(key, self.velocity_of.values())
+
+    def families(self, keys: Iterable[Parameter]) -> list[Parameter]:
+        return in_order(set[Parameter]().union(*map(self.family, keys)))
 
     @property
     def lag_rates(self) -> list[Parameter]:
@@ -220,6 +246,12 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     )
     noise = np.maximum(levels, NOISE_FLOOR)
     guess = smoothing.smooth(t, owner, y, noise * np.sqrt(2 * memories - 1))
+
+    loudness = np.transpose(
+        [smoothing.loudness_of(t, owner, *pair) for pair in zip(y.T, guess.T, strict=True)]
+    )
+    loudness[:, (levels <= NOISE_FLOOR) | (counts > 0)] = 1
+    noise, loudness = noise * loudness.mean(axis=0) ** 0.5, loudness / loudness.mean(axis=0)
 
     pairs = _measured_velocities(replace(records, t=t, y=y), guess, noise) if second_order else {}
     velocity_of = {position: velocity for position, (velocity, _) in pairs.items()}
@@ -244,6 +276,7 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         modes=np.zeros(len(t), dtype=int),
         events=np.empty(0, dtype=int),
         noise=noise,
+        loudness=loudness.mean(axis=1),
         memory=int(memories.max()),
         counts=counts * states.spread[: len(noise)],
         velocity_of=velocity_of,

@@ -17,6 +17,11 @@ _NOISE_SAMPLES = 100_000  # that give the noise to half a per cent
 _QUANTILE, _ITS_DEVIATE = 0.8, 1.2816  # of absolute values; low enough to pass over kinks
 # When the stride doubles, a random walk's differences grow by 1.41, and a kinked motion's by 2.8.
 _FLAT, _MOTION = 1.1, 1.5
+_BANDS, _IN_A_BAND = 12, 60  # of the level, at most; and the fewest differences in each
+_UNEVEN, _BAND_ERROR = (
+    1.2,
+    7,
+)  # a ratio of deviations that matters, and five errors of its logarithm
 _LOUDEST = 0.1  # smoothed noise of more than this share of the spread cannot be told from motion
 
 
@@ -84,9 +89,37 @@ def _roughness(t: Array, owner: Array, y: Array, stride: int) -> float:
     if len(firsts) <= 16 * (stride - 1):
         return np.nan
     firsts = firsts[:: -(-len(firsts) // _NOISE_SAMPLES)]
+    return _deviation(_fourth_differences(t, owner, y, firsts, stride))
+
+
+def _fourth_differences(t: Array, owner: Array, y: Array, firsts: Array, stride: int) -> Array:
     weights = _differences(t, owner, 4, firsts, stride)
-    rough = sum(row * y[firsts + k * stride] for k, row in enumerate(weights))
-    return float(np.quantile(np.abs(rough), _QUANTILE) / _ITS_DEVIATE)
+    return np.sum([row * y[firsts + k * stride] for k, row in enumerate(weights)], axis=0)
+
+
+def _deviation(differences: Array) -> float:
+    return float(np.quantile(np.abs(differences), _QUANTILE) / _ITS_DEVIATE)
+
+
+def loudness_of(t: Array, owner: Array, y: Array, smoothed: Array) -> Array:
+    """The noise's variance at each sample (samples,), relative to that which `noise_of` gives.
+
+    It is 1 throughout, unless the noise clearly depends on the level, as when it is a share of it.
+    """
+    firsts = np.flatnonzero(
+        (owner[:-4] == owner[4:]) & np.isfinite(np.convolve(y, [1] * 5, "valid"))
+    )
+    firsts = firsts[:: 1 + len(firsts) // _NOISE_SAMPLES]
+    if (bands := min(len(firsts) // _IN_A_BAND, _BANDS)) < 3:
+        return np.ones(len(y))
+    rough, levels = _fourth_differences(t, owner, y, firsts, 1), smoothed[firsts + 2]
+    members = np.array_split(np.argsort(levels, kind="stable"), bands)
+    deviations = np.array([_deviation(rough[each]) for each in members])
+    by_chance = np.exp(_BAND_ERROR / len(members[0]) ** 0.5)
+    if not deviations.max() > _UNEVEN * by_chance * deviations.min() > 0:
+        return np.ones(len(y))
+    middles = [levels[each].mean() for each in members]
+    return (np.interp(smoothed, middles, deviations) / _deviation(rough)) ** 2
 
 
 def smooth(t: Array, owner: Array, y: Array, noise: Array) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from pwcore.fitting.field.bands import Band
 from pwcore.fitting.field.known import hinge_side
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import is_flat, pivot_of
@@ -54,14 +55,17 @@ class Estimates:
         units: Units,
         mode: int = 0,
         origins: Array | None = None,
+        bands: Sequence[Band] = (),
     ) -> None:
-        """The coefficients are those of one mode's field, in variables measured from `origins`."""
+        """The coefficients are those of one mode's field, in variables measured from `origins`.
+
+        The lower kink of each of the `bands` stands for its ``clip``, and the upper has no term.
+        """
 
         def outward(field: PolynomialField) -> dict[Parameter, float]:
             own, plain = readable(field, units)
-            values = _outward(
-                field, own if origins is None else own.measured_from(origins), mode, self.hinges
-            )
+            own = own if origins is None else own.measured_from(origins)
+            values = _outward(field, own, mode, self.hinges, bands)
             if origins is None or not origins[:TIME].any():
                 for row in plain:
                     values.pop(Coefficient(row, ()), None)  # it has cancelled
@@ -73,6 +77,7 @@ class Estimates:
             return values
 
         self.hinges, self.covariance = _hinges(field), covariance
+        self.bands: dict[Term, Band] = {(kink(band.low),): band for band in bands}
         self.values = dict(outward(field))
         slopes = np.zeros((len(self.values), len(covariance)))
         # A frequency turns the phase over the whole distance to the clock's zero.
@@ -125,7 +130,11 @@ def _hinges(field: PolynomialField) -> dict[int, int]:
 
 
 def _outward(
-    field: PolynomialField, units: Units, mode: int, hinges: Mapping[int, int]
+    field: PolynomialField,
+    units: Units,
+    mode: int,
+    hinges: Mapping[int, int],
+    bands: Sequence[Band],
 ) -> dict[Parameter, float]:
     values: dict[Parameter, float] = defaultdict(float)
     meaning: dict[Variable, dict[Term, float]] = {}  # each variable, in the user's
@@ -159,6 +168,7 @@ def _outward(
                 total[product] += float(share)
         return total
 
+    lengths = {}
     for owner, parts in field.arguments.items():
         if owner.is_wave:
             continue
@@ -167,7 +177,7 @@ def _outward(
             row = edge_and_row(owner)[1]
             own = expanded(parts, units.states.spread[row])
             own[state(row),] = round(own[state(row),] + 1, 14)
-        elif owner.kind == Kind.GRIP:
+        elif owner.kind == Kind.STICTION:
             own[()] += 1
         elif owner.kind == Kind.GUARD or (owner.kind == Kind.SIGN and not is_flat(parts)):
             held = [term for term in parts if term and Weight(owner, term) in field.fixed]
@@ -184,6 +194,12 @@ def _outward(
             way, size = hinges.get(owner.number, 0), (kink(owner.number),)
             meaning[size[0]] = {size: length * (1 + abs(way))}  # |s| = 2 max(0, s) - s
             meaning[size[0]] |= {term: -way * c for term, c in own.items() if way and c}
+            lengths[owner.number] = length
+
+    for low, high in bands:  # |z - a| - |z - b| = 2 clip(z, a, b) - a - b
+        offsets = values[Weight(sign(low), ())] + values[Weight(sign(high), ())]
+        meaning[kink(low)] = {(kink(low),): 2 * lengths[low], (): offsets * lengths[low]}
+        meaning[kink(high)] = {}
 
     for key, coefficient in field.coefficients.items():
         for term, share in expanded(
@@ -198,7 +214,7 @@ def symbols_of(field: PolynomialField, names: Names) -> dict[Variable, str]:
     symbols = {sign(label): f"s{number}" for number, label in enumerate(field.switches, 1)}
     symbols |= {gate(label): f"g{label + 1}" for label in field.gates}
     for owner in field.arguments:
-        if owner.kind == Kind.GRIP:
+        if owner.kind == Kind.STICTION:
             symbols[owner] = f"breakaway of {symbols[sign(owner.number)]}"
         elif owner.kind == Kind.RESET:
             edge, row = edge_and_row(owner)

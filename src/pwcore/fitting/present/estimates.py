@@ -12,6 +12,11 @@ class Estimate(NamedTuple):
     def __str__(self) -> str:
         return self.text()
 
+    @property
+    def bare(self) -> str:
+        """For a sentence: without brackets."""
+        return str(self).strip("()")
+
     def text(self, tolerance: float = math.inf) -> str:
         """With as many digits as the error allows, or as it takes to be within the tolerance."""
 

@@ -17,15 +17,16 @@ from pwcore.fitting.field.terms import (
     Variable,
     Weight,
     frequency_of,
-    grip_of,
     guard,
+    stiction_of,
 )
-from pwcore.fitting.model import Model
+from pwcore.fitting.model import Model, Part
 from pwcore.fitting.names import ByName
 from pwcore.fitting.prepare.timing import held
 from pwcore.fitting.present import hidden
 from pwcore.fitting.present.equations import Estimates, in_reading_order, symbols_of, term_name
 from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.present.parts import Describer
 from pwcore.fitting.present.printing import Extent, Printer, Wave
 from pwcore.fitting.present.stored import from_record, is_hybrid, to_record
 from pwcore.solvers.solution import Event
@@ -54,12 +55,16 @@ class PolynomialModel(Model):
         return structure_of(self.polynomial)
 
     @property
+    def parts(self) -> tuple[Part, ...]:
+        return tuple(Describer(self.printer).parts())
+
+    @property
     def jumping(self) -> list[int]:
         return self.polynomial.jumping
 
     @property
     def is_smooth(self) -> bool:
-        return not (self.polynomial.switches or self.polynomial.edges)
+        return self.polynomial.is_smooth
 
     @property
     def forcing_frequency(self) -> Estimate | None:
@@ -163,19 +168,19 @@ class PolynomialModel(Model):
 
     def surprise(self, x: Array) -> Array:
         counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
-        if self.haunts is not None and self.modes > 1:
-            members = self.haunts[:, -1:] == np.arange(self.modes)
+        if self.visited is not None and self.modes > 1:
+            members = self.visited[:, -1:] == np.arange(self.modes)
             points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
             for first in range(0, len(points), len(members)):  # in parts, to spare memory
                 part = slice(first, first + len(members))
-                apart = (points[part, None] - self.haunts[:, :-1]) / NEARBY
+                apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
                 rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
         return -2 * np.log(counts)
 
     def starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""
         pairs = zip(self.polynomial.planes, self.switches, strict=True)
-        sticky = [plane for label, plane in pairs if grip_of(label) in self.polynomial.values]
+        sticky = [plane for label, plane in pairs if stiction_of(label) in self.polynomial.values]
         return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
 
     @property
@@ -185,7 +190,7 @@ class PolynomialModel(Model):
     def _record(self) -> dict[str, Any]:
         record = {"covariance": self.covariance, "max_step": self.max_step}
         record |= {"extent": self.extent._asdict()} if self.extent else {}
-        record |= {} if self.haunts is None else {"haunts": self.haunts}
+        record |= {} if self.visited is None else {"haunts": self.visited}
         return record | to_record(self.polynomial)
 
     @classmethod
@@ -194,5 +199,5 @@ class PolynomialModel(Model):
         own = {name: record[name] for name in ("covariance", "max_step")}
         own["extent"] = Extent(**record["extent"]) if "extent" in record else None
         return cls(
-            polynomial=from_record(record, *sizes), haunts=record.get("haunts"), **own, **common
+            polynomial=from_record(record, *sizes), visited=record.get("haunts"), **own, **common
         )

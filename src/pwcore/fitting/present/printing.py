@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pwcore.fitting.field.bands import Band, bands_of
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import pivot_of
 from pwcore.fitting.field.terms import (
@@ -87,7 +88,7 @@ class Printer:
 
     def lines(self) -> Iterator[str]:
         """The equations that all modes share, each mode's own, and the symbols that they use."""
-        field, origins, centred, plain = self.field, self.origins, self.centred, self.plain
+        field, origins, centred, plain = self.field, self.origins, self.clipped, self.plain
         for row in range(field.dim):
             if row not in field.modal_rows:
                 yield self.equation(centred[0], row)
@@ -105,10 +106,11 @@ class Printer:
         if any(v.kind == Kind.FORMULA for v in field.used):
             yield from (f"In formulas too, {name} is {own}" for name, own in late if own != name)
 
+        edges = {sign(label) for band in bands_of(field) for label in band}
         for owner, symbol in symbols_of(field, self.names).items():
-            if owner.kind in (Kind.SIGN, Kind.TANH):
+            if owner.kind in (Kind.SIGN, Kind.TANH) and owner not in edges:
                 yield f"{symbol} = {self.argument(plain, owner)}"
-            elif owner.kind == Kind.GRIP:
+            elif owner.kind == Kind.STICTION:
                 switch = symbols_of(field, self.names)[sign(owner.number)]
                 limit = plain[Weight(owner, ())]
                 yield f"While {switch} = 0, sign({switch}) holds up to a size of {limit}."
@@ -173,13 +175,24 @@ class Printer:
         parts = []
         for term in in_reading_order(keys):
             tolerance = _FIDELITY * size / self.size(term, reach)
-            if not (waves := [v for v in term if v.is_wave]):
+            if band := estimates.bands.get(term):
+                spread = self.spread_of(estimates, sign(band.low))
+                text = estimates.scaled(keys[term], way).text(_FIDELITY * size / spread)
+                parts.append((self.clip(estimates, band, origins), text))
+            elif not (waves := [v for v in term if v.is_wave]):
                 text = estimates.scaled(keys[term], way).text(tolerance)
                 parts.append((term_name(term, symbols, labels, estimates.hinges), text))
             elif waves[0].kind == Kind.COS or twin(term) not in keys:
                 pair = [keys[term]._replace(term=each) for each in sorted({term, twin(term)})]
                 parts.append(self.wave(_joined(estimates, pair, way), term, symbols, tolerance))
         return write_sum(parts)
+
+    def clip(self, estimates: Estimates, band: Band, origins: Array) -> str:
+        owner, spread = sign(band.low), self.spread_of(estimates, sign(band.low))
+        keys = {term: Weight(owner, term) for term in estimates.terms_of(owner) if term}
+        edges = [estimates.scaled(Weight(sign(label), ()), -1) for label in band]
+        low, high = (edge.text(_FIDELITY * spread) for edge in edges)
+        return f"clip({self.total(estimates, keys, spread, origins)}, {low}, {high})"
 
     def size(self, term: Term, sizes: Array) -> float:
         rates = [v for v in term if v.kind == Kind.RATE]  # by at most its spread in a sample
@@ -236,6 +249,14 @@ class Printer:
         """For each mode, in variables that are measured from the origins."""
         parts = self.field, self.covariance, self.units
         return [Estimates(*parts, mode, self.origins) for mode in range(self.field.modes)]
+
+    @cached_property
+    def clipped(self) -> list[Estimates]:
+        """The same, with one term for the two kinks of each band."""
+        if not (bands := bands_of(self.field)):
+            return self.centred
+        parts = self.field, self.covariance, self.units
+        return [Estimates(*parts, mode, self.origins, bands) for mode in range(self.field.modes)]
 
     @cached_property
     def plain(self) -> Estimates:

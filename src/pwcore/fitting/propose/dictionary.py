@@ -7,16 +7,14 @@ gives way to whatever is then best, which frees a true part from its imitators.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import height, product
-from pwcore.fitting.field.terms import Coefficient, in_order
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.axes import Axis, axes_of
-from pwcore.fitting.propose.parts import KINDS, Part, Relay, Step, modes_of_relay
+from pwcore.fitting.field.terms import Coefficient
+from pwcore.fitting.propose.axes import axes_of
+from pwcore.fitting.propose.parts import KINDS, Part, Relay, modes_of_relay
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.types import Array
 
@@ -25,15 +23,14 @@ _NUDGES, _MOST_NUDGES = (0.8, 0.1), 25  # the first and the least, in steps of t
 _PRICE = 12.0  # of a number, in deviance. The likelihood has the last word, so this is generous
 _OUTLIER = 3.0  # times the median residual, at which a window counts half
 _REWEIGHTINGS = 3
-_POLISHED = 4
-_STEEP = 0.5  # of the spread: bends that are closer together may be a blurred step
+_POLISHED, _CONTENDING = 4, 0.6  # so many, of those that gain this share of what the best does
 
 Chosen = dict[Part, list[int]]  # with the places, among the problem's rows, in which each acts
 
 
 class Dictionary:
     def __init__(self, weak: WeakForm, affine: PolynomialField) -> None:
-        """`affine` has the terms that every equation keeps."""
+        """`affine` has the terms that every equation keeps, and may have parts already."""
         self.weak, self.affine = weak, affine
         variables = weak.variables(affine)
         self.background = [
@@ -41,7 +38,8 @@ class Dictionary:
             for keys in (_keys(affine, row) for row in weak.problem.rows)
         ]
         axes = list(axes_of(weak, affine))
-        offered = (part for axis in axes for kind in KINDS for part in kind.along(axis))
+        kinds = [kind for kind in KINDS if kind.suits(affine)]
+        offered = (part for axis in axes for kind in kinds for part in kind.along(axis))
         self.parts = [part for part in offered if part.is_sound]
         self.columns = self._columns(self.parts)
         self.sizes = np.array([part.size for part in self.parts])
@@ -51,6 +49,7 @@ class Dictionary:
             families[type(part), part.axis.size].append(place)
         self.families = {family: np.array(places) for family, places in families.items()}
         self.weights = weak.holds.astype(float)
+        self.solved: dict[tuple[int, tuple[Part, ...]], tuple[Array, Array]] = {}
 
     def best_set(self) -> Chosen:
         chosen: Chosen = {}
@@ -63,26 +62,45 @@ class Dictionary:
                     break
         return chosen
 
-    def field_of(self, chosen: Chosen) -> tuple[PolynomialField, Problem]:
-        """With its coefficients fitted, and the problem with the mode of each sample."""
+    def twins(self, chosen: Chosen) -> Iterator[Chosen]:
+        """With a part on another axis, where that explains about as much."""
+        for part in (each for each in chosen if each.places):
+            others = {other: places for other, places in chosen.items() if other is not part}
+            family = self.families[type(part), part.axis.size]
+            family = [
+                at
+                for at in family
+                if self.parts[at].axis.surface.keys() != part.axis.surface.keys()
+            ]
+            if not family:
+                continue
+            totals = self._worths(others, self.columns[:, family], self.lengths[:, family])
+            twin = self._polished(self.parts[family[totals.clip(0).sum(axis=0).argmax()]], others)
+            columns = np.transpose([self.known[part], self.known[twin]])
+            worths = self._worths(others, columns, self.weights**2 @ columns**2).clip(0)
+            if worths[:, 1].any() and worths[:, 1].sum() > worths[:, 0].sum() - _PRICE:
+                yield others | {twin: np.flatnonzero(worths[:, 1]).tolist()}
+
+    def field_of(self, chosen: Chosen) -> tuple[PolynomialField, Array]:
+        """With its coefficients fitted, and the mode (samples,) of each sample."""
         field, problem = self.affine, self.weak.problem
         for part, places in chosen.items():
             field, terms = part.added_to(field)
             keys = [Coefficient(problem.rows[k], term) for k in places for term in terms]
-            field = field.freeing(in_order(set().union(*map(problem.family, keys))))
+            field = field.freeing(problem.families(keys))
             if isinstance(part, Relay):
                 records = problem.records
                 points = field.variables(records.t, problem.guess, records.u)
                 firsts = np.diff(records.owner, prepend=-1) != 0
                 modes = modes_of_relay(height(part.axis.surface, points), firsts, *part.places)
-                problem = replace(problem, modes=modes)
+                problem = replace(problem, modes=modes if part.upper else 1 - modes)
         variables = replace(self.weak, problem=problem).variables(field)
         for row, target, weights in zip(problem.rows, self.weak.targets, self.weights, strict=True):
             keys = _keys(field, row)
             design = np.array([self.weak.means(product(key.term, variables)) for key in keys])
             values = np.linalg.lstsq((weights * design).T, weights * target, rcond=1e-9)[0]
             field = field.setting(dict(zip(keys, values.tolist(), strict=True)))
-        return field, problem
+        return field, problem.modes
 
     def _columns(self, parts: Sequence[Part]) -> Array:
         """(windows, parts)."""
@@ -90,11 +108,16 @@ class Dictionary:
 
     def _residuals(self, chosen: Chosen, place: int) -> tuple[Array, Array]:
         """Of one equation, weighted (windows,); and a basis (windows, columns) of its columns."""
-        own = [self.known[part] for part, places in chosen.items() if place in places]
-        weights = self.weights[place]
-        basis = np.linalg.qr(weights[:, None] * np.column_stack([self.background[place], *own]))[0]
-        target = weights * self.weak.targets[place]
-        return target - basis @ (basis.T @ target), basis
+        own = tuple(part for part, places in chosen.items() if place in places)
+        if (place, own) not in self.solved:
+            weights = self.weights[place]
+            design = np.column_stack([self.background[place], *(self.known[part] for part in own)])
+            basis, target = (
+                np.linalg.qr(weights[:, None] * design)[0],
+                weights * self.weak.targets[place],
+            )
+            self.solved[place, own] = target - basis @ (basis.T @ target), basis
+        return self.solved[place, own]
 
     def _reweight(self, chosen: Chosen) -> None:
         """A window that slides, or that has a misplaced event, follows no equation of ours."""
@@ -106,15 +129,22 @@ class Dictionary:
                 ratios = sizes / (_OUTLIER * np.median(sizes) + 1e-300)
                 self.weights[place, holds] = (1 + ratios**2) ** -0.5
         self.lengths = self.weights**2 @ self.columns**2
+        self.solved.clear()
 
     def _worths(self, chosen: Chosen, columns: Array, lengths: Array) -> Array:
         """The fall in deviance (rows, parts) that columns bring, less a coefficient's price."""
+        parts = [self._residuals(chosen, place) for place in range(len(self.weights))]
+        probes = [
+            w * np.vstack([left, basis.T])
+            for w, (left, basis) in zip(self.weights, parts, strict=True)
+        ]
+        # In one product, since the columns are too many to be read more than once.
+        overlaps = np.split(np.vstack(probes) @ columns, np.cumsum([*map(len, probes)]))
         worths = []
-        for place, (weights, length) in enumerate(zip(self.weights, lengths, strict=True)):
-            left, basis = self._residuals(chosen, place)
-            overlaps = (weights * np.vstack([left, basis.T])) @ columns
-            unexplained = length - np.sum(overlaps[1:] ** 2, axis=0)
-            shares = overlaps[0] ** 2 / (unexplained + 1e-9 * length + 1e-300) / (left @ left)
+        for place, ((left, _), length) in enumerate(zip(parts, lengths, strict=True)):
+            pull, *shared = overlaps[place]
+            unexplained = length - np.sum(np.square(shared), axis=0)
+            shares = pull**2 / (unexplained + 1e-9 * length + 1e-300) / (left @ left)
             count = self.weak.independent * self.weak.holds[place].sum()
             worths.append(-count * np.log1p(-shares.clip(0, 1 - 1e-12)) - _PRICE)
         return np.array(worths)
@@ -130,9 +160,8 @@ class Dictionary:
             if kind not in taken
         ]
         leaders = sorted(leaders, key=lambda place: -totals[place])[:_POLISHED]
-        parts = [
-            self._polished(self.parts[place], chosen) for place in leaders if totals[place] > 0
-        ]
+        bar = max(_CONTENDING * totals[leaders[0]], 0)
+        parts = [self._polished(self.parts[at], chosen) for at in leaders if totals[at] > bar]
         if not parts:
             return {}
         columns = np.transpose([self.known[part] for part in parts])
@@ -159,27 +188,6 @@ class Dictionary:
             others = {other: places for other, places in chosen.items() if other is not part}
             chosen = others | self._best_addition(others)
         return chosen
-
-
-def sharpened(chosen: Chosen, axis: Axis) -> Iterator[Chosen]:
-    """With a step in place of what may imitate one on an axis.
-
-    Smoothing blurs a step, above all one that is slid on. So the weak form tends to prefer a steep
-    band, a gate or two kinks.
-    """
-    own = {part: rows for part, rows in chosen.items() if part.axis is axis}
-    rows = sorted(set().union(*own.values()))
-    for group in (*combinations(own, 1), *combinations(own, 2)):
-        edges = [edge for part in group for edge in part.bends]
-        if len(edges) > 1 and np.ptp(edges) < _STEEP:
-            others = {part: each for part, each in chosen.items() if part not in group}
-            yield {Step(axis, (float(np.mean(edges)),)): rows} | others
-    curves = {part: own[part] for part in own if (type(part), part.places) != (Step, (0.0,))}
-    if axis.is_velocity and curves:
-        friction: Chosen = {Step(axis, (0.0,)): rows}
-        friction |= {part: each for part, each in chosen.items() if part not in own}
-        yield from (friction | {part: each} for part, each in curves.items())
-        yield friction
 
 
 def _keys(field: PolynomialField, row: int) -> list[Coefficient]:

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, driver, kink, sign, state
+from pwcore.fitting.field.terms import (
+    Coefficient,
+    Weight,
+    driver,
+    kink,
+    monomials,
+    sign,
+    state,
+    times,
+    without,
+)
 from pwcore.fitting.propose.windows import Windows
 
 _PLACES = np.linspace(0.03, 0.97, 32)  # quantiles
@@ -42,3 +52,22 @@ def with_kinks(
             kinked = kinked.with_surface(sign(label), {(axis,): 1.0, (): -at})
             kinked = kinked.freeing(Coefficient(r, (v,)) for r in rows for v in (axis, kink(label)))
         yield kinked
+
+
+def continuous_across(field: PolynomialField, label: int) -> Iterator[PolynomialField]:
+    """With a kink on a switch, or where its jump is zero: it may be far out of place."""
+    side, surface = sign(label), field.switches[label]
+    jump = {key: value for key, value in field.coefficients.items() if side in key.term}
+    affine = monomials(field.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
+    smooth, rows = field.keeping(lambda key: key not in jump), sorted({key.row for key in jump})
+    places = [smooth]
+    if any(Weight(side, term) in field.free for term in surface) and jump:
+        row = max(jump, key=lambda key: abs(jump[key])).row
+        own = {without(key.term, side): c for key, c in jump.items() if key.row == row}
+        axes = monomials(field.dim, 0, 1) if label in field.planes else affine
+        if any(own := {term: c for term, c in own.items() if term in axes}):
+            places.append(smooth.with_surface(side, {(): 0.0} | own))
+    for place in places:
+        for factors in ([()], affine):
+            terms = [*affine, *(times(term, kink(label)) for term in factors)]
+            yield place.freeing(Coefficient(row, term) for row in rows for term in terms)

@@ -4,7 +4,7 @@ To add a kind, write a subclass of `Part` and list it in `KINDS`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import ClassVar, Self
@@ -12,6 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pwcore.fitting.field import surfaces
+from pwcore.fitting.field.edits import with_switch
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import Surface
 from pwcore.fitting.field.terms import Kind, Term, Weight, among, cos, gate, kink, sign, times
@@ -19,6 +20,7 @@ from pwcore.fitting.field.transitions import with_relay
 from pwcore.fitting.propose.axes import Axis
 from pwcore.types import Array
 
+_ALIKE = 0.25  # of the spread
 _SHARPEST = 0.08  # of the spread: a band or a gate that is narrower is a step
 
 
@@ -51,10 +53,16 @@ class Part(ABC):
     def is_sound(self) -> bool:
         return list(self.places) == sorted(self.places)
 
+    @classmethod
+    def suits(cls, field: PolynomialField) -> bool:
+        """Whether it can be added."""
+        return True
+
     @property
-    def bends(self) -> tuple[float, ...]:
-        """Where on its axis its column turns sharply."""
-        return ()
+    def outline(self) -> Hashable:
+        """The same for parts that differ little."""
+        numbers = [*self.places, *self.axis.surface.values()]
+        return type(self), (*self.axis.surface,), tuple(round(n / _ALIKE) for n in numbers)
 
     def nudged(self, share: float) -> Iterator[Self]:
         """With one place moved by a share of the grid's step, or with its axis turned."""
@@ -71,15 +79,12 @@ class Part(ABC):
         return float(np.ptp(self.axis.places)) / len(self.axis.places)
 
     def _with_switches(self, field: PolynomialField) -> tuple[PolynomialField, list[int]]:
-        """And their labels. Parts on one surface share it, as friction and a damper may."""
+        """And their labels."""
         labels = []
         for place in self.places:
             offset: Surface = {(): -place} if place else {}
-            label = max(field.switches, default=-1) + 1
-            wider = field.with_surface(sign(label), {**self.axis.surface, **offset})
-            twins = [old for old, each in field.switches.items() if each == wider.switches[label]]
-            field = field if twins else wider
-            labels.append(twins[0] if twins else label)
+            field, label = with_switch(field, {**self.axis.surface, **offset})
+            labels.append(label)
         return field, labels
 
 
@@ -104,10 +109,6 @@ class Kink(Step):
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
         return super().along(axis) if max(map(len, axis.surface)) == 1 else iter(())
-
-    @property
-    def bends(self) -> tuple[float, ...]:
-        return self.places
 
     def column(self) -> Array:
         return np.abs(self.axis.values - self.places[0])
@@ -139,6 +140,10 @@ class Relay(Part):
     is_unique = True
 
     @classmethod
+    def suits(cls, field: PolynomialField) -> bool:
+        return field.modes == 1
+
+    @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
         pairs = combinations(axis.places[::2], 2)
         return (cls(axis, pair) for pair in pairs if axis.variable)
@@ -148,7 +153,13 @@ class Relay(Part):
 
     def added_to(self, field: PolynomialField) -> tuple[PolynomialField, list[Term]]:
         ((variable,),) = self.axis.surface
-        return with_relay(field, variable, *self.places), [(among([1]),)]
+        low, high = self.places
+        return with_relay(field, variable, low, high, self.upper), [(among([1]),)]
+
+    @property
+    def upper(self) -> int:
+        """The mode that it has above its thresholds, so that mode 0 is the commoner."""
+        return int(self.column().mean() < 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +174,10 @@ class Product(Part):
             plain = [each for each in axis.variables if each.kind in (Kind.STATE, Kind.INPUT)]
             terms = [(own,) * 3, *(times((own,), other) for other in plain if other >= own)]
             yield from (cls(axis, (), term) for term in terms)
+
+    @property
+    def outline(self) -> Hashable:
+        return self.term
 
     def column(self) -> Array:
         return np.asarray(surfaces.product(self.term, self.axis.variables))
@@ -205,11 +220,6 @@ class Gate(Part):
     @property
     def is_sound(self) -> bool:
         return self.places[1] > _SHARPEST
-
-    @property
-    def bends(self) -> tuple[float, ...]:
-        middle, width = self.places
-        return middle - width, middle + width
 
     def column(self) -> Array:
         return np.tanh((self.axis.values - self.places[0]) / self.places[1])

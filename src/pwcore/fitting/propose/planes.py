@@ -41,7 +41,9 @@ def propose(
     windows = windows.off_planes(field)
     variables = windows.variables(field)
     affine, cubic = monomials(field.dim, 0, 1), monomials(field.dim, 2, 3)
-    shared = {*affine, *((name,) for name in variables if name.kind not in (Kind.TIME, Kind.ABS))}
+    # A curve that is no angle's may be imitating a switch, and would hide it.
+    plain = windows.variables([field, *field.uncurved()][-1])
+    shared = {*affine, *((name,) for name in plain if name.kind not in (Kind.TIME, Kind.ABS))}
     shared |= {times(term, sign(label)) for label in field.switches for term in affine}
     used = {key.term for key in field.coefficients}
     nodes = _nodes(windows, variables, axes)
@@ -56,8 +58,11 @@ def propose(
             found += [plane(each, axes) for each in (*_slid_on(nodes, row), row)]
 
     switches = list(field.switches.values())
+    # Windows that slide are left out, so a plane that is slid on is easily found again nearby.
+    jumps = [each for label, each in field.switches.items() if label not in field.kinks]
     for surface in found:
-        if not any(alike(variables, surface, other) for other in switches):
+        is_known = any(alike(variables, surface, other, loosely=3) for other in jumps)
+        if not (is_known or any(alike(variables, surface, other) for other in switches)):
             switches.append(surface)
     return switches[len(field.switches) :]
 

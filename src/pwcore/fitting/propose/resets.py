@@ -1,15 +1,14 @@
 """Resets that a record shows with no model: impacts on a stop, and leaps back to a level."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import find_peaks
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, state
+from pwcore.fitting.field.surfaces import height
+from pwcore.fitting.field.terms import Coefficient, reset, state
 from pwcore.fitting.field.transitions import with_impact, with_reset
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
@@ -22,14 +21,8 @@ _SUDDEN = 8  # times the noise and the usual step
 _KEPT_SPEED = 0.3  # of the usual speed: at a smooth turn there is less just before it
 
 
-class Reset(NamedTuple):
-    problem: Problem  # with the jumps as its events, and states that are not smoothed across them
-    added_to: Callable[[PolynomialField], PolynomialField]
-    doubtful: Array  # (samples,): where jumps that are too small to be seen may be
-
-    @classmethod
-    def none(cls, problem: Problem) -> "Reset":
-        return cls(problem, lambda field: field, np.zeros(len(problem.guess), dtype=bool))
+# A problem with the jumps as its events and states that are not smoothed across them, and a field.
+Reset = tuple[Problem, PolynomialField]
 
 
 def resets_in(problem: Problem, bare: PolynomialField) -> Iterator[Reset]:
@@ -43,7 +36,7 @@ def resets_in(problem: Problem, bare: PolynomialField) -> Iterator[Reset]:
 
 def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -> Iterator[Reset]:
     """Where a position turns sharply, again and again at one extreme."""
-    y, noise = way * _measured(problem, position), problem.noise[position]
+    y, noise = way * problem.filled(position), problem.noise[position]
     turns = find_peaks(y, prominence=_NEAR + 5 * noise)[0]
     if len(turns) < _REPEATED:
         return
@@ -55,13 +48,12 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
     if np.median(before) > _KEPT_SPEED:
         stop = {(state(position),): float(way), (): -float(np.median(y[turns]))}
         restitution = float(np.clip(after @ before / (before @ before), 0.1, 0.95))
-        impact = partial(with_impact, stop=stop, velocity=velocity, restitution=restitution)
-        yield Reset(cut, impact, way * cut.guess[:, position] > -stop[()] - _NEAR / 2)
+        yield cut, with_impact(bare, stop, velocity, restitution)
 
 
 def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Iterator[Reset]:
     """Where a state leaps back from one level to another."""
-    y = _measured(problem, row)
+    y = problem.filled(row)
     steps = np.diff(y) * (np.diff(problem.records.owner) == 0)
     usual = problem.noise[row] + np.median(np.abs(steps))
     if len(lasts := np.flatnonzero(-way * steps > _SUDDEN * usual)) < _REPEATED:
@@ -76,14 +68,18 @@ def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Itera
         half_step = np.median(y[lasts] - y[lasts - 1]) / 2
         limit = {(state(row),): float(way), (): -way * float(np.median(before) + half_step)}
         value = float(np.median(after) - half_step)
-        yield Reset.none(cut)._replace(
-            added_to=partial(with_reset, limit=limit, row=row, value=value)
-        )
+        yield cut, with_reset(bare, limit, row, value)
 
 
-def _measured(problem: Problem, column: int) -> Array:
-    y = problem.records.y[:, column]
-    return np.where(np.isfinite(y), y, problem.guess[:, column])
+def near_stops(problem: Problem, field: PolynomialField) -> Array:
+    """True (samples,) where bounces that are too small to be seen may be."""
+    points = field.variables(problem.records.t, problem.guess, problem.records.u)
+    is_near = np.zeros(len(problem.guess), dtype=bool)
+    for number, edge in enumerate(field.edges):
+        if any(reset(number, row) in field.arguments for row in problem.velocity_of.values()):
+            label, way = edge.conditions[0]
+            is_near |= way * height(field.guards[label], points) > -_NEAR / 2
+    return is_near
 
 
 def _cut_at(problem: Problem, bare: PolynomialField, events: Array) -> Problem:

@@ -51,26 +51,19 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
 
 
 def affine_start(
-    problem: Problem,
-    windows: Windows,
-    frequency: float | None,
-    switches: Sequence[Surface],
-    known: bool = False,
-    varying: bool = False,
-    curved: bool = False,
+    problem: Problem, windows: Windows, frequency: float | None, planes: Sequence[Surface]
 ) -> PolynomialField:
-    """Fitted in the weak form. Its jumps are constant or, if `varying`, affine in the state.
+    """Fitted in the weak form, with a constant jump across each of some planes, which are held.
 
     `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it.
-    If `curved`, that is done beside cubic terms, whose harmonics could pass for a forcing.
     """
     field = bare_field(problem, frequency)
     terms = monomials(problem.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
     if frequency != 0:
         terms += [(cos(TIME),), (sin(TIME),)]
-    for label, surface in enumerate(switches):
-        field = field.with_surface(sign(label), surface, known)
-        terms += [times(term, sign(label)) for term in _jump(field, surface, varying)]
+    for label, surface in enumerate(planes):
+        field = field.with_surface(sign(label), surface, known=True)
+        terms.append((sign(label),))
     field = field.freeing(Coefficient(row, term) for row in problem.rows for term in terms)
     # A forcing's phase is free in the last equation of a chain, so it need act in no other.
     direct = [term for term in terms if len(term) == 1 and not term[0].is_wave]
@@ -79,12 +72,20 @@ def affine_start(
     field = field.freeing(
         in_order(problem.sensor_corrections.union(*map(problem.family, expected)))
     )
+    return regressed(field, problem, windows, seeks_forcing=frequency is None)
 
+
+def regressed(
+    field: PolynomialField,
+    problem: Problem,
+    windows: Windows,
+    seeks_forcing: bool = False,
+) -> PolynomialField:
+    """Fitted to the slopes. With `seeks_forcing`, so is the frequency, from anywhere."""
     windows = windows.off_planes(field)
-    if frequency is None:
-        rich = with_curves(field, problem.rows, windows) if curved else field
-        grid = windows.forcing_grid(rich.with_wave(TIME, 1.0), problem.rows)
-        field = field.with_wave(TIME, windows.tune_wave(rich, problem.rows, TIME, grid).waves[TIME])
+    if seeks_forcing:
+        grid = windows.forcing_grid(field.with_wave(TIME, 1.0), problem.rows)
+        field = windows.tune_wave(field, problem.rows, TIME, grid)
     return windows.regress(field, range(problem.dim))[0]
 
 
@@ -94,7 +95,7 @@ def with_curves(field: PolynomialField, rows: list[int], windows: Windows) -> Po
     return field.freeing(Coefficient(row, term) for row in rows for term in curves)
 
 
-def jumping(
+def with_jump(
     field: PolynomialField, surface: Surface, rows: list[int], varying: bool, known: bool = False
 ) -> PolynomialField:
     """With one more switch, whose jump is free but still zero."""
@@ -103,6 +104,18 @@ def jumping(
     return field.with_surface(sign(label), surface, known).freeing(
         Coefficient(row, term) for row in rows for term in terms
     )
+
+
+def with_jumps_across(
+    field: PolynomialField, surfaces: Sequence[Surface], rows: list[int], varying: bool
+) -> PolynomialField:
+    """With further switches. Their jumps, and those that it has, are free in all the rows."""
+    for surface in surfaces:
+        field = field.with_surface(sign(max(field.switches, default=-1) + 1), surface)
+    for label in sorted(field.switches.keys() - field.kinks):
+        terms = [times(t, sign(label)) for t in _jump(field, field.switches[label], varying)]
+        field = field.freeing(Coefficient(row, term) for row in rows for term in terms)
+    return field
 
 
 def _jump(field: PolynomialField, surface: Surface, varying: bool) -> list[Term]:

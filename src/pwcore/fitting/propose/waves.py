@@ -1,9 +1,21 @@
 """Frequencies worth trying for a sinusoid of a state."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Term
+from pwcore.fitting.field.terms import (
+    TIME,
+    Coefficient,
+    Term,
+    cos,
+    frequency_of,
+    in_order,
+    state,
+    times,
+)
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.windows import Windows
 
@@ -26,10 +38,40 @@ def has_slow_wave(field: PolynomialField, problem: Problem) -> bool:
 
 def natural_frequency(problem: Problem, number: int, near: float) -> float:
     """That of an angle which wraps, or is in radians or degrees, if it is near; or 0."""
-    period = problem.sensors.periods[number] if number < problem.measured else 0
+    period = problem.periods.get(number)
     turns = np.array([period] if period else [2 * np.pi, 360])
     options = 2 * np.pi / turns * problem.units.states.spread[number]
     return float(next((each for each in options if 0.5 < near / each < 2), 0))
+
+
+def with_sinusoids(
+    field: PolynomialField, problem: Problem, windows: Windows, unprompted: bool = False
+) -> Iterator[list[PolynomialField]]:
+    """For each state with high powers, fields that have a sinusoid of it in their place.
+
+    If `unprompted`, also wherever a sinusoid explains half of the misfit of the slopes.
+    """
+    for number in sorted({*range(problem.dim)} - {*problem.velocity_of.values(), *field.waves}):
+        angle = state(number)
+        powers = [key for key in field.coefficients if key.term.count(angle) > 1]
+        prompted = any(key.term.count(angle) > 2 for key in powers)
+        if not (prompted or unprompted):
+            continue
+        waved = field.keeping((field.values.keys() - powers).__contains__)
+        off, terms = windows.off_planes(waved), sorted({key.term for key in waved.coefficients})
+        frequency, step, left = best_frequency(off, waved, terms, problem.rows, number)
+        if not prompted and left > 0.5:
+            continue
+        for row, term in powers or [Coefficient(row, ()) for row in problem.rows]:
+            rest = tuple(other for other in term if other != angle)
+            if not any(other.is_wave for other in rest):
+                wave = Coefficient(row, times(rest, cos(number)))
+                waved = waved.freeing(in_order(problem.family(wave)))
+        fields = [off.tune_wave(waved, problem.rows, number, frequency + step * np.arange(-1, 2))]
+        if natural := natural_frequency(problem, number, fields[0].waves[number]):
+            angular = replace(waved, fixed={**waved.fixed, frequency_of(number): natural})
+            fields.append(off.regress(angular, problem.rows)[0])
+        yield fields
 
 
 def best_frequency(

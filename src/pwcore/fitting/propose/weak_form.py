@@ -19,7 +19,7 @@ _NOISE = 0.015  # that a window's mean may keep, as a share of the usual rate
 _NOISE_GAIN = {1: 1.8, 2: 4.5}  # of the bump, by the order of the equation
 _NARROWEST = 3  # samples on each side of a window's middle
 _NODES = 10  # likewise, at which what the equation may hold is evaluated
-_MOST_NODES, _WINDOWS = 30_000, (40, 1000)
+_MOST_NODES, _WINDOWS = 15_000, (40, 700)
 _DOUBTFUL_SHARE = 0.01
 _AT_REST, _RESTING_SHARE = 0.1, 0.35  # of the usual speed, and of a window
 
@@ -112,8 +112,7 @@ def _rates(problem: Problem, bare: PolynomialField, row: int) -> Array:
     """By central differences (samples,) of the measurements. At a border they mean nothing."""
     position, t = _position_of(problem, row), problem.records.t
     column = row if position is None else position
-    measured = problem.records.y[:, column]
-    y = np.where(np.isfinite(measured), measured, problem.guess[:, column])
+    y = problem.filled(column)
     steps = np.diff(t).clip(1e-9)
     spans = steps[1:] + steps[:-1]
     if position is None:

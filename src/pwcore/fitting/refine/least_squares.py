@@ -9,17 +9,19 @@ from scipy.linalg import eigh
 
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import linearise
-from pwcore.fitting.field.terms import Weight, grip_of
+from pwcore.fitting.field.terms import Weight, stiction_of
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
 
+ITERATIONS = 25
 _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6
 _ROUNDING = 0.1  # a change of the deviance that means nothing
 _LEAP = 0.5  # in the states' spreads: a surface that moves farther in one step is lost
 _STRAY = 1.8  # the mean cost of a segment whose start may be in the wrong place
 _ASIDE = -2, -1, -0.5, 0.5, 1, 2  # in spreads
 _FINEST_STEP = 1 / 256  # in timescales; RK4 is then exact to the floor of the noise
+_ROUGH_STEP = 0.3  # timescales, times the fourth root of the error
 _BESIDE_MISFIT = 0.02  # the share of an inexact model's own error that the integrator may add
 _STEP_SAMPLES = 10_000  # on which the integrator's error is judged
 
@@ -99,7 +101,7 @@ def inverse(information: Array, damping: float = 1e-13) -> Array:
     return vectors / (np.maximum(values, 0) + damping) @ vectors.T
 
 
-def refine(fit: Fit, iterations: int = 25) -> Fit:
+def refine(fit: Fit, iterations: int = ITERATIONS) -> Fit:
     """The nearest maximum of the likelihood."""
     damping, local = 1e-6, np.full(len(fit.starts), 1e-7)
     first = 1 + fit.field.dim
@@ -175,7 +177,7 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     They are the data's own, mirror images in each plane, stuck on a plane, in each other mode,
     and with other values of a lag, of which the data may show nothing until an event.
     """
-    excess, field = fit.costs / fit.segments.measurements, fit.field
+    excess, field = fit.costs / fit.segments.allowances, fit.field
     worst = np.argsort(-excess)[: max(int(share * len(excess)), 4)]
     if not len(worst := np.sort(worst[excess[worst] > _STRAY])):
         return fit
@@ -183,7 +185,9 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     options, (x, mode) = [fit.segments[worst].guess], np.split(starts[worst], [-1], axis=1)
     for label, row in field.planes.items():
         away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
-        options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (grip_of(label) in field.free)]]
+        options += [
+            np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (stiction_of(label) in field.free)]
+        ]
     options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
     for lag, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
         options.append(np.c_[x + change * np.eye(field.dim)[lag], (mode + k) % field.modes])
@@ -196,31 +200,41 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     return replace(fit, starts=starts, squares=squares)
 
 
-def converged_in_step(fit: Fit) -> Fit:
-    """Shorten the integrator's step until its error is worth less than one parameter."""
-    while (step := _needed_step(fit)) < fit.segments.max_step:
+def converged_in_step(fit: Fit, roughly: bool = False) -> Fit:
+    """Shorten the integrator's step until its error is worth less than one parameter.
+
+    If `roughly`, only as far as RK4's order could call for: a wrong model may never converge.
+    """
+    while True:
+        scale = fit.segments.problem.timescale
+        finest = _ROUGH_STEP * scale * fit.noise.min() ** 0.25 if roughly else 0
+        if (
+            step := _needed_step(fit, max(finest, min(_FINEST_STEP * scale, 1)))
+        ) >= fit.segments.max_step:
+            return fit
         fit = refine(Fit.of(fit.segments.with_step(step), fit.field, fit.starts))
-    return fit
 
 
-def _needed_step(fit: Fit) -> float:
+def _needed_step(fit: Fit, finest: float) -> float:
     few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
     part, starts, problem = fit.segments[few], fit.starts[few], fit.segments.problem
     share = fit.significance / fit.inflation / fit.segments.measurements.sum()
     allowed = fit.noise * max(share, _BESIDE_MISFIT * fit.imperfection) ** 0.5
     coarse, before = part.paths(fit.field, starts)[:, : problem.measured], np.inf
     needed = step = part.max_step
-    while step > min(_FINEST_STEP * problem.timescale, 1):
+    while step > finest:
         part = part.with_step(part.course.longest_step / 2)
         fine = part.paths(fit.field, starts)[:, : problem.measured]
         # A few rollouts graze a plane, where no step is short enough.
         errors = np.nan_to_num(np.abs(coarse - fine)) / allowed
         error = max(np.quantile(errors, 0.9), np.quantile(errors, 0.99) / 3)
-        if step < 1 and error > before / 4:  # not RK4's error, but that of chaos or chatter
+        if error < before / 4:
+            needed = step
+        elif step < 1:  # not RK4's error, but that of chaos or chatter
             return needed
         if error <= 1:
             return step
-        coarse, before, needed, step = fine, error, step, part.max_step
+        coarse, before, step = fine, error, part.max_step
     return step
 
 
@@ -229,6 +243,6 @@ def on_segments(fit: Fit, segments: Segments) -> Fit:
     old = fit.segments
     path = np.c_[old.problem.guess, old.problem.modes]
     sound = np.repeat(fit.weights == 1, old.sizes)
-    path[old.samples[sound]] = old.paths(fit.field, fit.starts)[sound]
+    path[old.samples[sound]] = fit.path[sound]
     starts = path[segments.bounds[:, 0]]
     return settle_starts(Fit.of(segments.with_step(old.max_step), fit.field, starts), 2)

@@ -1,6 +1,6 @@
 """A field with a start for each segment, and how likely it makes the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -37,12 +37,23 @@ class Fit:
     def with_field(self, field: PolynomialField) -> Self:
         return self.of(self.segments, field, self.starts)
 
+    def without(self, left_out: Array) -> Self:
+        """Scored without some of the measurements (samples, measured)."""
+        segments, records = self.segments, self.segments.problem.records
+        if np.isnan(records.y[left_out]).all():
+            return self
+        records = replace(records, y=np.where(left_out, np.nan, records.y))
+        fewer = Segments.of(
+            replace(segments.problem, records=records), segments.bounds, segments.max_step
+        )
+        return self.of(fewer, self.field, self.starts)
+
     @cached_property
     def noise(self) -> Array:
         """The standard deviations (measured,) that maximise the likelihood."""
         counts, upper_quartile = self.segments.counts, 3 * len(self.starts) // 4
         variance = np.sort(self.squares / counts, axis=0)[upper_quartile] + NOISE_FLOOR**2
-        excess = self.squares / (OUTLIER * self.segments.measurements[:, None])
+        excess = self.squares / (OUTLIER * self.segments.allowances[:, None])
         shares = self.squares / counts.sum(axis=0)
         for _ in range(12):
             before = variance
@@ -56,12 +67,12 @@ class Fit:
     @cached_property
     def weights(self) -> Array:
         """Each segment's weight (segments,): 1, or less for an outlier."""
-        knee = OUTLIER * self.segments.measurements
+        knee = OUTLIER * self.segments.allowances
         return knee / np.maximum(self.squares @ self.noise**-2, knee)
 
     def costs_of(self, squares: Array, which: Array | slice = slice(None)) -> Array:
         """The costs (segments,) of other residuals, at this fit's noise."""
-        plain, knee = squares @ self.noise**-2, OUTLIER * self.segments.measurements[which]
+        plain, knee = squares @ self.noise**-2, OUTLIER * self.segments.allowances[which]
         return np.minimum(plain, knee) + knee * np.log(np.maximum(plain / knee, 1))
 
     @cached_property
@@ -86,6 +97,11 @@ class Fit:
             variance = np.einsum("ij,ij->i", sums, sums).max() / blocks
             inflation, size = max(inflation, variance / size / by_chance), 2 * size
         return float(inflation)
+
+    @property
+    def path(self) -> Array:
+        """The rollouts' states and modes (samples, d + 1)."""
+        return self.segments.paths(self.field, self.starts)
 
     @cached_property
     def events(self) -> Array:
@@ -147,4 +163,5 @@ class Fit:
     def significance(self) -> float:
         """The fall in deviance that shows a parameter is not 0: Schwarz's, for correlated data."""
         independent = self.segments.measurements.sum() / self.inflation
-        return float(self.inflation * (np.log(max(independent, 10)) + 2))
+        widening = max(self.inflation, self.segments.problem.unevenness)
+        return float(widening * (np.log(max(independent, 10)) + 2))

@@ -62,6 +62,12 @@ class Segments:
         """Each segment's count (segments,), over all the states."""
         return self.counts.sum(axis=1)
 
+    @cached_property
+    def allowances(self) -> Array:
+        """The counts (segments,), raised for those in which the sensors are louder than usual."""
+        before = self.problem.loudness_before[self.bounds]
+        return self.measurements * np.maximum((before[:, 1] - before[:, 0]) / self.sizes, 1)
+
     @property
     def guess(self) -> Array:
         """Starts (segments, d + 1): each a state and a mode."""

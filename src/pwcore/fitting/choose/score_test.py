@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pwcore.fitting.choose.candidates import candidates
+from pwcore.fitting.choose.further_terms import further_parameters
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient
 from pwcore.fitting.refine.least_squares import Linearised, inverse
@@ -16,21 +16,21 @@ from pwcore.types import Array
 _CANDIDATES = 60, 320  # tried at once: the fewer, the more samples there are
 _CANDIDATE_SAMPLES = 4e7
 _PROBES = 20  # in each equation: enough for their mean to be known to a third
-_KNOWN: "WeakKeyDictionary[Fit, Outlook]" = WeakKeyDictionary()
+_KNOWN: "WeakKeyDictionary[Fit, ScoreTest]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ScoreTest:
     wide: PolynomialField  # the fit's own parameters, then the candidates at zero
     present: int
     information: Array
     score: Array
 
     @classmethod
-    def of(cls, fit: Fit) -> "Outlook":
+    def of(cls, fit: Fit) -> "ScoreTest":
         if fit not in _KNOWN:
             limit = int(np.clip(_CANDIDATE_SAMPLES / fit.segments.sizes.sum(), *_CANDIDATES))
-            wide = fit.field.freeing(candidates(fit.field, fit.segments.problem, limit))
+            wide = fit.field.freeing(further_parameters(fit.field, fit.segments.problem, limit))
             _KNOWN[fit] = cls(wide, len(fit.field.free), *Linearised.of(fit, wide).reduced())
         return _KNOWN[fit]
 

@@ -29,13 +29,17 @@ from pwcore.fitting.field.terms import (
 from pwcore.fitting.prepare.problem import Problem
 
 
-def candidates(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:
+def further_parameters(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
     states, jumps = [*map(state, range(field.dim))], field.switches.keys() - field.kinks
     signs = [*map(sign, sorted(jumps)), *map(kink, field.kinks)]
-    others = [*map(driver, range(field.inputs)), *map(cos, field.waves), *map(gate, field.gates)]
+    # A period that was found for a switch or a guard is no licence for a forcing.
+    waves = [k for k in field.waves if cos(k) in field.used or frequency_of(k) not in field.free]
+    others = [*map(driver, range(field.inputs)), *map(cos, waves), *map(gate, field.gates)]
     smooth = monomials(field.dim, 0, 1, 2, 3) + [(name,) for name in others]
-    plain_jumps = {(sign(label),) for label in field.kinks}
+    # Where the field bends it may also jump, or another jump may change, as friction in a contact.
+    plain_jumps: set[Term] = {(sign(label),) for label in field.kinks}
+    plain_jumps |= {times((sign(label),), sign(other)) for label in field.kinks for other in jumps}
 
     ranked, free = [], {*field.free, *field.pinned}
     for row in problem.open_rows:

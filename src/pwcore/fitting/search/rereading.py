@@ -7,7 +7,14 @@ import numpy as np
 
 from pwcore.fitting.choose.forecasts import CLEAR, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, worth_using
-from pwcore.fitting.choose.readings import (
+from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.start import affine_start, with_curves
+from pwcore.fitting.propose.windows import Windows, log_misfit
+from pwcore.fitting.refine.least_squares import on_segments, refine
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.context import Context
+from pwcore.fitting.search.readings import (
     Freedom,
     delay_grid,
     delayed,
@@ -16,12 +23,6 @@ from pwcore.fitting.choose.readings import (
     undrift,
     with_feedthrough,
 )
-from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.start import affine_start, with_curves
-from pwcore.fitting.propose.windows import Windows, log_misfit
-from pwcore.fitting.refine.least_squares import on_segments, refine
-from pwcore.fitting.refine.likelihood import Fit
 
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
 
@@ -73,6 +74,16 @@ def reconsidered(
     if not long_of(steady).imperfection:
         return steady, []
     return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, CLEAR)).tolist()
+
+
+def with_plain_shapes(problem: Problem, freedom: Freedom, frequency: float | None) -> Problem:
+    """With inputs that are held, if even an affine model shows that. Modes could imitate it."""
+    if not (freedom.shapes and problem.timings) or frequency is None:
+        return problem
+    context = Context(problem, frequency)
+    affine = refine(context.begun(context.affine, problem))
+    shaped = retime(affine, freedom._replace(delays=False)) if affine.imperfection else affine
+    return shaped.segments.problem if (shaped.noise**2 < CLEAR * affine.noise**2).any() else problem
 
 
 def in_long_runs(fit: Fit) -> Fit:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import fdtri
 
 from pwcore.fitting.choose.prices import LEVEL
-from pwcore.fitting.choose.selection import ROUNDS, improved, refitted
-from pwcore.fitting.choose.stepwise import Move, Stepwise
+from pwcore.fitting.choose.selection import DROPS, ROUNDS, improved, refitted
+from pwcore.fitting.choose.stepwise import Stepwise
 from pwcore.fitting.field.terms import Coefficient, Parameter, sign
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
@@ -44,7 +44,7 @@ def without_unsteady_terms(fit: Fit) -> Fit:
             break
         free = {key: c for key, c in field.free.items() if ratios.get(key) != min(ratios.values())}
         fit = refitted(fit, replace(field, free=free).tidied())
-        fit = improved(fit, [Move(False, 0, True, False)]) or fit  # what only that term needed
+        fit = improved(fit, [DROPS]) or fit  # what only that term needed
     return fit
 
 

@@ -1,0 +1,239 @@
+"""A model's nonsmooth parts in words, with their numbers and errors in the user's units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pwcore.fitting.field.bands import Band, bands_of
+from pwcore.fitting.field.edits import rows_of
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import pivot_of
+from pwcore.fitting.field.terms import (
+    Coefficient,
+    Kind,
+    Parameter,
+    Variable,
+    Weight,
+    guard,
+    kink,
+    reset,
+    sign,
+    state,
+    stiction_of,
+)
+from pwcore.fitting.model import Part
+from pwcore.fitting.names import Names
+from pwcore.fitting.present.equations import Estimates, term_name
+from pwcore.fitting.present.estimates import Estimate, write_sum
+from pwcore.fitting.present.printing import Printer
+
+_ERRORS = 3  # standard errors, within which a number may be zero
+_SLIGHT = 0.02  # of what it stands beside: a number that is as good as zero
+
+
+@dataclass(frozen=True)
+class Describer:
+    printer: Printer
+
+    def parts(self) -> Iterator[Part]:
+        field, bands = self.printer.field, bands_of(self.printer.field)
+        for label in field.switches:
+            if any(label == band.low for band in bands):
+                yield self.band(next(band for band in bands if band.low == label))
+            if not any(label in band for band in bands):
+                yield from [self.jump(label)] if sign(label) in field.used else ()
+                yield from [self.bend(label)] if label in field.kinks else ()
+        if field.modes > 1:
+            yield self.memory()
+        # One impact has a loop in each mode.
+        loops = {edge.conditions: k for k, edge in reversed([*enumerate(field.edges)])}
+        for number in sorted(loops.values()):
+            for row in range(field.dim):
+                if reset(number, row) in field.arguments:
+                    yield self.reset(number, row)
+
+    def jump(self, label: int) -> Part:
+        field, plain, owner = self.printer.field, self.printer.plain, sign(label)
+        rows, axis = rows_of(field, owner), self.axis(owner)
+        varying = {v for key in field.coefficients if owner in key.term for v in key.term} - {owner}
+        numbers = {"place": self.place(owner)}
+        if stiction_of(label) in field.values:
+            numbers["breakaway"] = plain[stiction_of(label)]
+        is_at_rest = axis in self.velocities and _is_zero(numbers["place"], self.spread(owner))
+        if axis and is_at_rest and axis.number in rows:
+            way = plain.values[Weight(owner, (axis,))]
+            numbers["force"] = plain.scaled(Coefficient(axis.number, (owner,)), -way)
+            if varying or numbers["force"].value > 0:
+                text = f"dry friction of {numbers['force'].bare} in {self.rate(axis.number)}"
+                text += f", and more or less with {self.factors(varying)}" if varying else ""
+                if "breakaway" in numbers:
+                    text += f", which takes {numbers['breakaway'].bare} times that to break away"
+                return Part("friction", text, numbers)
+        jumps = {self.rate(row): plain.scaled(Coefficient(row, (owner,)), 2) for row in rows}
+        sizes = _listed([f"{name} jumps by {each.bare}" for name, each in jumps.items()])
+        aside = f", and more or less with {self.factors(varying)}" if varying else ""
+        return Part("switch", f"{sizes} where {self.level(owner)}{aside}", numbers | jumps)
+
+    def bend(self, label: int) -> Part:
+        field, plain, owner = self.printer.field, self.printer.plain, sign(label)
+        axis, way = self.axis(owner), plain.hinges.get(label, 0)
+        rows = sorted({key.row for key in field.coefficients if kink(label) in key.term})
+        if any(len(key.term) > 1 and kink(label) in key.term for key in field.coefficients):
+            text = f"a kink in {_listed([*map(self.rate, rows)])} where {self.level(owner)}"
+            return Part("kink", text, {"place": self.place(owner)})
+        slopes = {
+            self.rate(row): plain.scaled(Coefficient(row, (kink(label),)), 1 if way else 2)
+            for row in rows
+        }
+        (first, *_), numbers = slopes.values(), {"place": self.place(owner)} | slopes
+        is_own_row = axis and [self.velocity_of.get(axis.number)] == rows
+        if axis and axis.kind == Kind.STATE and is_own_row and first.value * way < 0:
+            stiffness = Estimate(abs(first.value), first.error)
+            text = f"a soft stop beyond {self.level(owner)}, of stiffness {stiffness.bare}"
+            return Part("stop", text, numbers | {"stiffness": stiffness})
+        changes = [f"the slope of {name} changes by {each.bare}" for name, each in slopes.items()]
+        return Part("kink", f"{_listed(changes)} where {self.level(owner)}", numbers)
+
+    def band(self, band: Band) -> Part:
+        printer, owner = self.printer, sign(band.low)
+        field, axis, row = printer.field, self.axis(owner), rows_of(printer.field, owner)[0]
+        estimates = Estimates(field, printer.covariance, printer.units, 0, printer.epoch, [band])
+        # In a difference of two states, the first has a weight of 1.
+        terms = [
+            term for term in estimates.terms_of(owner) if term and term in field.switches[band.low]
+        ]
+        unit = estimates.values[Weight(owner, terms[0])]
+        name = write_sum(
+            (self.factors({*t}), f"{estimates.values[Weight(owner, t)] / unit:.3g}") for t in terms
+        )
+        low, high = (Weight(sign(label), ()) for label in (band if unit > 0 else band[::-1]))
+        inside, outside = Coefficient(row, (kink(band.low),)), Coefficient(row, terms[0])
+        first, last = (estimates.scaled(edge, -1 / unit) for edge in (low, high))
+        slope, edges = estimates.scaled(inside, unit), f"{first.bare} and {last.bare}"
+        if _is_zero(
+            _combined(estimates, {low: 1 / unit, high: 1 / unit}), last.value - first.value
+        ):
+            edges = f"±{_combined(estimates, {low: 0.5 / unit, high: -0.5 / unit})}"
+        numbers = {"low": first, "high": last, "slope": slope}
+
+        if axis and _is_zero(estimates.scaled(outside, 1), slope.value):
+            return Part("saturation", f"{name} saturates at {edges}", numbers)
+        is_dead = _is_zero(_combined(estimates, {inside: 1, outside: 1}), slope.value)
+        if axis and axis.kind == Kind.INPUT and is_dead:
+            return Part("dead zone", f"{name} has a dead zone, with edges at {edges}", numbers)
+        if {*terms} <= {(state(position),) for position in self.velocity_of} and slope.value > 0:
+            kind, words = ("gap", "a gap") if axis else ("backlash", "backlash")
+            text = (
+                f"{words} in {name}, with edges at {edges} and a stiffness of {slope.bare} beyond"
+            )
+            return Part(kind, text, numbers)
+        text = f"the slope of {self.rate(row)} in {name} differs by {slope.bare} between {edges}"
+        return Part("band", text, numbers)
+
+    def memory(self) -> Part:
+        field = self.printer.field
+        turns = [edge for edge in field.edges if edge.source != edge.target]
+        guards = [guard(label) for edge in turns for label, _ in edge.conditions]
+        axes = {self.axis(owner) for owner in guards}
+        if field.modes == len(turns) == len(guards) == 2 and len(axes) == 1 and None not in axes:
+            low, high = sorted(map(self.place, guards))
+            text = (
+                f"a relay on {self.argument(guards[0])}, which turns at {low.bare} and {high.bare}"
+            )
+            return Part("relay", text, {"low": low, "high": high})
+        count = f"{len(turns)} transition{'' if len(turns) == 1 else 's'}"
+        return Part("modes", f"{field.modes} modes, with {count} between them", {})
+
+    def reset(self, number: int, row: int) -> Part:
+        plain, owner = self.printer.plain, reset(number, row)
+        stop = guard(self.printer.field.edges[number].conditions[0][0])
+        axis, numbers = self.axis(stop), {"place": self.place(stop)}
+        restitution = plain.scaled(Weight(owner, (state(row),)), -1)
+        if axis and self.velocity_of.get(axis.number) == row and restitution.value > 0:
+            text = f"an impact at {self.level(stop)}, with a restitution of {restitution.bare}"
+            return Part("impact", text, numbers | {"restitution": restitution})
+        name, value = self.printer.names.states[row], self.printer.argument(plain, owner)
+        return Part("reset", f"{name} is reset to {value} where {self.level(stop)}", numbers)
+
+    @cached_property
+    def velocity_of(self) -> dict[int, int]:
+        """For each state whose derivative is just another state, that other."""
+        field, pairs = self.printer.field, {}
+        for row in range(field.dim):
+            terms = [key.term for key in field.coefficients if key.row == row and key.term]
+            if len(terms) == len(terms[0] if terms else ()) == 1 and terms[0][0].kind == Kind.STATE:
+                pairs[row] = terms[0][0].number
+        return {row: other for row, other in pairs.items() if row != other}
+
+    @property
+    def velocities(self) -> set[Variable]:
+        return {*map(state, self.velocity_of.values())}
+
+    def axis(self, owner: Variable) -> Variable | None:
+        """The one state or input on which a switch or a guard depends, if there is only one."""
+        terms = [term for term, c in self.printer.field.arguments[owner].items() if term and c]
+        is_single = len(terms) == len(terms[0]) == 1 and terms[0][0].kind in (
+            Kind.STATE,
+            Kind.INPUT,
+        )
+        return terms[0][0] if is_single else None
+
+    def way(self, owner: Variable) -> int:
+        pivot = pivot_of(self.printer.field.arguments[owner])
+        return 1 if self.printer.plain.values[Weight(owner, pivot)] > 0 else -1
+
+    def argument(self, owner: Variable) -> str:
+        return self.printer.argument(self.printer.plain, owner, self.way(owner), constant=False)
+
+    def place(self, owner: Variable) -> Estimate:
+        return self.printer.plain.scaled(Weight(owner, ()), -self.way(owner))
+
+    def level(self, owner: Variable) -> str:
+        return f"{self.argument(owner)} = {self.place(owner).bare}"
+
+    def spread(self, owner: Variable) -> float:
+        return self.printer.spread_of(self.printer.plain, owner)
+
+    def rate(self, row: int) -> str:
+        return f"{self.printer.names.states[row]}'"
+
+    def factors(self, variables: set[Variable]) -> str:
+        names, labels = self.printer.names, [*self.printer.field.switches]
+        return _listed([term_name((each,), names, labels) for each in sorted(variables)])
+
+
+def outline(field: PolynomialField, names: Names) -> str:
+    """Its parts without their numbers, such as ``a switch in v and 2 kinks in u``."""
+    counts: dict[tuple[str, str], int] = {}
+    for label, surface in field.switches.items():
+        used = sorted({v for term, weight in surface.items() if weight for v in term})
+        axes = dict.fromkeys(names.time if v.is_wave else term_name((v,), names, []) for v in used)
+        key = "kink" if label in field.kinks else "switch", ", ".join(axes)
+        counts[key] = counts.get(key, 0) + 1
+    plurals = {"kink": "kinks", "switch": "switches"}
+    words = [
+        f"{f'a {kind}' if count == 1 else f'{count} {plurals[kind]}'} in {axes}"
+        for (kind, axes), count in counts.items()
+    ]
+    if field.modes > 1:
+        words.append(f"{field.modes} modes and {len(field.edges)} transitions")
+    words += [f"a reset of {names.states[row]}" for row in field.jumping]
+    words += ["a smooth step"] if field.gates else []
+    return _listed(words) + (" at samples" if field.period else "") or "no switch"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _combined(estimates: Estimates, factors: dict[Parameter, float]) -> Estimate:
+    values, covariance = estimates.jointly([*factors])
+    weights = np.array([*factors.values()])
+    return Estimate(float(weights @ values), max(float(weights @ covariance @ weights), 0) ** 0.5)
+
+
+def _is_zero(number: Estimate, beside: float) -> bool:
+    size = abs(number.value) / abs(beside)
+    return size < _SLIGHT or (size < 10 * _SLIGHT and abs(number.value) < _ERRORS * number.error)

@@ -1,0 +1,66 @@
+"""What a candidate may have: what the user said of its switches, and what the data can show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import Surface, factors, height, row_of
+from pwcore.fitting.propose.waves import has_slow_wave
+from pwcore.fitting.refine.likelihood import Fit
+
+MOST_SWITCHES = 10  # with kinks, when their number is not given
+GENTLEST_STEP = 0.08  # of the spread: a gate that is sharper is taken for a switch
+
+
+@dataclass(frozen=True)
+class Constraints:
+    planes: Sequence[Surface] = ()  # that every candidate has, with the first labels
+    count: int | None = None  # of all its switches, which are then planes; None for any parts
+
+    @property
+    def is_open(self) -> bool:
+        return self.count is None
+
+    def has_room(self, field: PolynomialField) -> bool:
+        return len(field.switches) < (MOST_SWITCHES if self.count is None else self.count)
+
+    def allow(self, field: PolynomialField) -> bool:
+        if self.count is None:
+            return len(field.switches) <= MOST_SWITCHES
+        return not field.edges and len(field.planes) == len(field.switches) <= self.count
+
+    def lacking(self, field: PolynomialField) -> int:
+        """How many planes it must yet gain."""
+        return max((self.count or 0) - len(field.planes), 0)
+
+    def sought(self, field: PolynomialField) -> list[int]:
+        """The labels of the switches that were not given."""
+        return [label for label in field.switches if label >= len(self.planes)]
+
+    def faults(self, fit: Fit) -> int:
+        """The planes that it lacks, and the sought ones that no run reaches."""
+        field, segments = fit.field, fit.segments
+        if not (self.is_open and (sought := self.sought(field))):
+            return self.lacking(field)
+        records, at = segments.problem.records, segments.samples
+        points = field.variables(records.t[at], fit.path[:, :-1], records.u[at])
+        heights = [height(field.switches[label], points) for label in sought]
+        return sum(not (np.any(each <= 1e-6) and np.any(each >= -1e-6)) for each in heights)
+
+
+def false_curves(fit: Fit) -> int:
+    """How many gates are steps, waves are parabolas, and conics are two planes."""
+    field = fit.field
+    slopes = [np.linalg.norm(row_of(each, field.dim)[:-1]) for each in field.gates.values()]
+    steps = sum(bool(slope > 1 / GENTLEST_STEP) for slope in slopes)
+    pairs = sum(len(factors(each, field.dim)) > 1 for each in field.switches.values())
+    return steps + pairs + has_slow_wave(field, fit.segments.problem)
+
+
+def obscurity(fit: Fit) -> int:
+    """Of two forms that fit about as well, that with less of this reads better. Memory is the
+    largest claim, so it counts double.
+    """
+    return false_curves(fit) + 2 * (fit.field.modes > 1)

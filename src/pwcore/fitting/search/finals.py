@@ -1,0 +1,122 @@
+"""A whole search: from a start, through the candidates, to one model on all the data that help."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from pwcore.fitting.choose.forecasts import USEFUL
+from pwcore.fitting.choose.lengthening import lengthen
+from pwcore.fitting.choose.prices import flexibility
+from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_unsteady_terms
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.refine.least_squares import converged_in_step, on_segments, refine
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.candidate import Candidate
+from pwcore.fitting.search.context import Context
+from pwcore.fitting.search.driver import Search
+from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS
+from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
+
+_TELLING, _MOST_GROWTHS = 0.3, 2  # an imperfection, and how often segments may grow to show it
+_RUNNERS_UP = 2  # candidates beside the likeliest that are fitted on longer segments
+_DEARER = 4  # times the squared error of forecasts: the most that dropping terms may cost
+_STEPS = 4  # smaller models that are offered to the forecasts
+
+
+class Outcome(NamedTuple):
+    fit: Fit
+    moves: tuple[str, ...]
+    rivals: list[Rival]
+
+
+def best_model(context: Context, start: PolynomialField | None = None) -> Outcome:
+    """The search begins from any field in the problem's units; by default, from an affine one."""
+    search, root = begun(context, start)
+    context, leader = search.context, search.explore(root, ADDITIONS)
+    finalists = [_extended(leader, context)]
+    if context.comparison.confirms(finalists[0].fit):
+        finalists += [_beside(finalists[0].fit, each) for each in close_rivals(leader, search)]
+    else:
+        finalists += [_extended(each, context) for each in _runners_up(leader, search)]
+        # Long segments show terms that short ones do not.
+        long = [each for each in finalists if each.fit.imperfection and _is_longer(each, leader)]
+        finalists += [each._replace(fit=select(each.fit, ROUNDS)) for each in long]
+
+    context.report("choosing the terms")
+    winner = _best(finalists, context)
+    revised = search.revised(winner._replace(fit=converged_in_step(winner.fit)))
+    finalists = [revised, *(each for each in finalists if each is not winner)]
+    if context.comparison.is_in_doubt(revised.fit):
+        finalists.append(winner)
+        if _is_longer(revised, leader):
+            late = Search(context)
+            late.explore(revised, LATE_ADDITIONS)
+            finalists += late.pool
+
+    winner, fits = _best(finalists, context), [each.fit for each in finalists]
+    fit = _simplified(winner.fit, fits, context)
+    return Outcome(fit, winner.moves, rivals_of(fit, fits, search))
+
+
+def begun(context: Context, start: PolynomialField | None = None) -> tuple[Search, Candidate]:
+    """On segments so long that the first candidate shows what it lacks. Free starts hide that."""
+    fit = context.begun(start or context.affine, context.problem)
+    while True:
+        search, fit = Search(context), refine(fit)
+        search.pool.append(plain := Candidate(fit, (), fit, fit))
+        root = search.developed(plain)
+        is_whole = len(fit.segments) == len(context.problem.records.bounds)
+        is_telling = root.fit.imperfection > _TELLING or context.is_settled(root.fit)
+        if is_telling or is_whole or context.growths == _MOST_GROWTHS:
+            return search, root
+        context = replace(context, growths=context.growths + 1)
+        fit = on_segments(fit, context.segments(context.problem))
+
+
+def _extended(candidate: Candidate, context: Context) -> Candidate:
+    return candidate._replace(fit=context.extended(candidate.fit))
+
+
+def _is_longer(one: Candidate, other: Candidate) -> bool:
+    return bool(one.fit.segments.sizes.max() > other.fit.segments.sizes.max())
+
+
+def _beside(other: Fit, candidate: Candidate) -> Candidate:
+    """On the same pieces of the data as another fit."""
+    fit = candidate.fit
+    segments = fit.segments.of(fit.segments.problem, other.segments.bounds, fit.segments.max_step)
+    return candidate._replace(fit=refine(on_segments(fit, segments)))
+
+
+def _best(candidates: list[Candidate], context: Context) -> Candidate:
+    faults = {each.fit: context.constraints.faults(each.fit) for each in candidates}
+    able = {each.fit: each for each in candidates if faults[each.fit] == min(faults.values())}
+    return able[context.comparison.best([*able])]
+
+
+def _runners_up(leader: Candidate, search: Search) -> list[Candidate]:
+    """The few others that forecast best for their size, no two with the same terms."""
+    context, first = search.context, search.pool[0]
+    forecasts = context.comparison.forecasts.within_reach(context.extended(leader.fit))
+    others = list({frozenset(each.fit.field.free): each for each in search.pool}.values())
+    others += [each._replace(fit=straightened(each.fit)) for each in others]
+    others += [first._replace(fit=fit) for fit in shrinkage(first.fit, _STEPS)]
+    distinct = {frozenset(leader.fit.field.free): leader}
+    for each in sorted(others, key=lambda each: forecasts.score(each.fit, flexibility(each.fit))):
+        if len(distinct) <= _RUNNERS_UP and not context.constraints.faults(each.fit):
+            distinct.setdefault(frozenset(each.fit.field.free), each)
+    return list(distinct.values())[1:]
+
+
+def _simplified(winner: Fit, finalists: list[Fit], context: Context) -> Fit:
+    """Each choice is among all the finalists, lest small losses add up."""
+    comparison, faults = context.comparison, context.constraints.faults
+    if not comparison.is_in_doubt(winner):
+        return winner
+    pool = [winner, *finalists, *shrinkage(winner, _STEPS)]
+    best = comparison.best([fit for fit in pool if faults(fit) <= faults(winner)])
+    forecasts, steady = comparison.forecasts.within_reach(winner), without_unsteady_terms(best)
+    # Terms that stand in for each other all look unsteady, though the model needs them.
+    bound = min(USEFUL, _DEARER * forecasts.error(best))
+    best = steady if forecasts.error(steady) < bound and faults(steady) <= faults(best) else best
+    return best if best in finalists else lengthen(best, forecasts, context.report)
