@@ -207,7 +207,7 @@ def converged_in_step(fit: Fit, roughly: bool = False) -> Fit:
     """
     while True:
         scale = fit.segments.problem.timescale
-        finest = _ROUGH_STEP * scale * fit.noise.min() ** 0.25 if roughly else 0
+        finest = _ROUGH_STEP * scale * fit.noise.max() ** 0.25 if roughly else 0
         if (
             step := _needed_step(fit, max(finest, min(_FINEST_STEP * scale, 1)))
         ) >= fit.segments.max_step:

@@ -122,10 +122,8 @@ class Context:
         """Whether it leaves nothing to explain, even in long runs."""
         if fit.imperfection or self.constraints.lacking(fit.field):
             return False
-        if fit.is_at_floor:
-            return True
         long = self.extended(fit)
-        return self.comparison.confirms(long) and lack_of_fit(long)[0] == 1
+        return self.comparison.confirms(long) and (long.is_at_floor or lack_of_fit(long)[0] == 1)
 
     def lacks_much(self, fit: Fit) -> bool:
         """Whether parts of the rarer kinds are worth seeking."""

@@ -16,7 +16,7 @@ from pwcore.fitting.search.candidate import Candidate, Ranking
 from pwcore.fitting.search.context import Context, Proposer, is_on_track
 from pwcore.fitting.search.proposers import REVISIONS
 
-BUDGET = 5e6  # of the kernel's steps, which are counted in place of seconds so that results repeat
+BUDGET = 3e6  # of the kernel's steps, which are counted in place of seconds so that results repeat
 _BEAM = 2  # candidates of different structure that are built on in each generation
 _PATIENCE = 2  # generations in a row that may bring no new leader: some planes pay only in pairs
 
@@ -25,16 +25,17 @@ class Search:
     def __init__(self, context: Context, budget: float = BUDGET) -> None:
         self.context, self.ranking = context, Ranking(context.constraints)
         self.last_step = steps_taken() + budget
+        self.heard: set[Proposer] = set()
         self.pool: list[Candidate] = []  # each addition, as it was found and as it was revised
         self.losers: list[Candidate] = []  # the revisions that did not pay
 
-    def explore(self, start: Candidate, additions: Sequence[Proposer]) -> Candidate:
+    def explore(self, leader: Candidate, additions: Sequence[Proposer]) -> Candidate:
         """The likeliest candidate that additions lead to, one generation after another."""
-        leader, beam, setbacks, built_on = start, [start], 0, set()
+        beam, setbacks, built_on = [leader], 0, set()
         while beam and setbacks < (1 if is_on_track(leader.fit) else _PATIENCE):
             built_on |= {skeleton(each.fit.field) for each in beam}
             before, born, self.context.leader = leader, len(self.pool), leader.fit
-            for child in self.children(beam, additions, is_first=beam[0] is start):
+            for child in self.children(beam, additions):
                 if self.ranking.takes_the_lead(child.fit, leader.fit):
                     leader, self.context.leader = child, child.fit
                     if self.context.is_settled(leader.fit) or leader.fit.slides:
@@ -45,13 +46,12 @@ class Search:
             beam = [leader] if is_on_track(leader.fit) else self.ranking.best_few(new, _BEAM)
         return leader
 
-    def children(
-        self, beam: list[Candidate], additions: Sequence[Proposer], is_first: bool
-    ) -> Iterator[Candidate]:
-        """The first generation hears every proposer, however much the early ones spend."""
+    def children(self, beam: list[Candidate], additions: Sequence[Proposer]) -> Iterator[Candidate]:
+        """Every proposer is heard once, however much the others have spent."""
         for proposer, parent in product(additions, beam):
-            if steps_taken() > self.last_step and not is_first:
-                return
+            if steps_taken() > self.last_step and proposer in self.heard:
+                continue
+            self.heard.add(proposer)
             for move, fit in self.tried(proposer, parent.fit, ITERATIONS):
                 self.pool.append(plain := Candidate(fit, (*parent.moves, move), fit, parent.fit))
                 if self.ranking.is_worth_revising(fit, parent, self.context.leader or parent.fit):

@@ -97,10 +97,14 @@ def _best(candidates: list[Candidate], context: Context) -> Candidate:
 def _runners_up(leader: Candidate, search: Search) -> list[Candidate]:
     """The few others that forecast best for their size, no two with the same terms."""
     context, first = search.context, search.pool[0]
-    forecasts = context.comparison.forecasts.within_reach(context.extended(leader.fit))
+    comparison, long = context.comparison, context.extended(leader.fit)
+    forecasts = comparison.forecasts.within_reach(long)
     others = list({frozenset(each.fit.field.free): each for each in search.pool}.values())
-    others += [each._replace(fit=straightened(each.fit)) for each in others]
-    others += [first._replace(fit=fit) for fit in shrinkage(first.fit, _STEPS)]
+    if comparison.is_in_doubt(long):
+        others += [each._replace(fit=straightened(each.fit)) for each in others]
+        others += [first._replace(fit=fit) for fit in shrinkage(first.fit, _STEPS)]
+    else:  # then one that leaves more than noise cannot win
+        others = [each for each in others if not each.fit.imperfection]
     distinct = {frozenset(leader.fit.field.free): leader}
     for each in sorted(others, key=lambda each: forecasts.score(each.fit, flexibility(each.fit))):
         if len(distinct) <= _RUNNERS_UP and not context.constraints.faults(each.fit):
