@@ -66,12 +66,9 @@ class Dictionary:
         """With a part on another axis, where that explains about as much."""
         for part in (each for each in chosen if each.places):
             others = {other: places for other, places in chosen.items() if other is not part}
-            family = self.families[type(part), part.axis.size]
-            family = [
-                at
-                for at in family
-                if self.parts[at].axis.surface.keys() != part.axis.surface.keys()
-            ]
+            terms = part.axis.surface.keys()
+            alike = self.families[type(part), part.axis.size]
+            family = [at for at in alike if self.parts[at].axis.surface.keys() != terms]
             if not family:
                 continue
             totals = self._worths(others, self.columns[:, family], self.lengths[:, family])
