@@ -66,6 +66,16 @@ def test_clips_as_printed_are_the_field(offset, rng, tmp_path):
     assert (loaded.parts, loaded.rivals) == (model.parts, model.rivals)
 
 
+def test_a_given_plane_may_face_either_way_and_other_terms_may_be_excluded():
+    y, u = records(FRICTION)
+    backwards = [pwcore.Hyperplane([0, -1], 0)]
+    (part,) = pwcore.fit(y, TIMES, inputs=u, second_order=True, switches=backwards).parts
+    assert (part.kind, part.numbers["force"].value) == ("friction", pytest.approx(0.5, abs=0.02))
+    y, u = records(SATURATION)
+    (part,) = pwcore.fit(y, TIMES, inputs=u, second_order=True, exclude="x1^2 ...").parts
+    assert part.kind == "saturation"
+
+
 def test_two_kinks_of_different_slopes_are_no_clip():
     model = fit_of([Law(Shape.RAMP, 1, -3, U, -0.6), Law(Shape.RAMP, 1, 1.5, -U, -0.6)])
     assert [part.kind for part in model.parts] == ["kink", "kink"]

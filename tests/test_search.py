@@ -112,11 +112,12 @@ def test_where_exactness_is_confirmed_the_likelihood_decides_at_a_price():
 def test_where_no_model_is_exact_the_forecasts_decide():
     context = context_of(FRICTION + SATURATION)
     smooth = fitted(context)
-    bent = fitted(context, with_part(context.affine, {POSITION: 1.0, (): -0.8}, kink))
-    unstable = replace(bent, field=bent.field.setting({Coefficient(1, SPEED): 0.2}))
+    # A field that blows up, credited with far smaller residuals on the short segments.
+    field = smooth.field.setting({Coefficient(1, SPEED): 0.2})
+    unstable = replace(smooth, field=field, squares=smooth.squares / 1.5)
     comparison, errors = context.comparison, context.comparison.forecasts.error
-    assert comparison.is_in_doubt(bent) and errors(unstable) > 1 > errors(smooth)
-    assert unstable.deviance < smooth.deviance  # it has kept the residuals of a stable field
+    assert is_likelier(unstable, smooth) and unstable.imperfection
+    assert errors(unstable) > 1 > errors(smooth)
     assert comparison.best([unstable, smooth]) is smooth
     assert "forecasts" in comparison.reason(unstable, smooth, smooth)
 

@@ -65,9 +65,9 @@ class Comparison:
 
 
 def _times(ratio: float) -> str:
-    if ratio > 100:
-        return "over 100 times as large"
-    return f"{ratio:.2g} times as large" if ratio > 2 else f"{100 * (ratio - 1):.2g}% larger"
+    if ratio >= 2:
+        return "over 100 times as large" if ratio > 100 else f"{ratio:.1f} times as large"
+    return f"{ratio - 1:.1%} larger" if ratio > 1.001 else "only just larger"
 
 
 def lead_over(fit: Fit, other: Fit) -> float:

@@ -5,7 +5,7 @@ from pwcore.fitting.field.surfaces import pivot_of
 from pwcore.fitting.field.terms import Term
 from pwcore.fitting.refine.likelihood import Fit
 
-Skeleton = tuple[str, tuple[Term, ...]]
+Skeleton = tuple[str, tuple[Term, ...], tuple[int, ...]]
 
 
 def structure_of(field: PolynomialField) -> str:
@@ -24,8 +24,11 @@ def structure_of(field: PolynomialField) -> str:
 
 
 def skeleton(field: PolynomialField) -> Skeleton:
-    """Its structure, and on what its switches mainly depend. Its smooth terms do not count."""
-    return structure_of(field), tuple(sorted(map(pivot_of, field.switches.values())))
+    """Its structure, and on what its surfaces mainly depend. Its smooth terms do not count."""
+    switches, guards = (
+        sorted(map(pivot_of, each.values())) for each in (field.switches, field.guards)
+    )
+    return structure_of(field), (*switches, *guards), (*field.jumping,)
 
 
 def describe(fit: Fit) -> str:

@@ -45,15 +45,15 @@ def possible_bands(field: PolynomialField) -> list[Band]:
         own = [key for key in field.coefficients if {kink(label), sign(label)} & {*key.term}]
         surface = field.switches[label]
         is_sought = Weight(sign(label), ()) in field.free and surface[pivot_of(surface)] == 1
-        return is_sought and all(key.term == (kink(label),) for key in own)
+        # What the user holds is a coefficient beside ``max(0, s)``, and is printed so.
+        is_held = any(key.term in surface for key in field.known.held)
+        return is_sought and not is_held and all(key.term == (kink(label),) for key in own)
 
     def form(label: int) -> tuple:
         surface = field.switches[label]
         return surface.keys(), pivot_of(surface), rows_of(field, sign(label))
 
-    # What the user holds is a coefficient beside ``max(0, s)``, and is printed so.
-    plain = [] if field.known.held else [*filter(is_plain, field.kinks)]
-    plain.sort(key=lambda label: -field.switches[label][()])
+    plain = sorted(filter(is_plain, field.kinks), key=lambda label: -field.switches[label][()])
     return [Band(*pair) for pair in combinations(plain, 2) if form(pair[0]) == form(pair[1])]
 
 

@@ -1,6 +1,7 @@
 """Maximum likelihood: from a problem to a model, with its uncertainty and its warnings."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,8 @@ from pwcore.fitting.check.uncertainty import (
     within_brackets,
 )
 from pwcore.fitting.choose.progress import skeleton
+from pwcore.fitting.field.bands import bands_of
+from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME, Coefficient
 from pwcore.fitting.hidden.forms import Forms
@@ -112,12 +115,13 @@ def identify(
         remembers = not (whole or fit.field.jumping) and lacks_a_state(fit)
         doubt = _DISPUTED if disputed else _doubt(fit, covariance, counts)
         field, covariance = with_even_bands(*with_leeways(fit, covariance))
-    rivals = {outline(each.fit.field, names): each for each in _rivals(fit, outcomes)}
+    rivals: dict[str, Rival] = {}
+    for rival in sorted(_rivals(fit, outcomes), key=lambda each: not each.does_as_well):
+        rivals.setdefault(outline(rival.fit.field, names), rival)
     for words in (words for words, each in rivals.items() if each.does_as_well):
         doubt = doubt or "a model of another structure does as well"
-        notes.append(
-            f"A model with {words} does as well. Other runs or inputs may tell them apart."
-        )
+        notes.append(f"A model with {words} does as well. Other data may tell the two apart.")
+    notes = [_with_edges_named(note, field) for note in notes]
     if constraints.lacking(fit.field):
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
     if frequency is None and TIME not in fit.field.waves:
@@ -153,6 +157,15 @@ def _rivals(fit: Fit, outcomes: list[Outcome]) -> list[Rival]:
         return skeleton(fit.field), fit.field.dim, fit.segments.problem.lags
 
     return next((each.rivals for each in reversed(outcomes) if form(each.fit) == form(fit)), [])
+
+
+def _with_edges_named(note: str, field: PolynomialField) -> str:
+    """The equations have no line for the symbols of a clip's two edges."""
+    for band in bands_of(field):
+        low, high = (f"s{[*field.switches].index(label) + 1}" for label in band)
+        if re.search(rf"\b({low}|{high})\b", note):
+            note += f" Here {low} and {high} are the edges of a clip."
+    return note
 
 
 def _traced(fit: Fit, hidden: int) -> Fit:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -39,62 +40,59 @@ class Describer:
 
     def parts(self) -> Iterator[Part]:
         field, bands = self.printer.field, bands_of(self.printer.field)
+        yield from map(self.band, bands)
         for label in field.switches:
-            if any(label == band.low for band in bands):
-                yield self.band(next(band for band in bands if band.low == label))
-            if not any(label in band for band in bands):
-                yield from [self.jump(label)] if sign(label) in field.used else ()
-                yield from [self.bend(label)] if label in field.kinks else ()
+            if sign(label) in field.used:
+                yield self.jump(label)
+            if label in field.kinks and not any(label in band for band in bands):
+                yield self.bend(label)
         if field.modes > 1:
             yield self.memory()
-        # One impact has a loop in each mode.
-        loops = {edge.conditions: k for k, edge in reversed([*enumerate(field.edges)])}
-        for number in sorted(loops.values()):
-            for row in range(field.dim):
-                if reset(number, row) in field.arguments:
-                    yield self.reset(number, row)
+        seen = set()  # one impact has a loop in each mode
+        for (number, edge), row in product(enumerate(field.edges), range(field.dim)):
+            which = edge.conditions, row, None if edge.source == edge.target else number
+            if reset(number, row) in field.arguments and which not in seen:
+                seen.add(which)
+                yield self.reset(number, row)
 
     def jump(self, label: int) -> Part:
         field, plain, owner = self.printer.field, self.printer.plain, sign(label)
-        rows, axis = rows_of(field, owner), self.axis(owner)
-        varying = {v for key in field.coefficients if owner in key.term for v in key.term} - {owner}
-        numbers = {"place": self.place(owner)}
+        own = [key for key in field.coefficients if owner in key.term]
+        varying = {variable for key in own for variable in key.term} - {owner}
+        aside = f", and more or less with {self.factors(varying)}" if varying else ""
+        axis, way, numbers = self.axis(owner), self.way(owner), {"place": self.place(owner)}
         if stiction_of(label) in field.values:
             numbers["breakaway"] = plain[stiction_of(label)]
-        is_at_rest = axis in self.velocities and _is_zero(numbers["place"], self.spread(owner))
-        if axis and is_at_rest and axis.number in rows:
-            way = plain.values[Weight(owner, (axis,))]
-            numbers["force"] = plain.scaled(Coefficient(axis.number, (owner,)), -way)
-            if varying or numbers["force"].value > 0:
-                text = f"dry friction of {numbers['force'].bare} in {self.rate(axis.number)}"
-                text += f", and more or less with {self.factors(varying)}" if varying else ""
-                if "breakaway" in numbers:
-                    text += f", which takes {numbers['breakaway'].bare} times that to break away"
-                return Part("friction", text, numbers)
-        jumps = {self.rate(row): plain.scaled(Coefficient(row, (owner,)), 2) for row in rows}
-        sizes = _listed([f"{name} jumps by {each.bare}" for name, each in jumps.items()])
-        aside = f", and more or less with {self.factors(varying)}" if varying else ""
-        return Part("switch", f"{sizes} where {self.level(owner)}{aside}", numbers | jumps)
+            aside += f", which takes {numbers['breakaway'].bare} times that to break away"
+        if axis and axis in self.velocities and _is_zero(numbers["place"], self.spread(owner)):
+            force = plain.scaled(Coefficient(axis.number, (owner,)), -way)
+            # Far from a state's zero, the constant part of a force that varies may have any sign.
+            if field.values.get(Coefficient(axis.number, (owner,)), 0) * way < 0:
+                text = f"dry friction of {force.bare} in {self.rate(axis.number)}{aside}"
+                return Part("friction", text, numbers | {"force": force})
+        rows = sorted({key.row for key in own})
+        jumps = {self.rate(row): plain.scaled(Coefficient(row, (owner,)), 2 * way) for row in rows}
+        sizes = [f"{n} jumps by {c.bare}" if c.value else f"{n} jumps" for n, c in jumps.items()]
+        return Part("switch", f"{_listed(sizes)} where {self.level(owner)}{aside}", numbers | jumps)
 
     def bend(self, label: int) -> Part:
         field, plain, owner = self.printer.field, self.printer.plain, sign(label)
-        axis, way = self.axis(owner), plain.hinges.get(label, 0)
-        rows = sorted({key.row for key in field.coefficients if kink(label) in key.term})
-        if any(len(key.term) > 1 and kink(label) in key.term for key in field.coefficients):
+        own = [key for key in field.coefficients if kink(label) in key.term]
+        rows, numbers = sorted({key.row for key in own}), {"place": self.place(owner)}
+        if any(len(key.term) > 1 for key in own):
             text = f"a kink in {_listed([*map(self.rate, rows)])} where {self.level(owner)}"
-            return Part("kink", text, {"place": self.place(owner)})
-        slopes = {
-            self.rate(row): plain.scaled(Coefficient(row, (kink(label),)), 1 if way else 2)
-            for row in rows
-        }
-        (first, *_), numbers = slopes.values(), {"place": self.place(owner)} | slopes
-        is_own_row = axis and [self.velocity_of.get(axis.number)] == rows
-        if axis and axis.kind == Kind.STATE and is_own_row and first.value * way < 0:
+            return Part("kink", text, numbers)
+        # The side of its axis on which it acts; 0 if it is printed as acting on both.
+        axis, side = self.axis(owner), plain.hinges.get(label, 0) * self.way(owner)
+        keys = {self.rate(row): Coefficient(row, (kink(label),)) for row in rows}
+        slopes = {name: plain.scaled(key, 1 if side else 2) for name, key in keys.items()}
+        first = next(iter(slopes.values()))
+        if self.velocity_along(axis) == rows[0] == rows[-1] and first.value * side < 0:
             stiffness = Estimate(abs(first.value), first.error)
             text = f"a soft stop beyond {self.level(owner)}, of stiffness {stiffness.bare}"
             return Part("stop", text, numbers | {"stiffness": stiffness})
         changes = [f"the slope of {name} changes by {each.bare}" for name, each in slopes.items()]
-        return Part("kink", f"{_listed(changes)} where {self.level(owner)}", numbers)
+        return Part("kink", f"{_listed(changes)} where {self.level(owner)}", numbers | slopes)
 
     def band(self, band: Band) -> Part:
         printer, owner = self.printer, sign(band.low)
@@ -112,9 +110,8 @@ class Describer:
         inside, outside = Coefficient(row, (kink(band.low),)), Coefficient(row, terms[0])
         first, last = (estimates.scaled(edge, -1 / unit) for edge in (low, high))
         slope, edges = estimates.scaled(inside, unit), f"{first.bare} and {last.bare}"
-        if _is_zero(
-            _combined(estimates, {low: 1 / unit, high: 1 / unit}), last.value - first.value
-        ):
+        middle = _combined(estimates, {low: 1 / unit, high: 1 / unit})
+        if _is_zero(middle, last.value - first.value):
             edges = f"±{_combined(estimates, {low: 0.5 / unit, high: -0.5 / unit})}"
         numbers = {"low": first, "high": last, "slope": slope}
 
@@ -125,9 +122,8 @@ class Describer:
             return Part("dead zone", f"{name} has a dead zone, with edges at {edges}", numbers)
         if {*terms} <= {(state(position),) for position in self.velocity_of} and slope.value > 0:
             kind, words = ("gap", "a gap") if axis else ("backlash", "backlash")
-            text = (
-                f"{words} in {name}, with edges at {edges} and a stiffness of {slope.bare} beyond"
-            )
+            text = f"{words} in {name}, with edges at {edges}, beyond which the stiffness is "
+            text += f"greater by {slope.bare}"
             return Part(kind, text, numbers)
         text = f"the slope of {self.rate(row)} in {name} differs by {slope.bare} between {edges}"
         return Part("band", text, numbers)
@@ -151,7 +147,7 @@ class Describer:
         stop = guard(self.printer.field.edges[number].conditions[0][0])
         axis, numbers = self.axis(stop), {"place": self.place(stop)}
         restitution = plain.scaled(Weight(owner, (state(row),)), -1)
-        if axis and self.velocity_of.get(axis.number) == row and restitution.value > 0:
+        if self.velocity_along(axis) == row and restitution.value > 0:
             text = f"an impact at {self.level(stop)}, with a restitution of {restitution.bare}"
             return Part("impact", text, numbers | {"restitution": restitution})
         name, value = self.printer.names.states[row], self.printer.argument(plain, owner)
@@ -167,6 +163,9 @@ class Describer:
                 pairs[row] = terms[0][0].number
         return {row: other for row, other in pairs.items() if row != other}
 
+    def velocity_along(self, axis: Variable | None) -> int | None:
+        return self.velocity_of.get(axis.number) if axis and axis.kind == Kind.STATE else None
+
     @property
     def velocities(self) -> set[Variable]:
         return {*map(state, self.velocity_of.values())}
@@ -174,11 +173,8 @@ class Describer:
     def axis(self, owner: Variable) -> Variable | None:
         """The one state or input on which a switch or a guard depends, if there is only one."""
         terms = [term for term, c in self.printer.field.arguments[owner].items() if term and c]
-        is_single = len(terms) == len(terms[0]) == 1 and terms[0][0].kind in (
-            Kind.STATE,
-            Kind.INPUT,
-        )
-        return terms[0][0] if is_single else None
+        is_single = len(terms) == len(terms[0]) == 1
+        return terms[0][0] if is_single and terms[0][0].kind in (Kind.STATE, Kind.INPUT) else None
 
     def way(self, owner: Variable) -> int:
         pivot = pivot_of(self.printer.field.arguments[owner])
@@ -218,7 +214,9 @@ def outline(field: PolynomialField, names: Names) -> str:
         for (kind, axes), count in counts.items()
     ]
     if field.modes > 1:
-        words.append(f"{field.modes} modes and {len(field.edges)} transitions")
+        pivots = sorted({v for each in field.guards.values() for v in pivot_of(each)})
+        spelt = ", ".join(dict.fromkeys(term_name((v,), names, []) for v in pivots))
+        words.append(f"{field.modes} modes that turn on {spelt or 'nothing'}")
     words += [f"a reset of {names.states[row]}" for row in field.jumping]
     words += ["a smooth step"] if field.gates else []
     return _listed(words) + (" at samples" if field.period else "") or "no switch"

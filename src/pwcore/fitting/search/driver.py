@@ -1,4 +1,4 @@
-"""The beam search. It alone refines what the proposers suggest, and decides what is built on."""
+"""The beam search. Proposers only suggest; it decides what is kept, and what is built on."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -60,7 +60,7 @@ class Search:
     def developed(self, plain: Candidate) -> Candidate:
         best = self.revised(plain._replace(fit=converged_in_step(plain.fit, roughly=True)))
         self.pool.append(best)
-        self.context.report(describe(best.fit))
+        self.context.report(", after ".join([describe(best.fit), *plain.moves[-1:]]))
         return best
 
     def revised(self, best: Candidate) -> Candidate:

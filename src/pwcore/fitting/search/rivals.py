@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from pwcore.fitting.choose.comparison import lead_over, share_segments
-from pwcore.fitting.choose.progress import Skeleton, skeleton
+from pwcore.fitting.choose.progress import Skeleton, skeleton, structure_of
+from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
-from pwcore.fitting.search.constraints import false_curves
+from pwcore.fitting.search.constraints import false_curves, obscurity
 from pwcore.fitting.search.driver import Search
 
 _LISTED = 3
@@ -31,8 +32,10 @@ def nearest(leader: Fit, search: Search) -> list[Candidate]:
 
 
 def close_rivals(leader: Candidate, search: Search) -> list[Candidate]:
-    bound = _CLOSE * leader.fit.significance
-    return [each for each in nearest(leader.fit, search) if lead_over(leader.fit, each.fit) < bound]
+    """Without the forms that the leader replaced because it reads better."""
+    fit = leader.fit
+    close = [c for c in nearest(fit, search) if lead_over(fit, c.fit) < _CLOSE * fit.significance]
+    return [each for each in close if obscurity(each.fit) <= obscurity(fit)]
 
 
 def rivals_of(winner: Fit, finalists: list[Fit], search: Search) -> list[Rival]:
@@ -44,8 +47,19 @@ def rivals_of(winner: Fit, finalists: list[Fit], search: Search) -> list[Rival]:
         pairs += [(each.fit, early) for each in nearest(early, search)]
     rivals: dict[Skeleton, Rival] = {}
     for fit, other in pairs:
-        if skeleton(fit.field) not in (own, *rivals):
+        if skeleton(fit.field) not in (own, *rivals) and not _is_a_copy(fit, winner):
             is_tied = other is winner and comparison.does_as_well(fit, winner)
             reason = comparison.reason(fit, other, winner)
             rivals[skeleton(fit.field)] = Rival(fit, reason, is_tied)
     return list(rivals.values())[:_LISTED]
+
+
+def _is_a_copy(fit: Fit, winner: Fit) -> bool:
+    """A slanted plane may have its largest weight now on one state, and now on another."""
+
+    def form(field: PolynomialField) -> tuple:
+        surfaces = *field.switches.values(), *field.guards.values()
+        terms = sorted(sorted(filter(None, each)) for each in surfaces)
+        return structure_of(field), field.jumping, terms
+
+    return form(fit.field) == form(winner.field)

@@ -53,8 +53,8 @@ def in_time(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 
 def as_switches(parent: Fit, context: Context) -> Iterator[Proposal]:
-    """If the sides of some surfaces tell the mode, there may be no memory."""
-    if parent.field.modes > 1 and not parent.field.period:
+    """If the sides of some surfaces tell the mode, there may be no memory. One event cannot."""
+    if parent.field.modes > 1 and not parent.field.period and parent.edge_counts.sum() > 1:
         plain = context.with_affine_terms(without_modes(parent.field))
         starts = [
             imitating(parent, field)

@@ -11,6 +11,7 @@ from pwcore.fitting.propose.start import regressed, with_jump, with_jumps_across
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
+from pwcore.fitting.search.proposers.imitation import imitating
 
 _OUTSIDERS = 3  # switches other than planes that may start in a race
 
@@ -37,7 +38,8 @@ def factored(parent: Fit, context: Context) -> Iterator[Proposal]:
     """A curve may be only the product of two planes."""
     for label, surface in parent.field.switches.items():
         if len(planes := factors(surface, parent.field.dim)) > 1:
-            start = restarted(parent.field.without_switch(label), planes, True, parent, context)
+            plain = context.with_affine_terms(parent.field.without_switch(label))
+            start = imitating(parent, with_jumps_across(plain, planes, context.problem.rows, True))
             yield Proposal("two planes for a curve", [start], has_spare_terms=True)
 
 
@@ -51,7 +53,7 @@ def with_one_of(
     """
     field, problem = parent.field, parent.segments.problem
     starts = [
-        restarted(field, [each], v, parent, context) for each in surfaces for v in (False, True)
+        _restarted(field, [each], v, parent, context) for each in surfaces for v in (False, True)
     ]
     yield Proposal(move, sorted(starts, key=lambda fit: fit.deviance)[:most])
     if surfaces and not field.is_affine:
@@ -61,7 +63,7 @@ def with_one_of(
         yield Proposal(move, [*map(parent.with_field, fields)])
 
 
-def restarted(
+def _restarted(
     field: PolynomialField,
     surfaces: Sequence[Surface],
     varying: bool,

@@ -44,13 +44,13 @@ def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
     for one, other in combinations(owners, 2):
         if pivot_of(field.arguments[one]) == pivot_of(field.arguments[other]):
             options.append(without_part(without_part(field, one), other))
-    if field.modes > 1:
-        options.append(without_modes(field))
-    stepwise = Stepwise(parent)
-    losses = [stepwise.reduced_to(option) for option in options]
-    for loss, smaller in sorted(losses, key=lambda pair: pair[0]):
-        if loss < _HOPEFUL * parent.significance:
+    stepwise, bound = Stepwise(parent), _HOPEFUL * parent.significance
+    for loss, smaller in sorted(map(stepwise.reduced_to, options), key=lambda pair: pair[0]):
+        if loss < bound:
             yield Proposal("a part less", [safer_start(parent, smaller)])
+    shared = field.keeping(lambda key: not {*field.mode_sets} & {*key.term})
+    if field.modes > 1 and stepwise.reduced_to(shared)[0] < bound:
+        yield Proposal("no modes", [imitating(parent, without_modes(field))])
 
 
 def unbent(parent: Fit, context: Context) -> Iterator[Proposal]:
