@@ -13,6 +13,7 @@ from scipy.special import chdtri, fdtri
 
 from pwcore.fitting.choose.score_test import ScoreTest
 from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.surfaces import is_flat
 from pwcore.fitting.field.terms import (
     TIME,
     Coefficient,
@@ -60,7 +61,12 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
 
 def size(fit: Fit) -> float:
     """In parameters. A surface that was sought pays twice more for being the best of so many."""
-    return flexibility(fit) + 2 * len(_sought(fit.field))
+    sought = _sought(fit.field)
+    # A tilt towards an input, or a slight curve, was the best of still more.
+    wider = [
+        sign(k) for k, each in fit.field.switches.items() if len(each) > 2 and not is_flat(each)
+    ]
+    return flexibility(fit) + 2 * len(sought) + 2 * len(sought.intersection(wider))
 
 
 def flexibility(fit: Fit) -> float:

@@ -20,6 +20,7 @@ from pwcore.fitting.field.transitions import with_relay
 from pwcore.fitting.propose.axes import Axis
 from pwcore.types import Array
 
+_TURNS = 3
 _ALIKE = 0.25  # of the spread
 _SHARPEST = 0.08  # of the spread: a band or a gate that is narrower is a step
 
@@ -147,6 +148,12 @@ class Relay(Part):
     def along(cls, axis: Axis) -> Iterator[Self]:
         pairs = combinations(axis.places[::2], 2)
         return (cls(axis, pair) for pair in pairs if axis.variable)
+
+    @property
+    def is_sound(self) -> bool:
+        """One that seldom turns is only a step in time, which could stand for any slow change."""
+        turns = (np.diff(self.column()) != 0) & ~self.axis.firsts[1:]
+        return self.places[0] <= self.places[1] and turns.sum() >= _TURNS
 
     def column(self) -> Array:
         return modes_of_relay(self.axis.values, self.axis.firsts, *self.places).astype(float)

@@ -143,12 +143,16 @@ class Fit:
         return float(max(share - _WHITE_MARGIN, 0) / (1 - _WHITE_MARGIN))
 
     @property
+    def has_outliers(self) -> bool:
+        """Whether it fails in more than a few of its segments."""
+        return bool(self.weights @ self.segments.sizes <= _SOUND * self.segments.sizes.sum())
+
+    @property
     def is_exact(self) -> bool:
         """Whether the residuals are no larger than the noise, no slower, and alike throughout."""
         slowest = _SLOWER * (2 * self.segments.problem.memory - 1)
-        unbroken = self.weights @ self.segments.sizes > _SOUND * self.segments.sizes.sum()
         white = self.is_at_floor or self.inflation <= slowest
-        return bool(not self.imperfection and unbroken and white)
+        return bool(not self.imperfection and not self.has_outliers and white)
 
     @property
     def is_close(self) -> bool:

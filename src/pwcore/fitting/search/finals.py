@@ -66,8 +66,13 @@ def begun(context: Context, start: PolynomialField | None = None) -> tuple[Searc
         search.pool.append(plain := Candidate(fit, (), fit, fit))
         root = search.developed(plain)
         is_whole = len(fit.segments) == len(context.problem.records.bounds)
-        is_telling = root.fit.imperfection > _TELLING or context.is_settled(root.fit)
-        if is_telling or is_whole or context.growths == _MOST_GROWTHS:
+        is_telling = root.fit.imperfection > _TELLING or root.fit.has_outliers
+        if (
+            is_telling
+            or is_whole
+            or context.growths == _MOST_GROWTHS
+            or context.is_settled(root.fit)
+        ):
             return search, root
         context = replace(context, growths=context.growths + 1)
         fit = on_segments(fit, context.segments(context.problem))
