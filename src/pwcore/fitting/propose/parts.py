@@ -166,7 +166,10 @@ class Relay(Part):
     @property
     def upper(self) -> int:
         """The mode that it has above its thresholds, so that mode 0 is the commoner."""
-        return int(self.column().mean() < 0.5)
+        low, high = self.places
+        # Until a trajectory first leaves the band, its mode is not known, and counts for neither.
+        is_down = modes_of_relay(-self.axis.values, self.axis.firsts, -high, -low)
+        return int(self.column().sum() < is_down.sum())
 
 
 @dataclass(frozen=True, eq=False)
