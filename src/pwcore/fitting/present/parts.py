@@ -68,7 +68,8 @@ class Describer:
             force = plain.scaled(Coefficient(axis.number, (owner,)), -way)
             # Far from a state's zero, the constant part of a force that varies may have any sign.
             if field.values.get(Coefficient(axis.number, (owner,)), 0) * way < 0:
-                text = f"dry friction of {force.bare} in {self.rate(axis.number)}{aside}"
+                size = f" of {force.bare}" if force.value > 0 else ""
+                text = f"dry friction{size} in {self.rate(axis.number)}{aside}"
                 return Part("friction", text, numbers | {"force": force})
         rows = sorted({key.row for key in own})
         jumps = {self.rate(row): plain.scaled(Coefficient(row, (owner,)), 2 * way) for row in rows}
