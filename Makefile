@@ -43,5 +43,5 @@ $(READY): pyproject.toml constraints.txt
 	    $(PYTHON) -c $(NEW_ENOUGH) || { \
 	        echo "pwcore needs Python 3.11 or newer; try: make PYTHON=python3.11" >&2; exit 1; }; \
 	    $(PYTHON) -m venv --clear .venv; }
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev,peers]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev,instruments,peers]'
 	touch $@

@@ -79,7 +79,7 @@ def _column(text: str, metavar: str = "NAME") -> Any:
 def fit(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="CSV, text, xlsx, HDF5, NPZ, MAT or Parquet."),
+        typer.Argument(metavar="FILE...", help="Tables or arrays: CSV, xlsx, MAT, HDF5 and more."),
     ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")

@@ -13,7 +13,8 @@ from pwcore.fitting.bands import check_level
 from pwcore.fitting.model import Model
 from pwcore.reading.dataset import read_dataset
 from pwcore.reading.sheet import Columns, FileError, MissingColumnError
-from pwcore.reading.values import decimal_mark, has_stamps
+from pwcore.reading.stamps import has_stamps
+from pwcore.reading.values import decimal_mark
 from pwcore.reading.values import numbers as read_numbers
 
 

@@ -1,18 +1,16 @@
 """Trajectories from files, with a remark on each flaw that was handled."""
 
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.reading import arrays, values
+from pwcore.reading import stamps, values
+from pwcore.reading.formats import read_sheet
 from pwcore.reading.record import MAX_INPUTS, MAX_STATES, Record
-from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, check_size
-from pwcore.reading.text import read_text
-from pwcore.reading.workbooks import read_workbook
+from pwcore.reading.sheet import Columns, FileError, Sheet, check_length
 from pwcore.types import Array
 
 _JITTER, _GAP = 0.01, 1.5  # of the usual step
@@ -41,14 +39,14 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
 
     time, records, places, remarks = str(columns.time), [], [], []
     for sheet in sheets:
-        stamped = not columns.dt and values.has_stamps(sheet.cells[time])
+        stamped = not columns.dt and stamps.has_stamps(sheet.cells[time])
         numeric = [*columns.states, *columns.inputs, *([] if stamped or columns.dt else [time])]
         mark = values.decimal_mark(sheet, numeric)
         table = np.stack([values.numbers(sheet, name, mark) for name in numeric], axis=1)
         if stamped:
-            stamps = values.stamps(sheet, time)
-            epoch = epoch or str(stamps[~np.isnat(stamps)].min())
-            table = np.c_[table, (stamps - np.datetime64(epoch)) / np.timedelta64(1, "s")]
+            moments = stamps.moments(sheet, time)
+            epoch = epoch or str(moments[~np.isnat(moments)].min())
+            table = np.c_[table, (moments - np.datetime64(epoch)) / np.timedelta64(1, "s")]
         if columns.dt:
             table = np.c_[table, np.zeros(len(table))]
             for rows in _trajectories(sheet, table[:, -1], columns):
@@ -60,51 +58,11 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
         ]
         records += [Record(t[rows, 0], y[rows], u[rows]) for rows in own]
         places += own
-        remarks += [f"{sheet.path.name}: {text}" for text in _remarks(table, own, columns)]
+        remarks += [
+            f"{sheet.path.name}: {text}"
+            for text in (*sheet.remarks, *_remarks(table, own, columns))
+        ]
     return Dataset(columns, records, places, sheets, remarks, epoch)
-
-
-def read_sheet(path: Path, columns: Columns) -> Sheet:
-    """The content tells the format, whatever the file is called."""
-    if not path.is_file():
-        raise FileError(
-            path, "it is a folder; name the files in it." if path.is_dir() else "no such file."
-        )
-    check_size(path, path.stat().st_size)
-    try:
-        sheet = _reader_for(path)(path, columns)
-    except PwcoreError:
-        raise
-    except Exception as error:  # each library has its own ways to report a damaged file
-        raise FileError(path, f"it is damaged or cut short ({error}); save it again.") from error
-    if not len(sheet.rows):
-        raise FileError(path, "it has no rows of numbers.")
-    return sheet
-
-
-def _reader_for(path: Path) -> Callable[[Path, Columns], Sheet]:
-    with path.open("rb") as file:
-        start = file.read(128)
-        for place in (0, *(512 << k for k in range(22))):  # HDF5 may follow a block of the user's
-            file.seek(place)
-            if file.read(8) == b"\x89HDF\r\n\x1a\n":
-                return arrays.read_hdf5
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError(path, "it is an old or encrypted Excel file; save it as plain xlsx or CSV.")
-    if start.startswith(b"MATLAB 5.0") or arrays.is_mat4(start):
-        return arrays.read_mat
-    if start.startswith(b"PAR1\x15"):
-        return arrays.read_parquet
-    if not start.startswith(b"PK\x03\x04"):
-        return read_text
-    with zipfile.ZipFile(path) as archive:
-        check_size(path, sum(member.file_size for member in archive.infolist()))
-        names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return read_workbook
-    if not all(name.endswith(".npy") for name in names):
-        raise FileError(path, "this archive is neither xlsx nor NPZ; unpack it, or save it as CSV.")
-    return arrays.read_npz
 
 
 def _check_alike(sheet: Sheet, first: Sheet, columns: Columns) -> None:
@@ -129,7 +87,9 @@ def _with_defaults(sheet: Sheet, columns: Columns) -> Columns:
 
     columns = replace(columns, states=expanded(columns.states), inputs=expanded(columns.inputs))
     rest = [name for name in sheet.cells if name not in columns.named]
-    time = columns.time or (rest.pop(0) if rest and not columns.dt else None)
+    timelike = [name for name in rest if stamps.may_be_times(sheet.cells[name])]
+    time = None if columns.dt else columns.time or next(iter(timelike or rest), None)
+    rest = [name for name in rest if name != time]
     states = columns.states or [name for name in rest if values.is_numeric(sheet.cells[name])]
     if not (time or columns.dt) or not states:
         raise FileError(

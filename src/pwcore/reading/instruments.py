@@ -3,13 +3,16 @@
 Each is turned into a header and plain rows. The decimal mark of its times is kept.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 from pwcore.reading.rows import Row, is_value
-from pwcore.reading.sheet import FileError
+from pwcore.reading.sheet import Columns, FileError, choose
 
 LABVIEW = "LabVIEW Measurement"
 _PLAIN = re.compile(r"[-+−]?\d*[.,]?\d+([eE][-+−]?\d+)?")
@@ -40,34 +43,96 @@ def _counted(
             yield number, cells[:width]
 
 
-def labview_rows(path: Path, rows: Iterable[Row], starts: list[int]) -> Iterator[Row]:
-    """The segments of an LVM file as one table. Enters in `starts` each row where time restarts."""
-    tags: dict[str, list[str]] = {}
+def labview_rows(
+    path: Path, rows: Iterable[Row], starts: list[int], columns: Columns | None
+) -> Iterator[Row]:
+    """The segments of an LVM file as one table. Enters in `starts` each row where time restarts.
+
+    Channels on different clocks get rows at the times of all those that the `columns` ask for.
+    """
     names: list[str] = []
-    in_data, count, last = False, 0, -float("inf")
+    last = -math.inf
+    for segment in _segments(rows):
+        own = [segment.heading[k] for k in (0, *segment.channels)]
+        if not names:
+            names = own
+            yield segment.row, names
+        elif names != own:
+            problem = f"the segment at row {segment.row} has other channels"
+            raise FileError(path, f"{problem}; split it off.")
+        timed = columns and replace(columns, time=columns.time or names[0])
+        wanted = choose(path, names, timed).values() if timed else range(len(names))
+        for count, (number, cells) in enumerate(segment.timed_rows(wanted)):
+            if not count and _number(cells[0]) <= last:
+                starts.append(number)
+            last = _number(cells[0])
+            yield number, cells
+
+
+@dataclass
+class _Segment:
+    row: int
+    heading: list[str]
+    tags: dict[str, list[str]]  # each with a cell under each column
+    data: list[Row] = field(default_factory=list)
+
+    @cached_property
+    def channels(self) -> list[int]:
+        return [k for k, name in enumerate(self.heading) if name != "X_Value"]
+
+    def timed_rows(self, wanted: Iterable[int]) -> Iterator[Row]:
+        """Each has a time and then the channels. `wanted` are places in such a row."""
+        if not self._has_several_clocks:
+            for count, (number, cells) in enumerate(self.data):
+                own = (cells[k] if k < len(cells) else "" for k in self.channels)
+                yield number, [self._time_of(1, count, cells), *own]
+            return
+        merged: dict[float, Row] = {}
+        for place in sorted({*wanted} - {0}):
+            column = self.channels[place - 1]
+            for count, (number, cells) in enumerate(self.data):
+                if column < len(cells) and cells[column].strip():
+                    time = self._time_of(column, count, cells)
+                    blank = number, [time, *[""] * len(self.channels)]
+                    merged.setdefault(round(_number(time), 12), blank)[1][place] = cells[column]
+        yield from (merged[time] for time in sorted(merged))
+
+    @cached_property
+    def _has_several_clocks(self) -> bool:
+        clocks = {self._clock(column) for column in self.channels}
+        return len(clocks) > 1 or self.heading.count("X_Value") > 1
+
+    def _clock(self, column: int) -> tuple[str, str]:
+        """A channel's first time and its step. Where the file gives one of each, all share it."""
+
+        def tag(name: str) -> str:
+            cells = self.tags.get(name, [])
+            return next(filter(None, [*cells[column : column + 1], *cells[1:]]), "")
+
+        return tag("X0"), tag("Delta_X")
+
+    def _time_of(self, column: int, count: int, cells: list[str]) -> str:
+        if self.heading[column - 1] == "X_Value" and cells[column - 1].strip():
+            return cells[column - 1].strip()
+        return _time(*self._clock(column), count)
+
+
+def _segments(rows: Iterable[Row]) -> Iterator[_Segment]:
+    tags: dict[str, list[str]] = {}
+    segment = None
     for number, cells in rows:
         lead = cells[0].strip() if cells else ""
-        if lead == "X_Value":
-            own = [cell.strip() for cell in cells if cell.strip() not in ("", "Comment")]
-            kept = [k for k, name in enumerate(own) if k == 0 or name != "X_Value"]
-            if len(kept) < len(own) and len(set(filter(None, tags.get("Delta_X", [])))) > 1:
-                raise FileError(path, "its channels have different rates; save one rate to a file.")
-            if names and names != [own[k] for k in kept]:
-                raise FileError(
-                    path, f"the segment at row {number} has other channels; split it off."
-                )
-            if not names:
-                names = [own[k] for k in kept]
-                yield number, names
-            in_data, count = True, 0
-        elif lead and not is_value(lead):
-            tags[lead], in_data = [cell.strip() for cell in cells[1:]], False
-        elif in_data and "".join(cells).strip():
-            time = lead or _time(tags["X0"][0], tags["Delta_X"][0], count)
-            if not count and _number(time) <= last:
-                starts.append(number)
-            count, last = count + 1, _number(time)
-            yield number, [time, *(cells[k] if k < len(cells) else "" for k in kept[1:])]
+        if lead and not is_value(lead):
+            if segment:
+                yield segment
+            tags[lead], segment = [cell.strip() for cell in cells], None
+            if lead == "X_Value":
+                heading = [cell for cell in tags[lead] if cell not in ("", "Comment")]
+                segment = _Segment(number, heading, dict(tags))
+        elif segment and "".join(cells).strip():
+            segment.data.append((number, cells))
+    if segment:
+        yield segment
 
 
 def _number(text: str) -> float:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, choose, simplified
+from pwcore.reading.stamps import WORDY_STAMP
 from pwcore.reading.values import MISSING
 
 HEAD = 400  # rows in which the header is sought
@@ -15,7 +16,7 @@ HEAD = 400  # rows in which the header is sought
 Row = tuple[int, list[str]]  # its number, and its cells
 
 _COMMENT = ("#", "%", "//")
-_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' \u00a0\u202fTZeEdD]*([AP]M)?")
+_VALUE = re.compile(rf"[-+−]?[.,]?\d[-+\d.,:/' \u00a0\u202fTZeEdD]*([APap][Mm])?|{WORDY_STAMP}")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-1]?|[mkµuc]?[smNVAg](/s(\^?2|²)?)?|[Ss]ec(onds?)?|[Vv]olts?|rad(/s)?|deg|°C?|%|Nm"
 )
@@ -69,9 +70,8 @@ def find_header(head: Sequence[Row], columns: Columns) -> Header:
     least = 1 if columns.dt else 2  # columns in a table
 
     def is_data(cells: list[str]) -> bool:
-        return len(cells) >= width >= least and sum(map(is_value, cells)) >= max(
-            values * width - 1, least
-        )
+        enough = max(values * width - 1, least)
+        return len(cells) >= width >= least and sum(map(is_value, cells)) >= enough
 
     start = next((k for k, (_, cells) in enumerate(filled) if is_data(cells)), len(filled))
     above = [(n, _uncommented(cells)) for n, cells in filled[:start]]

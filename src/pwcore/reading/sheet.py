@@ -11,6 +11,7 @@ from pwcore.errors import PwcoreError, suggest
 from pwcore.reading.record import MAX_SAMPLES
 
 MAX_BYTES = 2 << 30  # of a file, or of what it unpacks to
+_FIRST_COLUMNS = 3  # among which a time is sought, since some loggers begin with text
 
 
 class FileError(PwcoreError):
@@ -54,6 +55,7 @@ class Sheet:
     headings: dict[str, str] = field(default_factory=dict)  # the names as a header spells them
     starts: Sequence[int] = ()  # positions at which the file itself begins a new trajectory
     sources: set[str] = field(default_factory=set)  # the arrays that the columns come from
+    remarks: list[str] = field(default_factory=list)  # on how it was read, where that is in doubt
 
 
 def simplified(name: str) -> str:
@@ -94,11 +96,14 @@ def choose(path: Path, available: Sequence[str], columns: Columns) -> dict[str, 
         raise FileError(path, "one column is named twice in the options; give each one role.")
     rest = {name: k for k, name in enumerate(available) if name and k not in chosen.values()}
     if not columns.states and len(rest) < sum(map(bool, available)) - len(chosen):
-        raise FileError(path, "two columns have the same name; rename one, or give --states.")
+        twice = next(name for name in available if name and available.count(name) > 1)
+        raise FileError(
+            path, f"two columns have the same name, '{twice}'; rename one, or give --states."
+        )
     if not columns.states:
         chosen |= rest
     elif not (columns.time or columns.dt):
-        chosen |= list(rest.items())[:1]
+        chosen |= list(rest.items())[:_FIRST_COLUMNS]
     return dict(sorted(chosen.items(), key=lambda pair: pair[1]))
 
 

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -33,8 +32,9 @@ _CODE_PAGES = (
     "mac_roman",
 )
 _WORD = re.compile(
-    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)'
+    r'"([^"]*)"|((?:\d+[-/.]\w+[-/.]\d+,?|\d+ days?) \d+:\S+(?:\s[AP]M)?|\S+)'
 )  # a date keeps its time
+_SPLIT_STAMP = re.compile(r"(?<![^,])\d+/\d+/\d{4}, \d+:[\d:.]+(\s[AP]M)?(?=,\S|\s*$)")
 
 
 def read_text(path: Path, columns: Columns) -> Sheet:
@@ -49,7 +49,7 @@ def read_text(path: Path, columns: Columns) -> Sheet:
         head = "".join(islice(file, HEAD))
         if "\0" in head:
             raise FileError(
-                path, "it is not text, xlsx, HDF5, NPZ, MAT or Parquet; save it as CSV."
+                path, "it is not text, nor any format that pwcore reads; save it as CSV."
             )
 
         starts: list[int] = []
@@ -57,7 +57,9 @@ def read_text(path: Path, columns: Columns) -> Sheet:
         def table(lines: io.TextIOBase, separator: str, whole: bool) -> Iterator[Row]:
             rows = _rows(path, lines, separator, whole)
             if head.startswith(instruments.LABVIEW):
-                return instruments.labview_rows(path, rows, starts if whole else [])
+                if not whole:
+                    return instruments.labview_rows(path, rows, [], None)
+                return instruments.labview_rows(path, rows, starts, columns)
             top = list(islice(_rows(path, io.StringIO(head), separator, whole=False), 20))
             return instruments.counted_rows(path, rows, top) or rows
 
@@ -69,7 +71,7 @@ def read_text(path: Path, columns: Columns) -> Sheet:
         file.seek(0)
         rows = table(file, separator, True)
         sheet = to_sheet(path, rows, headers[separator], columns, aligned=separator != " ")
-    sheet.starts = [bisect_left(sheet.rows, number) for number in starts]
+    sheet.starts = [sheet.rows.index(number) for number in starts]
     sheet.decimal_comma_likely = separator == ";"
     return sheet
 
@@ -95,6 +97,8 @@ def _rows(path: Path, lines: io.TextIOBase, separator: str, whole: bool) -> Iter
     plain = (
         line.replace('"', "") if line[0] in "#%" and line.count('"') % 2 else line for line in lines
     )
+    if separator == ",":
+        plain = (_with_stamp_quoted(line) if ", " in line else line for line in plain)
     reader = csv.reader(
         (line.strip("\x1a") for line in plain), delimiter=separator, skipinitialspace=True
     )
@@ -111,6 +115,12 @@ def _rows(path: Path, lines: io.TextIOBase, separator: str, whole: bool) -> Iter
         raise FileError(
             path, f"row {reader.line_num} cannot be read ({error}); check its quotes."
         ) from None
+
+
+def _with_stamp_quoted(line: str) -> str:
+    """Browsers put a comma and a space between a date and its time, which other cells lack."""
+    is_odd_one = line.count(", ") == 1 < line.count(",")
+    return _SPLIT_STAMP.sub(r'"\g<0>"', line) if is_odd_one else line
 
 
 def _encoding(start: bytes, columns: Columns) -> str:
