@@ -93,7 +93,8 @@ class Model(ABC):
     @property
     def parts(self) -> tuple[Part, ...]:
         """Its friction, stops, limits, relays and other nonsmooth parts."""
-        return tuple(Part("switch", f"a switch, s{k + 1}", {}) for k in range(len(self.switches)))
+        symbols = [self.names.symbol("s", k + 1) for k in range(len(self.switches))]
+        return tuple(Part("switch", f"a switch, {symbol}", {}) for symbol in symbols)
 
     @property
     def jumping(self) -> list[int]:

@@ -59,7 +59,7 @@ def summarise(
         if model.hidden or not model.sensors.rails:
             arguments["hidden"] = model.hidden
         every = [model.names.time, *model.names.states, *model.names.inputs]
-        every += [f"s{k + 1}" for k in range(len(model.switches))]
+        every += [f"s{mark}{k + 1}" for k in range(len(model.switches)) for mark in ("", "_")]
         arguments |= without_signs(options.get("fixed"), options.get("exclude"), every)
         smooth = fit(**arguments)
     return {

@@ -119,7 +119,10 @@ def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, str]) ->
 def _regime(event: Event, model: Model) -> str:
     if event.contact or 0 in event.mode:
         return "In contact" if event.contact else "Sliding"
-    sides = [f"s{k} {'>' if side > 0 else '<'} 0" for k, side in enumerate(event.mode, 1)]
+    sides = [
+        f"{model.names.symbol('s', k)} {'>' if side > 0 else '<'} 0"
+        for k, side in enumerate(event.mode, 1)
+    ]
     return ", ".join([f"Mode {event.memory}"] * (model.modes > 1) + sides)
 
 
@@ -220,7 +223,7 @@ def phase_portrait(canvas: Canvas, model: Model, shown: list[Shown], labels: lis
             offset = plane(centre) - plane.normal[pair] @ centre[pair]
             cut = Hyperplane(plane.normal[pair], offset)
             style.draw_line(panel, cut, color="black", linewidth=0.9, label="Switch")
-            panel.set_title(f"Switch s{number + 1}")
+            panel.set_title(f"Switch {model.names.symbol('s', number + 1)}")
         panel.set(xlabel=style.plain(labels[pair[0]]), ylabel=style.plain(labels[pair[1]]))
     if any(panel.lines for panel in figure.axes):
         style.shared_legend(figure)

@@ -119,7 +119,7 @@ def cause_of_miss(draw: Draw, model: Any, truth: Fit) -> str:
 
 def _as_model(model: Any, truth: Fit) -> Any:
     """The fitted model, with the true structure in place of its own."""
-    path = truth.segments.paths(truth.field, truth.starts)
+    path = truth.path
     count, step = len(truth.field.free), min(model.max_step, truth.segments.max_step / 2)
     own = {"covariance": np.eye(count), "max_step": step, "extent": None}
     return replace(model, polynomial=truth.field, visited=path[::3], **own)

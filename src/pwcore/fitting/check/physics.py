@@ -10,7 +10,7 @@ from pwcore.fitting.choose.prices import beats, complexity
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.field.known import Tie
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind, in_every_mode, in_order, members
+from pwcore.fitting.field.terms import Coefficient, Kind, in_every_mode, members
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
@@ -69,4 +69,4 @@ def _better_if_free(fit: Fit) -> Fit | None:
 
 def _freed(field: PolynomialField, keys: list[Coefficient], problem: Problem) -> PolynomialField:
     keys = [key for key in keys if all(v in field.used or not v.is_step for v in key.term)]
-    return field.freeing(in_order({each for key in keys for each in problem.family(key)}))
+    return field.freeing(problem.families(keys))

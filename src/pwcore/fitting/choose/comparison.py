@@ -78,9 +78,8 @@ def lead_over(fit: Fit, other: Fit) -> float:
 def is_likelier(fit: Fit, other: Fit) -> bool:
     """On the same segments, and at the price of its parameters."""
     # Pieces follow a curve too. A switch must gain more than the lack of fit that terms could mend.
-    has_more_pieces = len(fit.field.switches) > len(other.field.switches) and size(fit) > size(
-        other
-    )
+    has_more_switches = len(fit.field.switches) > len(other.field.switches)
+    has_more_pieces = has_more_switches and size(fit) > size(other)
     if has_more_pieces and not other.imperfection and gain_over(fit, other) < price(other):
         return False
     return beats(fit, other)

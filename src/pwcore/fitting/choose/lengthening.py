@@ -28,11 +28,16 @@ def cut(problem: Problem, duration: float) -> Array:
     return problem.records.cut(duration, _SHORTEST, _LONGEST)
 
 
+def first_bounds(problem: Problem, growths: int = 0) -> Array:
+    return cut(problem, _FIRST_SEGMENT * _GROWTH**growths * problem.span)
+
+
+def first_step(problem: Problem) -> float:
+    return _FIRST_STEP * max(problem.timescale, 1)
+
+
 def first_segments(problem: Problem, growths: int = 0) -> Segments:
-    step = _FIRST_STEP * max(problem.timescale, 1)
-    return Segments.of(
-        problem, cut(problem, _FIRST_SEGMENT * _GROWTH**growths * problem.span), step
-    )
+    return Segments.of(problem, first_bounds(problem, growths), first_step(problem))
 
 
 def worth_using(segments: Segments, fit: Fit) -> Segments:

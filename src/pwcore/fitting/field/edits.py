@@ -7,7 +7,7 @@ from pwcore.fitting.field.terms import TIME, Kind, Parameter, Variable, Weight, 
 
 def with_switch(field: PolynomialField, surface: Surface) -> tuple[PolynomialField, int]:
     """And its label. Parts on one surface share it, as friction and a one-way damper may."""
-    label = max(field.switches, default=-1) + 1
+    label = field.next_label
     wider = field.with_surface(sign(label), surface)
     for old, other in field.switches.items():
         if _without_zeros(other) == _without_zeros(wider.switches[label]):

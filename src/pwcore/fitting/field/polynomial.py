@@ -105,6 +105,11 @@ class PolynomialField:
         """By their labels; the fixed planes come first."""
         return dict(sorted(self._labelled(Kind.SIGN).items(), key=lambda s: not is_flat(s[1])))
 
+    @property
+    def next_label(self) -> int:
+        """For a further switch."""
+        return max(self.switches, default=-1) + 1
+
     @cached_property
     def planes(self) -> dict[int, Array]:
         """The normal and offset (d + 1,) of each switch that is a fixed plane."""

@@ -63,6 +63,4 @@ def _filled(forms: Forms) -> Forms:
     if not (fit := forms.affine(forms.best_count)):
         return forms
     fit = refine(on_segments(fit, first_segments(fit.segments.problem, growths=1)))
-    return replace(
-        forms, problem=unfolded(forms.problem, fit.segments.paths(fit.field, fit.starts))
-    )
+    return replace(forms, problem=unfolded(forms.problem, fit.path))

@@ -80,7 +80,8 @@ class NetworkModel(Model):
         lines.append(f"{learned} = a network with {self.parameter_count} parameters")
         for plane in self.switches:
             values = (str(Estimate(value, 0)) for value in [*plane.normal, plane.offset])
-            lines.append(f"s1 = {write_sum(zip([*states, '1'], values, strict=True))}")
+            level = write_sum(zip([*states, "1"], values, strict=True))
+            lines.append(f"{self.names.symbol('s', 1)} = {level}")
         return "\n".join(lines)
 
     def _planes(self) -> list[Array]:

@@ -105,7 +105,7 @@ def identify(
         disputed = [*_disputed(fit, names)]
         notes = [
             *disputed,
-            *_few_crossings(counts := fit.crossings),
+            *_few_crossings(counts := fit.crossings, names),
             *_few_transitions(fit),
             *_entanglement(entangled, names, list(fit.field.switches)),
         ]
@@ -121,7 +121,7 @@ def identify(
     for words in (words for words, each in rivals.items() if each.does_as_well):
         doubt = doubt or "a model of another structure does as well"
         notes.append(f"A model with {words} does as well. Other data may tell the two apart.")
-    notes = [_with_edges_named(note, field) for note in notes]
+    notes = [_with_edges_named(note, field, names) for note in notes]
     if constraints.lacking(fit.field):
         raise PwcoreError(f"There are too few samples to place {switches} switches.")
     if frequency is None and TIME not in fit.field.waves:
@@ -159,10 +159,10 @@ def _rivals(fit: Fit, outcomes: list[Outcome]) -> list[Rival]:
     return next((each.rivals for each in reversed(outcomes) if form(each.fit) == form(fit)), [])
 
 
-def _with_edges_named(note: str, field: PolynomialField) -> str:
+def _with_edges_named(note: str, field: PolynomialField, names: Names) -> str:
     """The equations have no line for the symbols of a clip's two edges."""
     for band in bands_of(field):
-        low, high = (f"s{[*field.switches].index(label) + 1}" for label in band)
+        low, high = (names.symbol("s", [*field.switches].index(label) + 1) for label in band)
         if re.search(rf"\b({low}|{high})\b", note):
             note += f" Here {low} and {high} are the edges of a clip."
     return note
@@ -173,7 +173,7 @@ def _traced(fit: Fit, hidden: int) -> Fit:
     if not hidden:
         return fit
     segments, guess = fit.segments, fit.segments.problem.guess.copy()
-    path = segments.paths(fit.field, fit.starts)[:, -1 - hidden : -1]
+    path = fit.path[:, -1 - hidden : -1]
     guess[:, -hidden:] = np.nanmedian(path, axis=0)
     guess[segments.samples, -hidden:] = np.where(np.isfinite(path), path, guess[0, -hidden:])
     problem = replace(segments.problem, guess=np.nan_to_num(guess))
@@ -240,7 +240,7 @@ def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
 def _visited(fit: Fit, hidden: int | None) -> np.ndarray | None:
     if fit.field.modes == 1 and hidden == 0:
         return None
-    path = fit.segments.paths(fit.field, fit.starts)
+    path = fit.path
     path[:, -1] %= fit.field.modes
     return path[np.isfinite(path).all(axis=1)][:: 1 + len(path) // _VISITED]
 
@@ -264,12 +264,13 @@ def _few_transitions(fit: Fit) -> Iterator[str]:
             )
 
 
-def _few_crossings(counts: np.ndarray) -> Iterator[str]:
+def _few_crossings(counts: np.ndarray, names: Names) -> Iterator[str]:
     for number, count in enumerate(counts, 1):
         if count < _FEW_CROSSINGS:
             yield (
-                f"Too few crossings: the data reach switch s{number} only {count} "
-                f"time{'s' * int(count != 1)}, so its place and its jump rest on little evidence."
+                f"Too few crossings: the data reach switch {names.symbol('s', number)} only "
+                f"{count} time{'s' * int(count != 1)}, so its place and its jump rest on little "
+                "evidence."
             )
 
 

@@ -66,8 +66,7 @@ class Stays:
     @cached_property
     def x(self) -> Array:
         """States (samples, d): the rollouts where there are any, and else as smoothed."""
-        x, fit = self.pieces.x.copy(), self.fit
-        path = fit.segments.paths(fit.field, fit.starts)[:, :-1]
+        x, path = self.pieces.x.copy(), self.fit.path[:, :-1]
         x[self.samples] = np.where(np.isfinite(path), path, x[self.samples])
         return x
 

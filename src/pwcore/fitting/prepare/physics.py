@@ -68,7 +68,8 @@ class Physics:
         return Known(tuple(self.formulas), dict(self.sizes()), offered, held, tuple(banned))
 
     def parsed(self, text: str) -> Tree:
-        names = {f"s{k + 1}": sign(k) for k in range(len(self.planes))} | {self.time: CLOCK}
+        names = {f"s{mark}{k + 1}": own for k, own in enumerate(self.signs) for mark in ("", "_")}
+        names |= {self.time: CLOCK}
         names |= {name: driver(k) for k, name in enumerate(self.inputs)}
         return parse(text, names | {name: state(k) for k, name in enumerate(self.states)})
 

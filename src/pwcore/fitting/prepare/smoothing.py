@@ -18,10 +18,8 @@ _QUANTILE, _ITS_DEVIATE = 0.8, 1.2816  # of absolute values; low enough to pass 
 # When the stride doubles, a random walk's differences grow by 1.41, and a kinked motion's by 2.8.
 _FLAT, _MOTION = 1.1, 1.5
 _BANDS, _IN_A_BAND = 12, 60  # of the level, at most; and the fewest differences in each
-_UNEVEN, _BAND_ERROR = (
-    1.2,
-    7,
-)  # a ratio of deviations that matters, and five errors of its logarithm
+_UNEVEN = 1.2  # a ratio of two bands' deviations that matters
+_BAND_ERROR = 7  # five standard errors of that ratio's logarithm, times the root of a band's count
 _LOUDEST = 0.1  # smoothed noise of more than this share of the spread cannot be told from motion
 
 

@@ -211,8 +211,8 @@ def _outward(
 
 def symbols_of(field: PolynomialField, names: Names) -> dict[Variable, str]:
     """The name of each argument but a wave's and a guard's."""
-    symbols = {sign(label): f"s{number}" for number, label in enumerate(field.switches, 1)}
-    symbols |= {gate(label): f"g{label + 1}" for label in field.gates}
+    symbols = {sign(label): names.symbol("s", k) for k, label in enumerate(field.switches, 1)}
+    symbols |= {gate(label): names.symbol("g", label + 1) for label in field.gates}
     for owner in field.arguments:
         if owner.kind == Kind.STICTION:
             symbols[owner] = f"breakaway of {symbols[sign(owner.number)]}"
@@ -227,6 +227,9 @@ def term_name(
 ) -> str:
     """Such as ``q^2 p sign(s1)``; ``1`` for the constant."""
 
+    def switch(label: int) -> str:
+        return names.symbol("s", planes.index(label) + 1)
+
     def spell(kind: Kind, number: int) -> str:
         match kind:
             case Kind.STATE:
@@ -234,7 +237,7 @@ def term_name(
             case Kind.INPUT:
                 return names.inputs[number]
             case Kind.TANH:
-                return f"tanh(g{number + 1})"
+                return f"tanh({names.symbol('g', number + 1)})"
             case Kind.FORMULA:
                 return names.formulas[number]
             case Kind.RATE:
@@ -242,20 +245,20 @@ def term_name(
             case Kind.TIME:
                 return names.time
             case Kind.ABS if hinges and number in hinges:
-                return f"max(0, {'-' * (hinges[number] < 0)}s{planes.index(number) + 1})"
+                return f"max(0, {'-' * (hinges[number] < 0)}{switch(number)})"
             case Kind.SIGN | Kind.ABS:
-                return f"{kind}(s{planes.index(number) + 1})"
+                return f"{kind}({switch(number)})"
             case Kind.MODE:
                 return f"[mode {' or '.join(map(str, members(Variable(kind, number))))}]"
         argument = names.time if number == TIME else names.states[number]
-        return f"{kind}({wave_name(number)} {argument})"
+        return f"{kind}({wave_name(number, names)} {argument})"
 
     powers = Counter(sorted(term, key=_reading_order))
     return " ".join(spell(*name) + f"^{n}" * (n > 1) for name, n in powers.items()) or "1"
 
 
-def wave_name(argument: int) -> str:
-    return "w" if argument == TIME else f"k{argument + 1}"
+def wave_name(argument: int, names: Names) -> str:
+    return names.symbol("w") if argument == TIME else names.symbol("k", argument + 1)
 
 
 def _reading_order(variable: Variable) -> tuple[int, int]:

@@ -103,9 +103,8 @@ class PolynomialModel(Model):
                     guard(label), way
                 )
         table |= {name: weights(owner) for owner, name in symbols_of(field, names).items()}
-        if not self.settings.get("named_by_frames"):
-            return table
-        return ByName({line: ByName(terms, names) for line, terms in table.items()}, names)
+        frames = names if self.settings.get("named_by_frames") else None
+        return ByName({line: ByName(terms, frames) for line, terms in table.items()}, frames)
 
     def equations(self) -> str:
         return "\n".join(self.printer.lines())

@@ -116,7 +116,7 @@ class Printer:
                 yield f"While {switch} = 0, sign({switch}) holds up to a size of {limit}."
         for argument in field.waves:
             frequency, reach = plain[frequency_of(argument)], self.reach(origins)[argument]
-            yield f"{wave_name(argument)} = {frequency.text(_FIDELITY / 10 / reach)}"
+            yield f"{wave_name(argument, self.names)} = {frequency.text(_FIDELITY / 10 / reach)}"
 
     def equation(self, centred: Estimates, row: int) -> str:
         rate = self.extent.rates[row] * self.units.states.spread[row] / self.units.time.spread
@@ -205,7 +205,7 @@ class Printer:
         rest, forcing = without(term, own), own.number == TIME
         argument = symbols.time if forcing else symbols.states[own.number]
         shift = wave.phase.text(tolerance / max(abs(wave.amplitude.value), tolerance))
-        angle = write_sum([(f"{wave_name(own.number)} {argument}", "1"), ("1", shift)])
+        angle = write_sum([(f"{wave_name(own.number, self.names)} {argument}", "1"), ("1", shift)])
         words = [f"{'cos' if forcing else 'sin'}({angle})"]
         words += [term_name(rest, symbols, list(self.field.switches))] * bool(rest)
         return " ".join(words), wave.amplitude.text(tolerance)

@@ -22,7 +22,7 @@ from pwcore.types import Array
 
 _TURNS = 3
 _ALIKE = 0.25  # of the spread
-_SHARPEST = 0.08  # of the spread: a band or a gate that is narrower is a step
+GENTLEST_STEP = 0.08  # of the spread: a band or a gate that is narrower is a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class Band(Kink):
 
     @property
     def is_sound(self) -> bool:
-        return self.places[1] - self.places[0] > 2 * _SHARPEST
+        return self.places[1] - self.places[0] > 2 * GENTLEST_STEP
 
     def column(self) -> Array:
         low, high = self.places
@@ -229,7 +229,7 @@ class Gate(Part):
 
     @property
     def is_sound(self) -> bool:
-        return self.places[1] > _SHARPEST
+        return self.places[1] > GENTLEST_STEP
 
     def column(self) -> Array:
         return np.tanh((self.axis.values - self.places[0]) / self.places[1])

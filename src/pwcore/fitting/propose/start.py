@@ -14,7 +14,6 @@ from pwcore.fitting.field.terms import (
     cos,
     driver,
     frequency_of,
-    in_order,
     monomials,
     sign,
     sin,
@@ -69,9 +68,7 @@ def affine_start(
     direct = [term for term in terms if len(term) == 1 and not term[0].is_wave]
     field = field.freeing(Coefficient(row, term) for row in problem.links for term in direct)
     expected = [*field.known.offered, *(key for key in field.ties if field.known.held[key])]
-    field = field.freeing(
-        in_order(problem.sensor_corrections.union(*map(problem.family, expected)))
-    )
+    field = field.freeing(problem.families([*problem.sensor_corrections, *expected]))
     return regressed(field, problem, windows, seeks_forcing=frequency is None)
 
 
@@ -99,7 +96,7 @@ def with_jump(
     field: PolynomialField, surface: Surface, rows: list[int], varying: bool, known: bool = False
 ) -> PolynomialField:
     """With one more switch, whose jump is free but still zero."""
-    label = max(field.switches, default=-1) + 1
+    label = field.next_label
     terms = [times(term, sign(label)) for term in _jump(field, surface, varying)]
     return field.with_surface(sign(label), surface, known).freeing(
         Coefficient(row, term) for row in rows for term in terms
@@ -111,7 +108,7 @@ def with_jumps_across(
 ) -> PolynomialField:
     """With further switches. Their jumps, and those that it has, are free in all the rows."""
     for surface in surfaces:
-        field = field.with_surface(sign(max(field.switches, default=-1) + 1), surface)
+        field = field.with_surface(sign(field.next_label), surface)
     for label in sorted(field.switches.keys() - field.kinks):
         terms = [times(t, sign(label)) for t in _jump(field, field.switches[label], varying)]
         field = field.freeing(Coefficient(row, term) for row in rows for term in terms)

@@ -9,6 +9,7 @@ import numpy as np
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.rollouts import paths_and_events
 from pwcore.fitting.field.shooting import EVENT_COLUMNS
+from pwcore.fitting.field.surfaces import height
 from pwcore.fitting.prepare.problem import NOISE_FLOOR
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
@@ -117,6 +118,14 @@ class Fit:
         settled = events[1:, 1] > t[bounds[events[1:, 0].astype(int), 0] + 1]
         sides = events[:, EVENT_COLUMNS:]
         return ((sides[1:] != sides[:-1]) & (sides[:-1] != 0) & settled[:, None]).sum(axis=0)
+
+    @cached_property
+    def reached(self) -> set[int]:
+        """The labels of the switches that some rollout touches or passes."""
+        records, at = self.segments.problem.records, self.segments.samples
+        points = self.field.variables(records.t[at], self.path[:, :-1], records.u[at])
+        heights = {label: height(each, points) for label, each in self.field.switches.items()}
+        return {k for k, own in heights.items() if np.any(own <= 1e-6) and np.any(own >= -1e-6)}
 
     @property
     def slides(self) -> bool:

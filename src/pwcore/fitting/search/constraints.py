@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, factors, height, row_of
+from pwcore.fitting.field.surfaces import Surface, factors, row_of
+from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.likelihood import Fit
 
 MOST_SWITCHES = 10  # with kinks, when their number is not given
-GENTLEST_STEP = 0.08  # of the spread: a gate that is sharper is taken for a switch
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,9 @@ class Constraints:
 
     def faults(self, fit: Fit) -> int:
         """The planes that it lacks, and the sought ones that no run reaches."""
-        field, segments = fit.field, fit.segments
-        if not (self.is_open and (sought := self.sought(field))):
-            return self.lacking(field)
-        records, at = segments.problem.records, segments.samples
-        points = field.variables(records.t[at], fit.path[:, :-1], records.u[at])
-        heights = [height(field.switches[label], points) for label in sought]
-        return sum(not (np.any(each <= 1e-6) and np.any(each >= -1e-6)) for each in heights)
+        if not (self.is_open and (sought := self.sought(fit.field))):
+            return self.lacking(fit.field)
+        return len({*sought} - fit.reached)
 
 
 def false_curves(fit: Fit) -> int:

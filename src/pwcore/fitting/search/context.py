@@ -9,7 +9,13 @@ import numpy as np
 
 from pwcore.fitting.choose.comparison import Comparison
 from pwcore.fitting.choose.forecasts import Forecasts
-from pwcore.fitting.choose.lengthening import first_segments, lengthen, worth_using
+from pwcore.fitting.choose.lengthening import (
+    first_bounds,
+    first_segments,
+    first_step,
+    lengthen,
+    worth_using,
+)
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -71,14 +77,14 @@ class Context:
 
     @cached_property
     def _bounds(self) -> Array:
-        everything = first_segments(self.problem, self.growths)
+        everything = first_bounds(self.problem, self.growths)
         order = np.random.default_rng(0).permutation(len(everything))
-        enough = np.searchsorted(np.cumsum(everything.sizes[order]), _SAMPLES) + 1
-        return everything.bounds[np.sort(order[:enough])]
+        enough = np.searchsorted(np.cumsum(np.diff(everything[order])), _SAMPLES) + 1
+        return everything[np.sort(order[:enough])]
 
     def _segments(self, problem: Problem) -> Segments:
         """The same short pieces for every candidate, so that their likelihoods can be compared."""
-        return Segments.of(problem, self._bounds, first_segments(problem).max_step)
+        return Segments.of(problem, self._bounds, first_step(problem))
 
     def with_affine_terms(self, field: PolynomialField) -> PolynomialField:
         """With all the terms of the first candidate, some of which it may have lost."""
@@ -108,7 +114,7 @@ class Context:
     def _extended(self, fit: Fit) -> Fit:
         """On all the data that help, in segments as long as it can follow."""
         longer, problem = fit, fit.segments.problem
-        bounds = first_segments(self.problem, self.growths).bounds
+        bounds = first_bounds(self.problem, self.growths)
         everything = worth_using(Segments.of(problem, bounds, fit.segments.max_step), fit)
         if everything.sizes.sum() > fit.segments.sizes.sum():
             self.report("fitting all the data")

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from pwcore.fitting.field.edits import without_curves
 from pwcore.fitting.field.terms import TIME, Coefficient, cos, sin, state
+from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.start import regressed, with_curves
 from pwcore.fitting.propose.waves import span_of, with_sinusoids
 from pwcore.fitting.propose.windows import log_misfit
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.fitting.search.constraints import GENTLEST_STEP
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
 

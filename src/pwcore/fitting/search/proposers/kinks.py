@@ -21,7 +21,7 @@ def added(parent: Fit, context: Context) -> Iterator[Proposal]:
     field, problem = parent.field, parent.segments.problem
     if not context.constraints.is_open or parent.is_at_floor:
         return
-    straight = [field, *field.uncurved()][-1].without_powers()
+    straight = next(iter(field.uncurved()), field).without_powers()
     if not parent.imperfection and straight.free == field.free:
         return
     if parent.imperfection and problem.rows != problem.open_rows:
@@ -35,9 +35,10 @@ def added(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 def for_jumps(parent: Fit, context: Context) -> Iterator[Proposal]:
     field, problem = parent.field, parent.segments.problem
-    for label in sorted(field.switches.keys() - field.kinks):
-        if stiction_of(label) not in field.free:
-            windows = context.windows(problem).off_planes(field)
+    labels = sorted(field.switches.keys() - field.kinks)
+    if labels := [label for label in labels if stiction_of(label) not in field.free]:
+        windows = context.windows(problem).off_planes(field)
+        for label in labels:
             starts = _as_close_as(parent, continuous_across(field, label), windows)
             # Among hidden states, a kink anywhere can look like a jump in the end of a chain.
             if problem.rows != problem.open_rows and label in context.constraints.sought(field):
@@ -55,7 +56,7 @@ def _as_close_as(parent: Fit, fields: Iterator[PolynomialField], windows: Window
 
 def _among_hidden_states(fit: Fit) -> Iterator[Fit]:
     """Slopes cannot show a kink in a hidden state's equation, so places are simply tried."""
-    problem, field, label = fit.segments.problem, fit.field, max(fit.field.switches, default=-1) + 1
+    problem, field, label = fit.segments.problem, fit.field, fit.field.next_label
     table = np.c_[fit.path[:, :-1], problem.records.u[fit.segments.samples]]
     axes = [*map(state, range(field.dim)), *map(driver, range(field.inputs))]
     for axis, places in zip(axes, np.nanquantile(table, _PLACES, axis=0).T.tolist(), strict=True):

@@ -21,8 +21,8 @@ def flat(parent: Fit, context: Context) -> Iterator[Proposal]:
         problem = context.problem
         found = _scanned(parent, context, problem.rests, monomials(problem.dim, 1))
         is_due = context.constraints.lacking(parent.field)
-        hopeful = [each for each in found if is_due or is_promising(parent, each)]
-        yield from with_one_of(hopeful, parent, context, "a plane")
+        hopeful = [each for each in found if is_due or _is_promising(parent, each)]
+        yield from _with_one_of(hopeful, parent, context, "a plane")
 
 
 def curved_or_driven(parent: Fit, context: Context) -> Iterator[Proposal]:
@@ -30,8 +30,8 @@ def curved_or_driven(parent: Fit, context: Context) -> Iterator[Proposal]:
         is_wanting = context.lacks_much(context.leader or parent)
         families = [axes for axes in wider_axes(parent.field) if len(axes[-1]) == 1 or is_wanting]
         found = [each for axes in families for each in _scanned(parent, context, [], axes)]
-        hopeful = [each for each in found if not is_flat(each) and is_promising(parent, each)]
-        yield from with_one_of(hopeful, parent, context, "a curved or driven switch", _OUTSIDERS)
+        hopeful = [each for each in found if not is_flat(each) and _is_promising(parent, each)]
+        yield from _with_one_of(hopeful, parent, context, "a curved or driven switch", _OUTSIDERS)
 
 
 def factored(parent: Fit, context: Context) -> Iterator[Proposal]:
@@ -43,7 +43,7 @@ def factored(parent: Fit, context: Context) -> Iterator[Proposal]:
             yield Proposal("two planes for a curve", [start], has_spare_terms=True)
 
 
-def with_one_of(
+def _with_one_of(
     surfaces: Sequence[Surface], parent: Fit, context: Context, move: str, most: int | None = None
 ) -> Iterator[Proposal]:
     """On an affine background, and then on the parent's own.
@@ -80,7 +80,7 @@ def _restarted(
     return context.begun(start, problem)
 
 
-def is_promising(fit: Fit, surface: Surface) -> bool:
+def _is_promising(fit: Fit, surface: Surface) -> bool:
     """A cheap score test: could a jump here pay its way, if it replaced all nonlinear terms?"""
     wide = with_jump(fit.field, surface, fit.segments.problem.open_rows, varying=True, known=True)
     information, score = Linearised.of(fit, wide).reduced()
