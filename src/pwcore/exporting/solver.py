@@ -20,6 +20,7 @@ STEP: float
 PERIOD: float
 DELAYS: list[float]
 SHAPES: list[str]
+DIRECT: list[list[float]]
 BREAKAWAY: list[float]
 TRANSITIONS: list[tuple[int, int, Callable[..., list[float]], Callable[..., list[float]]]]
 switches: Callable[..., list[Any]]
@@ -48,9 +49,12 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
     u = np.empty((len(t), 0)) if inputs is None else np.c_[np.array(inputs, dtype=float)]
     if x.shape != (len(STATES),) or u.shape != (len(t), len(INPUTS)) or not (np.diff(t) > 0).all():
         raise ValueError(f"Give x0 for {STATES}, increasing times, and the inputs {INPUTS}.")
+    for column in u.T:
+        column[:] = np.interp(t, t[np.isfinite(column)], column[np.isfinite(column)])
+    direct = u @ np.reshape(DIRECT, (len(INPUTS), len(x)))
+    x = x - direct[0]
     for column, delay, shape in zip(u.T, DELAYS, SHAPES, strict=True):
         fresh = np.r_[True, np.diff(column)[:-1] != 0, True][-len(t) :] | (shape != "stale")
-        fresh &= np.isfinite(column)
         column[:] = np.interp(t - t[0] - delay, t[fresh] - t[0], column[fresh])
     rates = np.diff(u, axis=0) / np.diff(t)[:, None] * [shape != "held" for shape in SHAPES]
     motion = _Motion(t[0], u[0], usual_mode(x) if memory is None else memory)
@@ -71,7 +75,7 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
             raise ValueError(f"The model blows up at t = {t[k]:.9g}.")
         path.append(x)
         modes.append(motion.mode)
-    return Run(t, np.array(path), np.array(modes))
+    return Run(t, np.array(path) + direct, np.array(modes))
 
 
 class _Motion:

@@ -125,6 +125,9 @@ class _Writer:
         yield f"EPOCH = {model.settings.get('epoch')!r}  # the date from which seconds count"
         yield f"DELAYS = {[float(delay) for _, delay in timings]}  # by which the inputs act late"
         yield f"SHAPES = {[str(shape) for shape, _ in timings]}  # of the inputs between samples"
+        direct = model.sensors.direct_part(np.eye(field.inputs), field.dim).tolist()
+        yield "# Of each input, what each sensor reads. The functions below take states less that."
+        yield f"DIRECT = {direct}"
         yield f"BREAKAWAY = {limits}  # the size of each switch's sign at which a slide ends"
         yield f"PERIOD = {field.period * tick}  # between looks at the guards; 0 for all the time"
         yield f"STEP = {float(model.max_step) * tick}  # the solver's longest"

@@ -129,10 +129,9 @@ class Model(ABC):
 
         It is that of the modes `memory` (...): by default, those most usual near x in the data.
         """
-        units, u = self.units, np.asarray(inputs, dtype=float)
-        if u.shape[-1:] != (len(self.names.inputs),):
-            raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
-        inward = units.time.inward(t), units.states.inward(np.asarray(x)), units.inputs.inward(u)
+        units, u = self.units, self._checked_inputs(inputs)
+        state = np.asarray(x) - self.sensors.direct_part(u, len(self.names.states))
+        inward = units.time.inward(t), units.states.inward(state), units.inputs.inward(u)
         if memory is None:
             memory = self.surprise(inward[1]).argmin(axis=-1)
         elif np.shape(memory) not in ((), inward[1].shape[:-1]):
@@ -142,7 +141,8 @@ class Model(ABC):
 
     def velocity(self, t: Any, x: Array, inputs: ArrayLike = (), memory: Any = None) -> Array:
         """The field (..., d) on the side that each state (..., d) is on."""
-        return self.field(t, x, sides(self.switches, x), inputs, memory)
+        direct = self.sensors.direct_part(self._checked_inputs(inputs), len(self.names.states))
+        return self.field(t, x, sides(self.switches, x - direct), inputs, memory)
 
     def simulate(
         self,
@@ -174,10 +174,11 @@ class Model(ABC):
             raise PwcoreError(
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
-        u = units.inputs.inward(acting(times, fill_inputs(times, u), self.sensors.timings))
+        direct = self.sensors.direct_part(u := fill_inputs(times, u), len(start))
+        u = units.inputs.inward(acting(times, u, self.sensors.timings))
         if memory is not None and np.ndim(memory):
             raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
-        start = units.states.inward(start)
+        start = units.states.inward(start - direct[0])
         mode = self.surprise(start).argmin() if memory is None else self._checked_memory(memory)
         path, log = self._run(start, int(mode), units.time.inward(times), u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
@@ -186,7 +187,7 @@ class Model(ABC):
                 "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
             )
         changes = [dataclasses.replace(e, t=float(units.time.outward(np.array(e.t)))) for e in log]
-        run = Solution.of(times, units.states.outward(path), changes)
+        run = Solution.of(times, units.states.outward(path) + direct, changes)
         return dataclasses.replace(run, names=(self.names.time, *self.names.states), dates=dates(t))
 
     def predict(
@@ -269,6 +270,11 @@ class Model(ABC):
     def starts_near(self, guess: Array) -> list[Array]:
         """States (d,) that a search from the guess may not reach."""
         return [guess]
+
+    def _checked_inputs(self, inputs: ArrayLike) -> Array:
+        if (u := np.asarray(inputs, dtype=float)).shape[-1:] != (len(self.names.inputs),):
+            raise PwcoreError(f"This model takes the inputs {list(self.names.inputs)}.")
+        return u
 
     def _checked_memory(self, memory: Any) -> Any:
         values = np.asarray(memory)

@@ -93,10 +93,13 @@ def _guessed(model: "Model", record: Record) -> tuple[Array, list[tuple[Array, i
             )
     recalls = model.visited is not None and model.is_partly_hidden
     tick = float(model.units.time.spread)
+    direct = model.sensors.direct_part(opening.u, measured)
+    opening = opening._replace(y=opening.y - direct + direct[0])
     guess = guess_start(opening, model.names.positions, tick, briefly=recalls)
     if model.visited is None or not recalls:
         return guess, []
     known = states.outward(model.visited[:, :-1])
+    known[:, :measured] += direct[0]
     apart = (model.reading(known) - guess[:measured]) / states.spread[:measured]
     nearest = np.argsort((apart**2).sum(axis=1))[:_RECALLED]
     rails = model.sensors.rails_of(measured)

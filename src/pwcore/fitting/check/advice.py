@@ -40,7 +40,9 @@ def _causes(model: Model, problem: Problem) -> Iterator[str]:
 
     x = problem.guess[some]
     slopes = smoothing.slopes(t, owner, x)
-    field = model.velocity(units.time.outward(t), units.states.outward(x), units.inputs.outward(u))
+    inputs = units.inputs.outward(u)
+    states = units.states.outward(x) + model.sensors.direct_part(inputs, problem.dim)
+    field = model.velocity(units.time.outward(t), states, inputs)
     misfit = np.nan_to_num(slopes - field * units.time.spread / units.states.spread)[
         :, problem.rows
     ]

@@ -34,6 +34,8 @@ class Forecasts:
         covered = min(3 * (stop - first).sum(), _RUNS * HORIZON * problem.timescale)
         count = int(np.clip(covered / (stops - first).max(), 3, _MOST_RUNS))
         chosen = np.unique(roomy[np.linspace(0, len(roomy) - 1, count).astype(int)])
+        leaps = problem.rare_leaps[:: 1 + len(problem.rare_leaps) // _RUNS]
+        chosen = np.union1d(chosen, (np.searchsorted(first, leaps - 1, side="right") - 1).clip(0))
         first, stop, stops = first[chosen], stop[chosen], stops[chosen]
         ends = stop, np.maximum(stop, first + (stops - first) // 4), stops
         self.stages = [np.c_[first, end] for end in ends]

@@ -73,7 +73,8 @@ def flexibility(fit: Fit) -> float:
     """How many numbers it has with which to follow the data."""
     field, problem = fit.field, fit.segments.problem
     free = {*field.free, *field.unpinned}
-    readings = np.count_nonzero([*problem.drifts, *(timing.delay for timing in problem.timings)])
+    delays = [timing.delay for timing in problem.timings]
+    readings = np.count_nonzero([*problem.drifts, *problem.direct.flat, *delays])
     directions = len(_sought(field) - {*map(sign, field.kinks)})  # kinks lie along axes
     # Unless a state wraps, it was only guessed to be an angle.
     angles = len(field.waves.keys() - problem.periods.keys() - {TIME})

@@ -68,12 +68,12 @@ class Ladder:
         """With the inputs' best timing, since a state can imitate a delay."""
         timings_alone = self.forms.freedom._replace(drifts=False)
         fit, _ = self.reread(self.search(problem), problem, timings_alone)
-        self.problems[fit] = problem.timed_as(fit.segments.problem)
+        self.problems[fit] = problem.read_as(fit.segments.problem)
         return fit
 
     def undrifted(self, fit: Fit) -> Result:
         drifts = self.forms.freedom.drifts and not self.forms.problem.rails.bind
-        return self.reread(fit, self.problems[fit], Freedom(False, False, drifts))
+        return self.reread(fit, self.problems[fit], Freedom(False, False, drifts, False))
 
     def exactly(self, count: int) -> Fit:
         if not (fits := self.searched(count)):

@@ -182,7 +182,7 @@ def identify(
     trained = fit_trajectories(main, planes, settings, rng, report=report)[0]
     noise = problem.noise * old.states.spread[: problem.measured]
     timings = [Timing(delay=delay) for _, delay in problem.sensors.timings]
-    sensors = replace(problem.sensors, timings=timings)
+    sensors = replace(problem.sensors, timings=timings, direct_errors=(0 * problem.direct).tolist())
     return NetworkModel(
         names=names, units=units, noise=noise, sensors=sensors, network=trained, step=step
     )

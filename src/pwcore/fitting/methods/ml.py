@@ -43,7 +43,15 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.finals import Outcome, best_model
-from pwcore.fitting.search.readings import Freedom, delayed, drifting, hides_a_delay
+from pwcore.fitting.search.readings import (
+    Freedom,
+    delayed,
+    direct_unit,
+    drifting,
+    hides_a_delay,
+    reading_directly,
+    with_direct_shares,
+)
 from pwcore.fitting.search.rereading import with_plain_shapes
 from pwcore.fitting.search.rivals import Rival
 from pwcore.hyperplanes import Hyperplane
@@ -90,9 +98,9 @@ def identify(
 
     with np.errstate(all="ignore"):
         problem = with_plain_shapes(problem, freedom, forcing)
-        fit, suspected = with_hidden(
-            Ladder(Forms(problem, forcing, freedom), search, report), hidden
-        )
+        ladder = Ladder(Forms(problem, forcing, freedom), search, report)
+        fit, suspected = with_hidden(ladder, hidden)
+        fit = with_direct_shares(fit, seeks_more=False)
         units, names = fit.segments.problem.units, names.extended(fit.segments.problem)
         problem = (fit := _traced(fit, names.hidden)).segments.problem
         covariance = covariance_of(fit)
@@ -109,6 +117,9 @@ def identify(
             *_few_transitions(fit),
             *_entanglement(entangled, names, list(fit.field.switches)),
         ]
+        direct_errors, added = _direct_errors(fit)
+        covariance = covariance + added
+        notes += _direct_notes(problem.direct, direct_errors, names)
         for note, added in _readings(fit, names, freedom):
             notes.append(note)
             covariance = covariance + added
@@ -135,7 +146,7 @@ def identify(
         names=names,
         units=readable(field, units)[0],
         noise=fit.noise * units.states.spread[: problem.measured],
-        sensors=_sensors(fit.segments.problem, rows),
+        sensors=replace(_sensors(problem, rows), direct_errors=direct_errors.tolist()),
         warnings=notes,
         polynomial=field,
         covariance=covariance,
@@ -225,6 +236,26 @@ def _readings(fit: Fit, names: Names, freedom: Freedom) -> Iterator[tuple[str, n
             "state without that drift. To leave it in, skip the repair 'drift'."
         )
         yield text, added
+
+
+def _direct_errors(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the shares (measured, inputs), and the covariance that they add to the field's."""
+    problem = fit.segments.problem
+    errors, covariance = 0 * problem.direct, 0 * np.eye(len(fit.field.free))
+    for place in map(tuple, np.argwhere(problem.direct)):
+        read, step = reading_directly(problem, *place), direct_unit(problem, *place) / 3
+        errors[place], added = reading_error(fit, read, problem.direct[place], step)
+        covariance += added
+    return errors, covariance
+
+
+def _direct_notes(shares: np.ndarray, errors: np.ndarray, names: Names) -> Iterator[str]:
+    for column, number in np.argwhere(shares):
+        yield (
+            f"The sensor of '{names.states[column]}' also reads "
+            f"{Estimate(shares[column, number], errors[column, number])} times "
+            f"'{names.inputs[number]}' directly. The equations are of the rest; runs include it."
+        )
 
 
 def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:

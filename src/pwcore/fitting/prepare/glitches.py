@@ -21,6 +21,7 @@ _BURST = 5  # the most samples in one spike
 _BY_CHANCE = 2  # equal values in a row
 _FAR = 5  # a sentinel lies so many ranges of the other values away from them
 _FEW_COUNTS = 3  # a change of more is not one that rounding had been hiding
+_STILL = 0.2  # of its samples: an input that holds still for as many is a command
 _TURNS = 2 * np.pi, 360.0
 
 
@@ -90,10 +91,13 @@ class Series:
 
 def resolution(y: Array, steps: Array) -> float:
     """The size of one count, if rounding often leaves a value (values,) unchanged; else 0."""
-    if np.mean(steps == 0) < 0.05 or len(gaps := np.diff(np.unique(y))) < 8:
+    if not 0.05 <= np.mean(steps == 0) < 1 or len(gaps := np.diff(np.unique(y))) < 2:
         return 0.0
     count = float(np.median(gaps))
-    return count if np.mean(np.abs(gaps / count - 1) < 0.25) > 0.6 else 0.0
+    is_a_grid = np.mean(np.abs(gaps / count - 1) < 0.25) > 0.6
+    # A few levels may be evenly spaced by chance, but a motion passes through each in turn.
+    is_passed = len(gaps) >= 8 or np.mean(np.abs(steps[steps != 0]) < 1.5 * count) > 0.9
+    return count if is_a_grid and is_passed else 0.0
 
 
 def _running_median(values: Array, owner: Array, size: int) -> Array:
@@ -139,20 +143,35 @@ def repeats(series: Series) -> Array:
     if ended.sum() < max(0.2 * len(sizes), 5):
         return found
     changes, period = np.abs(series.steps[(firsts + sizes - 1)[ended]]), np.median(sizes[ended])
-    # Rounding alone changes a value by one count, and at uneven intervals.
-    even = period > 2 and np.mean(np.abs(sizes[ended] - period) <= 1) > 0.6
-    if np.median(changes) > _FEW_COUNTS * series.count or (even and np.median(sizes) > 1):
+    # A value that rounding has kept still then changes by one count, at uneven intervals.
+    is_even = period > 2 and np.mean(np.abs(sizes[ended] - period) <= 1) > 0.6
+    is_coarse = np.mean(changes > 1.5 * series.count) > 0.25
+    if np.median(changes) > _FEW_COUNTS * series.count or (is_even and is_coarse):
         age = ranges(0 * sizes, sizes)
         found = (age > 0) & ((np.repeat(sizes, sizes) < 2 * period) | (age % int(period) > 0))
     return found
 
 
+def is_command(series: Series) -> bool:
+    """Whether an input holds still for long, as only one does that is set, or is read slowly."""
+    sizes = series.runs[1]
+    return bool(sizes[sizes > _BY_CHANCE].sum() > _STILL * len(series.y))
+
+
+def isolated_leaps(series: Series) -> Array:
+    """The steps (leaps,) that dwarf both of their neighbours, and are a good part of the range."""
+    sizes = np.pad(np.abs(series.steps), 1)
+    least = np.maximum(5 * np.maximum(sizes[:-2], sizes[2:]), np.ptp(series.y) / 50)
+    return np.flatnonzero(sizes[1:-1] > least)
+
+
 def is_stepped(series: Series) -> bool:
-    """Whether it mostly stands still and then leaps, as a command does that is held."""
-    changes = np.abs(series.steps[series.steps != 0])
-    still = len(changes) < 0.6 * series.inside.sum()
-    isolated = np.mean(np.diff(np.flatnonzero(series.steps), prepend=-2) > 1) if still else 0
-    return bool(len(changes) and isolated > 0.5 and np.median(changes) > _FEW_COUNTS * series.count)
+    """Whether it often stands still, and moves mostly by leaps, as a command does that is held."""
+    leaps = series.steps[isolated_leaps(series)]
+    is_still = np.mean(series.steps[series.inside] == 0) > _STILL
+    if len(np.unique(series.y)) > 8:  # then it may be smooth, but rounded
+        leaps = leaps[np.abs(leaps) > _FEW_COUNTS * series.count]
+    return bool(is_still and leaps @ leaps > series.steps @ series.steps / 2)
 
 
 def dropouts(series: Series) -> Array:
@@ -160,6 +179,10 @@ def dropouts(series: Series) -> Array:
     firsts, sizes = (part[series.runs[1] > 1] for part in series.runs)
     leaps, steps, inside = (np.pad(part, 1) for part in (series.leaps, series.steps, series.inside))
     enters, leaves = leaps[firsts], leaps[firsts + sizes]
+    # A state that was at rest sets off in several steps; a sensor catches up in one.
+    last, beyond = steps[firsts + sizes], np.append(steps, 0)[firsts + sizes + 1]
+    catches_up = beyond * np.sign(last) < np.abs(last) / 2
+    leaves &= enters | catches_up
     # A motion that comes to rest by itself slows down first.
     abrupt = np.abs(steps[firsts]) > max(_FEW_COUNTS * series.count, series.large_step / 20)
     # Noise never repeats itself, and it turns most steps against the last.
@@ -168,10 +191,18 @@ def dropouts(series: Series) -> Array:
     one_sided = leaves & (abrupt | noisy) | enters & (noisy | ~inside[firsts + sizes])
     bad = enters & leaves | one_sided & (sizes > _BY_CHANCE)
     clipped = np.isin(series.y[firsts], [series.y.min(), series.y.max()])
-    bad |= noisy & ~clipped & (sizes > 2 * _BURST)
+    odd = np.pad(series.odd, 1)
+    is_broken = odd[firsts] | odd[firsts + sizes] & catches_up
+    bad |= noisy & is_broken & ~clipped & (sizes > 2 * _BURST)
     found = np.zeros(len(series.y), dtype=bool)
     found[ranges((firsts + ~enters)[bad], (sizes - ~enters)[bad])] = True
     return found
+
+
+def input_dropouts(series: Series) -> Array:
+    """Those that the input comes back from. Any other is a step."""
+    (firsts, sizes), inside = series.runs, np.pad(series.inside, 1)
+    return dropouts(series) & np.repeat(inside[firsts] & inside[firsts + sizes], sizes)
 
 
 def spikes(series: Series, least: float = 0) -> Array:
@@ -204,11 +235,13 @@ def input_spikes(series: Series) -> Array:
 
 
 def lone_levels(series: Series) -> Array:
-    """The spikes of a stepped series: values that last one sample, and are no level of it."""
+    """The spikes of a command: values that last one sample, and are no level of it."""
     (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
     lone = firsts[(sizes == 1) & ~np.isin(series.y[firsts], series.y[firsts[sizes > 1]])]
-    inside = np.pad(series.inside, 1)
-    found[lone[inside[lone] & inside[lone + 1]]] = len(lone) < 0.05 * len(series.y)
+    before, after = np.pad(series.steps, 1)[[lone, lone + 1]]
+    comes_back = (before * after < 0) & (np.abs(before + after) < np.abs(before) / 3)
+    lone = lone[comes_back & (np.abs(before) > np.ptp(series.y) / 50)]
+    found[lone] = len(lone) < 0.05 * len(series.y)
     return found
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.fitting.prepare import glitches
+from pwcore.fitting.prepare.direct import direct_share
 from pwcore.fitting.prepare.glitches import Series
-from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES
+from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES, fill_inputs
 from pwcore.fitting.prepare.resets import follows_a_rule
 from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
 from pwcore.fitting.prepare.timing import Shape
@@ -24,6 +25,7 @@ _PULSE_REACH = 2  # samples within which a real pulse of an input explains a jum
 
 class Mended(NamedTuple):
     records: list[Record]  # cut where runs were joined
+    uncut: list[Record]
     sensors: Sensors
     faults: list[Fault]
     resets: Fault | None  # jumps that are the system's own, and were left as they are
@@ -33,29 +35,34 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
     """Periods and timings that the sensors lack are found from these records."""
     table = _Table(records, sensors)
     shapes = [table.mend_input(k) for k in range(table.values.shape[1] - table.measured)]
+    direct = sensors.direct or table.direct_shares()
+    if np.any(direct):
+        table.part_at_leaps(np.any(direct, axis=0))
     periods = [table.mend_state(k) for k in range(table.measured)]
-    faulty = sorted({f.column - table.measured for f in table.faults if f.column >= table.measured})
     slow = [fault.column for fault in table.faults if fault.kind == Repair.REPEATS]
     timings = [
         given._replace(shape=shape) if given.shape == Shape.UNKNOWN else given
         for given, shape in zip(sensors.timings, shapes, strict=False)
     ]
-    sensors = replace(sensors, periods=periods, timings=timings, slow=slow, faulty=faulty)
-    if not sensors.ranges:
-        ends = np.fmin.reduce(table.values), np.fmax.reduce(table.values)
-        sensors = replace(sensors, ranges=np.transpose(ends).tolist())
+    sensors = replace(sensors, periods=periods, timings=timings, slow=slow, direct=direct)
 
     cuts, resets = table.jumps(), None
-    if len(cuts) and (Repair.CUTS in sensors.skipped or table.are_resets(cuts)):
+    if len(cuts) and (not sensors.seeks(Repair.CUTS, -1) or table.are_resets(cuts)):
         cuts, resets = cuts[:0], table.fault(Repair.CUTS, -1, cuts)
     if len(cuts) and len(cuts := cuts[~table.runs_on(cuts)]):
         table.faults.append(table.fault(Repair.CUTS, -1, cuts))
     y, u = np.split(table.values, [table.measured], axis=1)
+    if not sensors.ranges:
+        ends = np.fmin.reduce(np.c_[y, u]), np.fmax.reduce(np.c_[y, u])
+        sensors = replace(sensors, ranges=np.transpose(ends).tolist())
     if sensors.drifts:
         y = y - np.outer(table.t - sensors.since, sensors.drifts)
-    edges = np.union1d(table.firsts, [*cuts, len(y)]).astype(int).tolist()
-    parts = [Record(table.t[a:b], y[a:b], u[a:b]) for a, b in pairwise(edges)]
-    return Mended(parts, sensors, table.faults, resets)
+
+    def cut_at(rows: Array) -> list[Record]:
+        edges = np.union1d(table.firsts, [*rows, len(y)]).astype(int).tolist()
+        return [Record(table.t[a:b], y[a:b], u[a:b]) for a, b in pairwise(edges)]
+
+    return Mended(cut_at(cuts), cut_at(cuts[:0]), sensors, table.faults, resets)
 
 
 class _Table:
@@ -70,7 +77,7 @@ class _Table:
         borders[self.firsts] = True
         self.owner = np.cumsum(borders)
         self.faults: list[Fault] = []
-        self.pulses = np.zeros(len(self.t), dtype=bool)  # of trusted inputs
+        self.pulses = np.zeros(len(self.t), dtype=bool)  # of an input, that explain a jump
         self.pushed = False  # by an input that leaps
         self.cache: dict[int, Series] = {}
 
@@ -92,8 +99,8 @@ class _Table:
         # Taps on a quiet input are all that it has.
         if not found.any() or found.all() or not np.ptp(series.y[~found]):
             return
-        if column - self.measured in self.sensors.trusted:
-            self.pulses[series.rows[found]] = True
+        if not self.sensors.seeks(kind, column):
+            self.pulses[series.rows[found]] = column >= self.measured
             return
         self.values[series.rows[found], column] = np.nan
         self.faults.append(self.fault(kind, column, series.rows[found]))
@@ -137,16 +144,43 @@ class _Table:
 
     def mend_input(self, number: int) -> Shape:
         column = self.measured + number
-        if number not in self.sensors.trusted:
-            self.blank_sentinels(column)
-        if (series := self.series(column)) and glitches.is_stepped(series):
+        self.blank_sentinels(column)
+        if not (series := self.series(column)):
+            return Shape.LINEAR
+        is_stepped = glitches.is_stepped(series)
+        if is_stepped or glitches.is_command(series):
             self.blank(Repair.SPIKES, column, glitches.lone_levels)
-            self.pushed = True
-            return Shape.HELD
-        self.blank(Repair.DROPOUTS, column, glitches.dropouts)
-        self.blank(Repair.SPIKES, column, glitches.input_spikes)
-        self.pushed |= bool((series := self.series(column)) and len(glitches.jumps(series)) > 2)
-        return Shape.LINEAR
+        else:
+            self.blank(Repair.DROPOUTS, column, glitches.input_dropouts)
+            self.blank(Repair.SPIKES, column, glitches.input_spikes)
+        leaps = glitches.jumps(series) if (series := self.series(column)) else ()
+        self.pushed |= is_stepped or len(leaps) > 2
+        return Shape.HELD if is_stepped else Shape.LINEAR
+
+    def direct_shares(self) -> list[list[float]]:
+        """(measured, inputs). What one input explains is taken out before the next is tried."""
+        shares = np.zeros((self.measured, self.values.shape[1] - self.measured))
+        for column, number in np.ndindex(shares.shape):
+            if (drive := self.series(self.measured + number)) and (state := self.series(column)):
+                if shares[column].any():
+                    rest = self.values[:, column] - self.inputs() @ shares[column]
+                    state = Series.of(self.t, rest, self.owner)
+                shares[column, number] = direct_share(state, drive)
+        return shares.tolist()
+
+    def part_at_leaps(self, inputs: Array) -> None:
+        """Where an input (inputs,) leaps that a sensor reads directly, a jump is no fault."""
+        borders = np.diff(self.owner, prepend=0)
+        for number in np.flatnonzero(inputs):
+            if drive := self.series(self.measured + number):
+                borders[drive.rows[glitches.isolated_leaps(drive) + 1]] = 1
+        self.owner = np.cumsum(borders)
+        self.cache.clear()
+
+    def inputs(self) -> Array:
+        """(samples, inputs), with missing values filled in from their neighbours."""
+        u = self.values[:, self.measured :]
+        return fill_inputs(np.arange(len(u)), np.where(np.isnan(u).all(axis=0), 0, u))
 
     def states(self) -> Iterator[Series]:
         return filter(None, map(self.series, range(self.measured)))

@@ -23,7 +23,7 @@ def opening_for(problem: Problem, positions: Sequence[int]) -> int:
 
 def mended_opening(opening: Record, noise: Array, sensors: Sensors) -> Record:
     """It is too short for the search for faults, so this relies on what the fit found."""
-    y = opening.y.copy()
+    y, direct = opening.y.copy(), sensors.direct_part(opening.u, opening.y.shape[1])
     for number, column in enumerate(y.T):
         if (absurd := sensors.absurd(number, column)).mean() < 1:
             column[absurd] = np.nan
@@ -33,7 +33,8 @@ def mended_opening(opening: Record, noise: Array, sensors: Sensors) -> Record:
         if len(seen) and sensors.periods and (period := sensors.periods[number]):
             column[seen] = sensors.turned(number, np.unwrap(column[seen], period=period))
         while Repair.SPIKES not in sensors.skipped and len(seen) > _LEAST_KEPT:
-            if (worst := _outlier(opening.t[seen], column[seen], noise[number])) is None:
+            state = (column - direct[:, number])[seen]
+            if (worst := _outlier(opening.t[seen], state, noise[number])) is None:
                 break
             column[seen[worst]] = np.nan
             seen = np.delete(seen, worst)

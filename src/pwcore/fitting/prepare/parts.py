@@ -1,5 +1,6 @@
 """The fitted and the held-out part of the data. Each is mended without a look at the other."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -7,14 +8,17 @@ import numpy as np
 
 from pwcore.fitting.prepare.mending import mend
 from pwcore.fitting.prepare.records import split
-from pwcore.fitting.prepare.sensors import Fault, Sensors
+from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
 from pwcore.reading.record import Record
 from pwcore.types import Array
+
+SWEEPING = 0.05  # of a column: a repair that takes more is named in the verdict
 
 
 class Parts(NamedTuple):
     fitted: list[Record]
     held_out: list[Record]
+    uncut: list[Record]  # the fitted ones, with the rows that they were given with
     sensors: Sensors
     faults: list[Fault]  # placed in the records as they were given
     fitted_faults: int  # how many of them, at the front, are in the fitted part
@@ -43,7 +47,17 @@ class Parts(NamedTuple):
             if is_tail and any(ours.sensors.periods):
                 tail[0] = _turned(tail[0], ours.records[-1], np.array(ours.sensors.periods))
         resets = ours.resets and placed(ours.resets, fitted, 0)
-        return cls(ours.records, tail, ours.sensors, faults, len(ours.faults), resets)
+        return cls(ours.records, tail, ours.uncut, ours.sensors, faults, len(ours.faults), resets)
+
+    def shares(self) -> dict[tuple[Repair, int], float]:
+        """For each kind of repair and column, how much of the fitted samples it took."""
+        total, shares = (
+            sum(len(record.t) for record in self.uncut),
+            defaultdict[tuple[Repair, int], float](float),
+        )
+        for kind, column, places in self.faults[: self.fitted_faults]:
+            shares[kind, column] += len(places) / total
+        return {key: share for key, share in shares.items() if key[0] != Repair.WRAPS}
 
     @property
     def spread(self) -> Array:

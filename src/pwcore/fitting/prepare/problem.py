@@ -34,6 +34,9 @@ from pwcore.types import Array
 
 _FORGETTING = 3  # times of a lag, after which its start no longer matters
 _DRIVEN = 12  # timescales
+_LEAP, _RESPONSE = 0.5, 4  # of an input's spread; and the timescales for which its effect is new
+_RARE, _BOUNDLESS = 0.25, 1e4
+_RESTING = 0.03  # of the samples
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
 
@@ -62,6 +65,7 @@ class Problem:
     links: dict[int, int] = field(default_factory=dict)
     lags: dict[int, Lag] = field(default_factory=dict)  # the other hidden states
     known: Known = NOTHING
+    stopping: tuple[int, ...] = ()  # driven columns that rest at zero, as a motor's speed does
 
     def with_velocities(self, positions: list[int]) -> Self:
         """Zero velocity means something, so velocities are scaled but not centred."""
@@ -71,6 +75,7 @@ class Problem:
             speed, pair = np.sqrt(np.mean(slope**2)) + 1e-12, {position: problem.dim}
             problem = problem.with_rate(position, slope / speed, speed)
             problem = replace(problem, links=self.links, velocity_of=problem.velocity_of | pair)
+        problem = replace(problem, stopping=tuple(sorted({*self.stopping} - {*positions})))
         return replace(problem, timescale=smoothing.timescale(records, problem.guess))
 
     def with_rate(self, parent: int, guess: Array, gain: float) -> Self:
@@ -102,9 +107,13 @@ class Problem:
         u = acting(records.t, self.logged, timings, records.bounds)
         return replace(self, records=replace(records, u=u), timings=tuple(timings))
 
-    def timed_as(self, other: "Problem") -> Self:
-        records = replace(self.records, u=other.records.u)
-        return replace(self, records=records, timings=other.timings).without_lead_in()
+    def read_as(self, other: "Problem") -> Self:
+        """With another's timings and direct shares."""
+        problem = self
+        for column, number in np.argwhere(self.direct != other.direct):
+            problem = problem.with_direct(column, number, other.direct[column, number])
+        records = replace(problem.records, u=other.records.u)
+        return replace(problem, records=records, timings=other.timings).without_lead_in()
 
     def without_lead_in(self) -> Self:
         """With no measurements from before a delayed input is known."""
@@ -120,6 +129,28 @@ class Problem:
         y[:, number] -= change
         guess[:, number] -= change
         return replace(self, records=replace(self.records, y=y), guess=guess, drifts=drifts)
+
+    def with_direct(self, column: int, number: int, share: float) -> Self:
+        """With another share of an input taken out of a column, in the user's units."""
+        direct, units = self.direct, self.units
+        extra, direct[column, number] = share - direct[column, number], share
+        change = extra * units.inputs.spread[number] / units.states.spread[column]
+        y, guess, centre = self.records.y.copy(), self.guess.copy(), units.states.centre.copy()
+        y[:, column] -= change * self.logged[:, number]
+        guess[:, column] -= change * self.logged[:, number]
+        centre[column] -= extra * units.inputs.centre[number]
+        return replace(
+            self,
+            records=replace(self.records, y=y),
+            guess=guess,
+            units=replace(units, states=replace(units.states, centre=centre)),
+            sensors=replace(self.sensors, direct=direct.tolist()),
+        )
+
+    @property
+    def direct(self) -> Array:
+        """The shares (measured, inputs) that have been taken out."""
+        return np.array(self.sensors.direct or np.zeros((self.measured, self.logged.shape[1])))
 
     @property
     def dim(self) -> int:
@@ -195,9 +226,24 @@ class Problem:
         return self.records.seen_before - saturated.cumsum(axis=0)
 
     @cached_property
-    def loudness_before(self) -> Array:
-        """Its sum (samples + 1,) up to each sample."""
-        return np.append(0, self.loudness.cumsum())
+    def rare_leaps(self) -> Array:
+        """The first sample after each leap of an input, if the responses are few of the samples."""
+        is_inside = np.diff(self.records.owner) == 0
+        sizes = np.abs(np.diff(self.records.u, axis=0)).max(axis=1, initial=0) * is_inside
+        rows = 1 + np.flatnonzero(sizes > _LEAP)
+        return rows if len(rows) * _RESPONSE * self.timescale < _RARE * len(sizes) else rows[:0]
+
+    @cached_property
+    def leeway_before(self) -> Array:
+        """The sum (samples + 1,), up to each sample, of how large an error is no outlier there.
+
+        A model errs most in the response to a step, which may be all that shows how quick it is.
+        """
+        leeway, t, owner = self.loudness.copy(), self.records.t, self.records.owner
+        for row in self.rare_leaps:
+            ahead = slice(row, self.records.bounds[owner[row], 1])
+            leeway[ahead][t[ahead] < t[row] + _RESPONSE * self.timescale] = _BOUNDLESS
+        return np.append(0, leeway.cumsum())
 
     @cached_property
     def unevenness(self) -> float:
@@ -210,9 +256,14 @@ class Problem:
         return {k: each for k, each in enumerate(self.sensors.periods[: self.measured]) if each}
 
     @property
+    def speeds(self) -> list[int]:
+        """The states whose zero means something, and which are therefore not centred."""
+        return [*self.velocity_of.values(), *self.stopping]
+
+    @property
     def rests(self) -> list[Surface]:
         """The planes on which a velocity is zero, where friction switches."""
-        return [plane(np.eye(self.dim + 1)[i]) for i in self.velocity_of.values()]
+        return [plane(np.eye(self.dim + 1)[i]) for i in self.speeds]
 
     def filled(self, column: int) -> Array:
         """The measurements (samples,), with the guess where there are none."""
@@ -220,7 +271,7 @@ class Problem:
         return np.where(np.isfinite(y), y, self.guess[:, column])
 
     def family(self, key: Parameter) -> frozenset[Parameter]:
-        return family(key, self.velocity_of.values())
+        return family(key, self.speeds)
 
     def families(self, keys: Iterable[Parameter]) -> list[Parameter]:
         return in_order(set[Parameter]().union(*map(self.family, keys)))
@@ -237,6 +288,7 @@ class Problem:
 
 
 def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
+    records = replace(records, y=records.y - sensors.direct_part(records.u, records.y.shape[1]))
     time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
     states, inputs = Scale.of(records.y), Scale.of(records.u)
     t, y, owner = time.inward(records.t), states.inward(records.y), records.owner
@@ -260,9 +312,11 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         for q, (p, gain) in pairs.items()
     }
     odd_gains = {position: float(gain) for position, gain in gains.items() if abs(gain - 1) > 0.25}
-    if second_order:
-        centre, measured = states.centre.copy(), list(velocity_of.values())
-        centre[measured] = 0
+    is_driven_lag = records.u.size and not second_order
+    stopping = _stopping(y - states.inward(0 * noise), noise) if is_driven_lag else ()
+    if second_order or stopping:
+        centre = states.centre.copy()
+        centre[[*velocity_of.values(), *stopping]] = 0
         shift = (states.centre - centre) / states.spread
         y, guess = y + shift, guess + shift
         states = replace(states, centre=centre)
@@ -287,6 +341,7 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         timings=timings,
         drifts=np.zeros(len(noise)),
         rails=Rails.none(len(noise)),
+        stopping=stopping,
     )
     paired = {*velocity_of, *velocity_of.values()}
     problem = problem.with_velocities(
@@ -295,6 +350,14 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     if lead_in(timings) > np.diff(t[records.bounds - [0, 1]]).max() / 2:
         raise PwcoreError("input_delay is longer than half of the longest trajectory.")
     return problem.without_lead_in() if lead_in(timings) else problem
+
+
+def _stopping(y: Array, noise: Array) -> tuple[int, ...]:
+    """The columns (samples, measured) that are at zero far more often than near it."""
+    band = np.maximum(3 * noise, 0.002)
+    at, near = (np.sum(np.abs(y) < width * band, axis=0) for width in (1, 5))
+    is_piled = (at > _RESTING * len(y)) & (at > near - at) & (band < 0.1)
+    return tuple(np.flatnonzero(is_piled).tolist())
 
 
 def _measured_velocities(

@@ -56,8 +56,11 @@ class Sensors:
     # The time and the first state, at each jump that a model has shown.
     breaks: list[list[float]] = field(default_factory=list)
     ranges: list[list[float]] = field(default_factory=list)  # of each state and input, as fitted
-    faulty: list[int] = field(default_factory=list)  # the inputs that had spikes or dropouts
-    trusted: list[int] = field(default_factory=list)  # the inputs whose pulses and pauses are real
+    # The repairs that a model did not bear out, each as a `Fault`'s kind and column.
+    waived: list[tuple[str, int]] = field(default_factory=list)
+    # (measured, inputs): the share of each input that each sensor reads directly, and its error.
+    direct: list[list[float]] = field(default_factory=list)
+    direct_errors: list[list[float]] = field(default_factory=list)
     rails: list[list[float]] = field(default_factory=list)  # as `Rails` has them, if there are any
 
     @classmethod
@@ -76,6 +79,16 @@ class Sensors:
         timings = [Timing(Shape(s), float(d)) for s, d in zip(shapes, delays, strict=True)]
         to_find = find_delays, Shape.UNKNOWN in shapes
         return cls(skipped=Repair.named(skipped), timings=timings, to_find=to_find)
+
+    def seeks(self, kind: Repair, column: int) -> bool:
+        return kind not in self.skipped and (kind, column) not in self.waived
+
+    def direct_part(self, u: Array, dim: int) -> Array:
+        """What inputs (..., inputs) add to the states (..., d), by way of their sensors."""
+        part = np.zeros((*u.shape[:-1], dim))
+        for state, number in np.argwhere(self.direct or [[]]):
+            part[..., state] += self.direct[state][number] * u[..., number]
+        return part
 
     def rails_of(self, measured: int) -> Rails:
         return Rails(*np.array(self.rails)) if self.rails else Rails.none(measured)
@@ -107,7 +120,12 @@ class Sensors:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         timings = [Timing(Shape(shape), delay) for shape, delay in record.pop("timings", [])]
-        return cls(**record, timings=timings)
+        record.pop("faulty", None)  # until format 8, which also listed only inputs as waived
+        waived = [(kind, column) for kind, column in record.pop("waived", [])]
+        for number in record.pop("trusted", []):
+            column = len(record["periods"]) + number
+            waived += [(str(Repair.SPIKES), column), (str(Repair.DROPOUTS), column)]
+        return cls(**record, timings=timings, waived=waived)
 
 
 def _each(keyword: str, value: Any, inputs: int) -> list[Any]:

@@ -20,6 +20,7 @@ _FLAT, _MOTION = 1.1, 1.5
 _BANDS, _IN_A_BAND = 12, 60  # of the level, at most; and the fewest differences in each
 _UNEVEN = 1.2  # a ratio of two bands' deviations that matters
 _BAND_ERROR = 7  # five standard errors of that ratio's logarithm, times the root of a band's count
+_BRIEF = 2  # times the RMS speed, above which a motion comes in bursts; a sinusoid has 1.1
 _LOUDEST = 0.1  # smoothed noise of more than this share of the spread cannot be told from motion
 
 
@@ -157,7 +158,12 @@ def _smooth(bands: Array, y: Array, noise: float) -> Array:
 
 def timescale(records: Records, x: Array) -> float:
     """In which the fastest of some states (samples, d) moves by its own spread."""
-    speeds = np.sqrt(np.mean(slopes(records.t, records.owner, x) ** 2, axis=0))
+    rates = np.abs(slopes(records.t, records.owner, x))
+    speeds = np.sqrt(np.mean(rates**2, axis=0))
+    if records.u.size:
+        # A step may be brief among long rests and ramps: take the speed of most of the travel.
+        brisk = speeds**2 / (rates.mean(axis=0) + 1e-300)
+        speeds = np.maximum(speeds, brisk / _BRIEF)
     return float(1 / max(speeds.max(), 1 / len(x)))
 
 

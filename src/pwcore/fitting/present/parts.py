@@ -64,7 +64,7 @@ class Describer:
         if stiction_of(label) in field.values:
             numbers["breakaway"] = plain[stiction_of(label)]
             aside += f", which takes {numbers['breakaway'].bare} times that to break away"
-        if axis and axis in self.velocities and _is_zero(numbers["place"], self.spread(owner)):
+        if axis and self.is_a_speed(axis) and _is_zero(numbers["place"], self.spread(owner)):
             force = plain.scaled(Coefficient(axis.number, (owner,)), -way)
             # Far from a state's zero, the constant part of a force that varies may have any sign.
             if field.values.get(Coefficient(axis.number, (owner,)), 0) * way < 0:
@@ -167,9 +167,14 @@ class Describer:
     def velocity_along(self, axis: Variable | None) -> int | None:
         return self.velocity_of.get(axis.number) if axis and axis.kind == Kind.STATE else None
 
-    @property
-    def velocities(self) -> set[Variable]:
-        return {*map(state, self.velocity_of.values())}
+    def is_a_speed(self, axis: Variable) -> bool:
+        """A position's velocity, or a column that was left uncentred because it rests at zero."""
+        if axis.kind != Kind.STATE:
+            return False
+        return (
+            axis.number in self.velocity_of.values()
+            or not self.printer.units.states.centre[axis.number]
+        )
 
     def axis(self, owner: Variable) -> Variable | None:
         """The one state or input on which a switch or a guard depends, if there is only one."""

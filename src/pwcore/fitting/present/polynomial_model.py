@@ -103,6 +103,11 @@ class PolynomialModel(Model):
                     guard(label), way
                 )
         table |= {name: weights(owner) for owner, name in symbols_of(field, names).items()}
+        for row, number in np.argwhere(self.sensors.direct or [[]]):
+            share = self.sensors.direct[row][number], self.sensors.direct_errors[row][number]
+            table.setdefault(f"read in {names.states[row]}", {})[names.inputs[number]] = Estimate(
+                *share
+            )
         frames = names if self.settings.get("named_by_frames") else None
         return ByName({line: ByName(terms, frames) for line, terms in table.items()}, frames)
 
@@ -144,8 +149,10 @@ class PolynomialModel(Model):
 
     @property
     def printer(self) -> Printer:
-        extent, timings = self.extent or Extent.guessed(self.polynomial), self.sensors.timings
-        return Printer(self.polynomial, self.covariance, self.units, self.names, extent, timings)
+        extent = self.extent or Extent.guessed(self.polynomial)
+        return Printer(
+            self.polynomial, self.covariance, self.units, self.names, extent, self.sensors
+        )
 
     def _planes(self) -> list[Array]:
         return list(self.polynomial.planes.values())

@@ -35,7 +35,7 @@ from pwcore.fitting.field.terms import (
 )
 from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import Timing
+from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.units import Units
 from pwcore.fitting.present.equations import (
     Estimates,
@@ -84,11 +84,12 @@ class Printer:
     units: Units
     names: Names
     extent: Extent
-    timings: list[Timing]
+    sensors: Sensors
 
     def lines(self) -> Iterator[str]:
         """The equations that all modes share, each mode's own, and the symbols that they use."""
         field, origins, centred, plain = self.field, self.origins, self.clipped, self.plain
+        yield from self.readings()
         for row in range(field.dim):
             if row not in field.modal_rows:
                 yield self.equation(centred[0], row)
@@ -121,7 +122,7 @@ class Printer:
     def equation(self, centred: Estimates, row: int) -> str:
         rate = self.extent.rates[row] * self.units.states.spread[row] / self.units.time.spread
         keys = {term: Coefficient(row, term) for term in centred.terms(row)}
-        return f"{self.names.states[row]}' = {self.total(centred, keys, rate, self.origins)}"
+        return f"{self.states[row]}' = {self.total(centred, keys, rate, self.origins)}"
 
     def argument(
         self, plain: Estimates, owner: Variable, way: int = 1, constant: bool = True
@@ -153,7 +154,7 @@ class Printer:
             )
         effects = [f"go to mode {edge.target}"] * (edge.target != edge.source) + [
             f"{name} := {self.argument(plain, reset(number, row))}"
-            for row, name in enumerate(self.names.states)
+            for row, name in enumerate(self.states)
             if reset(number, row) in self.field.arguments
         ]
         return f"T{number}: when {' and '.join(conditions)}, {', '.join(effects)}"
@@ -265,9 +266,27 @@ class Printer:
             return self.centred[0]
         return Estimates(self.field, self.covariance, self.units, 0, self.epoch)
 
+    @cached_property
+    def states(self) -> list[str]:
+        """A state is its column, unless the sensor also reads some of the inputs directly."""
+        read = {row for row, shares in enumerate(self.sensors.direct) if any(shares)}
+        return [
+            self.names.spare(f"{name}_state") if row in read else name
+            for row, name in enumerate(self.names.states)
+        ]
+
+    def readings(self) -> Iterator[str]:
+        reach = self.reach(0 * self.origins)[self.field.dim : -1]
+        table = zip(self.sensors.direct, self.sensors.direct_errors, strict=False)
+        for row, (shares, errors) in enumerate(table):
+            tolerances = _FIDELITY * self.units.states.spread[row] / reach
+            own = zip(self.names.inputs, map(Estimate, shares, errors), tolerances, strict=True)
+            if parts := [(name, share.text(bound)) for name, share, bound in own if share.value]:
+                yield f"{self.names.states[row]} = {write_sum([(self.states[row], '1'), *parts])}"
+
     def symbols(self, origins: Array) -> Names:
-        names, dim = [*self.names.states, *self.names.inputs, self.names.time], self.field.dim
-        for number, (_, delay) in enumerate(self.timings):
+        names, dim = [*self.states, *self.names.inputs, self.names.time], self.field.dim
+        for number, (_, delay) in enumerate(self.sensors.timings):
             names[dim + number] += f"({_less(self.names.time, float(f'{delay:.4g}'))})" * bool(
                 delay
             )

@@ -58,7 +58,18 @@ class Symbolic:
             own = [total(self.equation(row, k)) for k in range(field.modes)]
             cases = [(each, sympy.Eq(mode, k)) for k, each in enumerate(own)]
             table[name] = sympy.Piecewise(*cases) if row in field.modal_rows else own[0]
-        return table
+        if not any(map(any, direct := self.printer.sensors.direct)):
+            return table
+        # In the columns themselves, each of which moves with its share of the inputs' rates.
+        inner = {}
+        for row, shares in enumerate(direct):
+            read, moved = (
+                total([(c, self.symbols[kind(k)]) for k, c in enumerate(shares) if c])
+                for kind in (driver, rate_of)
+            )
+            inner[self.symbols[state(row)]] = self.symbols[state(row)] - read
+            table[names.states[row]] += moved
+        return {name: each.xreplace(inner) for name, each in table.items()}
 
     def equation(self, row: int, mode: int) -> Parts:
         estimates, origins = self.printer.centred[mode], self.printer.origins

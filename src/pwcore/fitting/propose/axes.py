@@ -60,7 +60,7 @@ def axes_of(weak: WeakForm, affine: PolynomialField) -> Iterator[Axis]:
     firsts = np.diff(problem.records.owner[weak.nodes], prepend=-1) != 0
     speeds, spread = {*problem.velocity_of.values()}, problem.units.states.spread
     for i in range(problem.dim):
-        yield Axis({(state(i),): 1.0}, variables, firsts, i in speeds)
+        yield Axis({(state(i),): 1.0}, variables, firsts, i in problem.speeds)
     for k in range(affine.inputs):
         yield Axis({(driver(k),): 1.0}, variables, firsts)
     for i, j in combinations(range(problem.dim), 2):

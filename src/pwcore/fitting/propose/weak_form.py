@@ -58,8 +58,9 @@ class WeakForm:
         doubtful = doubtful | problem.rails.saturated(problem.records.y).any(axis=1)
         holds = np.tile(fine @ doubtful < _DOUBTFUL_SHARE, (len(targets), 1))
         for place, row in enumerate(problem.rows):
-            if row in problem.velocity_of.values():
-                is_slow = np.abs(problem.guess[nodes, row]) < _AT_REST
+            if row in problem.speeds:
+                slow = 3 * problem.noise[row] if row in problem.stopping else _AT_REST
+                is_slow = np.abs(problem.guess[nodes, row]) < slow
                 holds[place] &= bumps @ is_slow < _RESTING_SHARE
         if holds.sum(axis=1).min() < _WINDOWS[0]:
             return None

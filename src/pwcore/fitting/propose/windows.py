@@ -21,6 +21,7 @@ from pwcore.types import Array
 
 MAX_WINDOWS = 5000
 _DIPS = 3  # of a grid of frequencies, that are refined
+_BRISK = 10  # times the usual move within a window
 _NEAR = 0.1  # a window that stays this near a plane may be sliding, and is on neither branch
 
 # A least-squares slope weights the derivative by a parabola, for which these are Gauss's nodes.
@@ -47,7 +48,14 @@ class Windows:
         bounds = records.cut(np.clip(quiet, problem.timescale / 4, problem.timescale), 3, 1024)
         passed = np.searchsorted(problem.events, bounds - [0, 1], side="right")
         bounds = bounds[np.diff(passed)[:, 0] <= np.diff(passed).min()]  # an event may be a jump
-        bounds = bounds[np.sort(rng.permutation(len(bounds))[:most])]
+        order = rng.permutation(len(bounds))
+        if len(bounds) > most:  # a brief step must not be lost among long ramps
+            moves = np.abs(problem.guess[bounds[:, 1] - 1] - problem.guess[bounds[:, 0]]).max(
+                axis=1
+            )
+            is_brisk = moves[order] > _BRISK * np.median(moves)
+            order = np.r_[order[is_brisk][: most // 4], order[~is_brisk]]
+        bounds = bounds[np.sort(order[:most])]
         sizes = bounds[:, 1] - bounds[:, 0]
         samples = ranges(bounds[:, 0], sizes)
         firsts, t = np.cumsum(sizes) - sizes, records.t[samples]

@@ -64,8 +64,8 @@ class Segments:
 
     @cached_property
     def allowances(self) -> Array:
-        """The counts (segments,), raised for those in which the sensors are louder than usual."""
-        before = self.problem.loudness_before[self.bounds]
+        """The counts (segments,), raised for those in which larger errors are to be expected."""
+        before = self.problem.leeway_before[self.bounds]
         return self.measurements * np.maximum((before[:, 1] - before[:, 0]) / self.sizes, 1)
 
     @property

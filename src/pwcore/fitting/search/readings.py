@@ -1,13 +1,13 @@
 """Faults that only a model shows: when and how an input acts, and a sensor's drift."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pwcore.fitting.choose.prices import beats
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, rate_of
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.timing import Shape, Timing
 from pwcore.fitting.refine.least_squares import refine
@@ -18,7 +18,8 @@ _LAPS = 4  # iterations that follow a small change of reading
 _PARABOLAS = 4
 _LONGEST_DELAY = 4  # timescales
 _DELAYS = 24  # tried in the weak form
-_TOLD = 0.05  # of an input's change over a short time
+_TOLD = 0.1  # of an input's change over a short time
+_FIRST_SHARE = 0.03  # of a state's spread, for one of an input's
 _FIRST_DRIFT = 0.03  # of a state's spread, over the whole record
 
 
@@ -28,6 +29,7 @@ class Freedom(NamedTuple):
     delays: bool
     shapes: bool
     drifts: bool
+    shares: bool = True  # of the inputs, that a sensor reads directly
 
 
 Reading = Callable[[float], Problem]
@@ -37,7 +39,9 @@ def reread(fit: Fit, problem: Problem, field: PolynomialField | None = None) -> 
     """The same model and segments, on another reading of the same samples."""
     segments = Segments.of(problem, fit.segments.bounds, fit.segments.max_step)
     starts = fit.starts + segments.guess - fit.segments.guess
-    return refine(Fit.of(segments, field or fit.field, starts), _LAPS)
+    if known := (field := field or fit.field).known:  # a direct share moves a state's centre
+        field = replace(field, known=replace(known, scales={**known.scales, **problem.scales}))
+    return refine(Fit.of(segments, field, starts), _LAPS)
 
 
 def delayed(problem: Problem, number: int) -> Reading:
@@ -46,6 +50,17 @@ def delayed(problem: Problem, number: int) -> Reading:
 
 def drifting(problem: Problem, number: int) -> Reading:
     return lambda drift: problem.with_drift(number, drift)
+
+
+def reading_directly(problem: Problem, column: int, number: int) -> Reading:
+    return lambda share: problem.with_direct(column, number, share)
+
+
+def direct_unit(problem: Problem, column: int, number: int) -> float:
+    """A small share, in the user's units."""
+    return float(
+        _FIRST_SHARE * problem.units.states.spread[column] / problem.units.inputs.spread[number]
+    )
 
 
 def delay_grid(problem: Problem) -> list[float]:
@@ -57,11 +72,14 @@ def delay_grid(problem: Problem) -> list[float]:
 
 def hides_a_delay(problem: Problem, number: int) -> bool:
     """Whether the states and inputs of the moment all but tell an input's earlier value."""
-    _, x, u = problem.points
-    earlier = delayed(problem, number)(problem.timescale / 4).points[2][:, number]
-    known, change = np.c_[x, u, np.ones(len(earlier))], earlier - u[:, number]
-    left = change - known @ np.linalg.lstsq(known, change)[0]
-    return bool(np.median(np.abs(left)) < _TOLD * np.median(np.abs(change)))
+    earlier = delayed(problem, number)(problem.timescale / 4).records.u[:, number]
+    change = earlier - problem.records.u[:, number]
+    # Every sample counts, since a brief step may be all that shows it; but not a run's first few.
+    age = problem.records.t - problem.records.t[problem.records.bounds[problem.records.owner, 0]]
+    is_telling = (age > problem.timescale / 4) | (np.abs(change) > 3 * change.std())
+    known = np.c_[problem.guess, problem.records.u, np.ones(len(change))][is_telling]
+    left = change[is_telling] - known @ np.linalg.lstsq(known, change[is_telling])[0]
+    return bool(left @ left < _TOLD**2 * change @ change)
 
 
 def retime(fit: Fit, freedom: Freedom) -> Fit:
@@ -109,15 +127,17 @@ def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
             yield best
 
 
-def with_feedthrough(fit: Fit) -> Fit:
-    """With the inputs' rates among the terms, as if a sensor also read a share of each input."""
+def with_direct_shares(fit: Fit, seeks_more: bool = True) -> Fit:
+    """With the best share of each input in each sensor's reading. A new one pays its price."""
     problem = fit.segments.problem
-    rows = [row for row in problem.rows if row not in problem.velocity_of.values()]
-    smooth = [k for k, timing in enumerate(problem.timings) if timing.shape != Shape.HELD]
-    rates = [(rate_of(k),) for k in smooth if not hides_a_delay(problem, k)]
-    keys = [Coefficient(row, term) for row in rows for term in rates]
-    trial = refine(fit.with_field(fit.field.freeing(keys))) if keys else fit
-    return trial if keys and beats(trial, fit) else fit
+    moving = {*problem.velocity_of, *problem.velocity_of.values()}
+    for column, number in np.ndindex(problem.direct.shape):
+        problem = fit.segments.problem
+        share, unit = float(problem.direct[column, number]), direct_unit(problem, column, number)
+        if share or (seeks_more and column not in moving and not hides_a_delay(problem, number)):
+            trial = _tune(fit, reading_directly(problem, column, number), share, unit)[1]
+            fit = trial if beats(trial, fit, margin=0.1) else fit
+    return fit
 
 
 def undrift(fit: Fit) -> Fit:

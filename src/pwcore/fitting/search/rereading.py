@@ -21,7 +21,7 @@ from pwcore.fitting.search.readings import (
     hides_a_delay,
     retime,
     undrift,
-    with_feedthrough,
+    with_direct_shares,
 )
 
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
@@ -57,13 +57,14 @@ def reconsidered(
             again = attempt(late, "with a long delay")
             fit = again if is_better(again, CLEAR) else fit
 
-    if (
-        freedom.delays
-        and freedom.shapes
-        and fit.imperfection
-        and (direct := with_feedthrough(fit)) is not fit
-    ):
-        fit = select(direct, ROUNDS) if is_better(direct, CLEAR) else fit
+    if freedom.shares and not (long := long_of(fit)).is_exact:
+        direct = with_direct_shares(long)
+        is_new = np.count_nonzero(direct.segments.problem.direct) > np.count_nonzero(
+            long.segments.problem.direct
+        )
+        if is_new and is_better(direct, _WORTH_A_TRY):
+            again = attempt(problem.read_as(direct.segments.problem), "with an input read directly")
+            fit = again if is_better(again, _WORTH_A_TRY) else fit
 
     if not freedom.drifts or (long := long_of(fit)).is_exact:
         return fit, []
@@ -94,7 +95,7 @@ def in_long_runs(fit: Fit) -> Fit:
 
 def _settled(fit: Fit, freedom: Freedom) -> Fit:
     """With the best timing, and the terms that suit it."""
-    retimed = retime(fit, freedom)
+    retimed = retime(with_direct_shares(fit, seeks_more=False), freedom)
     return fit if retimed is fit else select(retimed, ROUNDS)
 
 
