@@ -1,4 +1,4 @@
-"""The plainest experiments: steps, pulses, closed loops, coarse sensors. Each gives a fit's arguments."""
+"""Plain experiments: steps, pulses, closed loops, coarse sensors. Each gives a fit's keywords."""
 
 import numpy as np
 from faulty import motion

@@ -30,6 +30,7 @@ from pwcore.reading.record import MAX_STATES, Record
 
 MAX_SWITCHES = 8
 Switches = int | list[Hyperplane] | None  # how many, which, or None to find out
+_LINEAR = "This is the linear candidate. The best other model, with {}, forecast no better."
 
 
 def fit(
@@ -99,6 +100,15 @@ def fit(
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
+    module, allowed = import_module(METHODS[method]), dict(unseen)
+    settings = {
+        "second_order": bool(second_order),
+        "forcing_frequency": "auto" if frequency is None else frequency or None,
+        "switches": "auto",
+        "holdout": float(holdout),
+        "seed": int(seed),
+    } | ({"hidden": hidden if isinstance(hidden, str) else int(hidden)} if unseen else {})
+
     def identify(problem: Problem, names: Names) -> Model:
         asked, rng = _switches(switches, names), np.random.default_rng(seed)
         problem, names, wanted = _with_physics(problem, names, asked, physics)
@@ -108,26 +118,37 @@ def fit(
                 f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
             )
         report("searching")
-        model: Model = import_module(METHODS[method]).identify(
+        model: Model = module.identify(
             problem, names, wanted, frequency, rng, report, **unseen, **more
         )
         count = "auto" if asked is None else wanted if isinstance(wanted, int) else "given"
-        model.settings = {
-            "second_order": task.second_order,
-            "forcing_frequency": "auto" if frequency is None else frequency or None,
-            "switches": count,
-            "holdout": task.holdout,
-            "seed": int(seed),
-        } | ({"hidden": hidden if isinstance(hidden, str) else int(hidden)} if unseen else {})
+        model.settings = settings | {"switches": count}
         if model.hidden:  # a fit that is repeated need not seek their number again
             unseen["hidden"] = model.hidden
         return model
 
+    def identify_linear(problem: Problem, names: Names) -> Model:
+        model: Model = module.identify_linear(problem, names, frequency, **allowed)
+        model.settings = dict(solved.model.settings)
+        return model
+
     with showing as report:
         task = Task(records, names, bool(second_order), float(holdout), report)
-        model, problem, parts = task.solve(identify, sensors)
+        solved, sensors = task.solve(identify, sensors)
+        is_free = solved.model.settings["switches"] in ("auto", 0) and not (
+            terms or fixed or exclude
+        )
+        may_lose = is_free and not solved.model.residuals_are_noise
+        linear = None
+        if method == "ml" and (may_lose or holdout):
+            report("fitting a linear model for comparison")
+            linear = task.attempt(identify_linear, sensors)
+        if linear and may_lose and not solved.beats(linear):
+            linear.model.warnings.insert(0, _LINEAR.format(solved.model.structure))
+            solved = linear
         report("checking free runs")
-        conclude(model, problem, parts, records, columns_as_list=_may_be_columns(x, records))
+        conclude(solved, linear, records, as_list=_may_be_columns(x, records))
+    model = solved.model
     # So that `predict` reads dates and data frames as this call did.
     frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
     frames["named_by_frames"] = named_by_frames

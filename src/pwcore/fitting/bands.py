@@ -32,7 +32,7 @@ def band_around(
     model: "Model", record: Record, opening: Record, run: Solution, level: float, work: float
 ) -> tuple[Array, Array]:
     """Limits (times, d) on the readings, and on the other states. They are infinite where more
-    draws blow up than the level allows. Those on a reading allow for its noise.
+    draws blow up than the level allows. Those on a reading allow for its noise and strays.
 
     They are NaN from where each draw has done so much `work`, as `Model.work_until` counts it.
     """
@@ -52,14 +52,15 @@ def band_around(
             return np.full((len(part.t), dim), np.nan)
 
     seen = np.isfinite(opening.y)
-    seen[: model.unguided(opening.t)] = False
+    seen[: model.unguided(opening)] = False
     changes = _changes(
         lambda change: (drawn(opening, change)[:, : len(model.noise)] / model.noise)[seen],
         dim,
         model.parameter_count,
     )
     errors = np.array([drawn(record, change)[at] - centre[at] for change in changes])
-    floor = ndtri((1 + level) / 2) * np.pad(model.noise, (0, dim - len(model.noise)))
+    floor = np.hypot(model.noise, _strays(model, run.t[at] - run.t[0]))
+    floor = ndtri((1 + level) / 2) * np.pad(floor, ((0, 0), (0, dim - len(model.noise))))
     limits = []
     for way in (-1, 1):
         far = np.nan_to_num(way * errors, nan=1e300)
@@ -68,6 +69,14 @@ def band_around(
         limits.append(centre + way * np.where(widths < 1e100, widths, np.inf))
         limits[-1][reach:] = np.nan
     return limits[0], limits[1]
+
+
+def _strays(model: "Model", leads: Array) -> Array:
+    """What the model's own error adds (leads, measured), so long after a start."""
+    if model.strays is None:
+        return np.zeros((len(leads), len(model.noise)))
+    known, *errors = model.strays.T
+    return np.transpose([np.interp(leads, known, each) for each in errors])
 
 
 def held_by_band(run: Solution, y: Array) -> float:

@@ -21,7 +21,7 @@ from pwcore.fitting.prepare.arrays import Clock, dates, numbers, sampled
 from pwcore.fitting.prepare.frames import by_name, unpacked
 from pwcore.fitting.prepare.records import as_records, fill_inputs
 from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import acting, lead_in
+from pwcore.fitting.prepare.timing import acting, unguided
 from pwcore.fitting.prepare.units import Units
 from pwcore.hyperplanes import Hyperplane, sides
 from pwcore.reading.record import Record
@@ -31,6 +31,7 @@ from pwcore.types import Array, Settings
 _STORED_AS_THEY_ARE = (
     *("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict"),
     *("residuals_are_noise", "doubt", "lacks_a_state", "rivals"),
+    *("notes", "horizon", "linear_holdout_nrmse", "strays"),
 )
 
 
@@ -57,6 +58,7 @@ class Model(ABC):
     noise: Array  # (measured,): the standard deviation of each measured state's error
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)  # the options of the fit
     warnings: list[str] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)  # the warnings that ask for nothing
     sensors: Sensors = dataclasses.field(default_factory=Sensors)
     residuals_are_noise: bool = False  # in the fit, whose starts were free
     doubt: str = ""  # why it may be wrong even so
@@ -65,6 +67,10 @@ class Model(ABC):
     quality: str | None = None  # "exact", "approximate" or "poor"; None if it was never judged
     verdict: str = ""  # the reasons for it
     holdout_nrmse: float | None = None
+    linear_holdout_nrmse: float | None = None  # the same, for the linear candidate
+    horizon: float | None = None  # the time for which forecasts hold, if they are lost in the end
+    # (leads, 1 + measured): times since a run's start, and its usual errors then, beyond the noise.
+    strays: Array | None = None
     opening: int = 10  # samples from which `predict` estimates a start
     visited: Array | None = None  # (points, d + 1): states and modes that the data had
 
@@ -255,9 +261,14 @@ class Model(ABC):
     def _typeset_formulas(self) -> list[str]:
         return []
 
-    def unguided(self, t: Array) -> int:
+    def unguided(self, record: Record) -> int:
         """How many samples pass before a delayed input is known. No run is held to them."""
-        return min(int(np.searchsorted(t, t[0] + lead_in(self.sensors.timings))), len(t) // 2)
+        return min(unguided(record.t, record.u, self.sensors.timings), len(record.t) // 2)
+
+    def forecast_begins(self, record: Record) -> int:
+        """The first sample on which a run is scored. Hidden states take a long opening to show."""
+        opening = min(self.opening * self.is_partly_hidden, len(record.t) // 2)
+        return self.unguided(record) + opening
 
     def shown(self, x: Array) -> Array:
         """States (times, d), with the readings in place of the measured ones."""

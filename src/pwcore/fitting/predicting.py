@@ -50,7 +50,7 @@ def follow(
 
 def _opening_in(model: "Model", record: Record) -> int:
     """How many of a record's samples set the start. Saturated ones tell too little to count."""
-    first = model.unguided(record.t)
+    first = model.unguided(record)
     low, high, _ = model.sensors.rails_of(len(model.noise))
     margin = np.minimum(3 * model.noise, 0.05 * model.units.states.spread[: len(model.noise)])
     saturated = ((record.y < low + margin) | (record.y > high - margin)).any(axis=1)

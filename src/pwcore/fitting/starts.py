@@ -23,7 +23,7 @@ def best_start(model: "Model", record: Record, guess: Array | None = None) -> tu
     from scipy.optimize import least_squares  # slow to import
 
     states, seen = model.units.states, np.isfinite(record.y)
-    seen[: model.unguided(record.t)] = False
+    seen[: model.unguided(record)] = False
 
     def misfit(change: Array, first: Array, mode: int) -> Array:
         run = model.simulate(first + change * states.spread, record.t, record.u, mode)

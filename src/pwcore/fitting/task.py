@@ -1,14 +1,16 @@
 """From records to a model, again if the model shows that they were mended wrongly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
+from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.opening import needed_opening
 from pwcore.fitting.check.repairs import is_borne_out
-from pwcore.fitting.check.verdict import Judge
+from pwcore.fitting.check.trials import Judge
 from pwcore.fitting.choose.forecasts import CLEAR
 from pwcore.fitting.model import Model
 from pwcore.fitting.names import Names
@@ -20,7 +22,31 @@ from pwcore.fitting.prepare.sensors import Repair, Sensors
 from pwcore.reading.record import Record
 
 Identify = Callable[[Problem, Names], Model]
+Waiver = tuple[str, int]  # a kind of repair, and its column
 _A_RULE = 3  # jumps, from which a model could learn a reset
+
+
+class Solved(NamedTuple):
+    model: Model
+    problem: Problem
+    parts: Parts
+
+    @property
+    def judge(self) -> Judge:
+        return Judge.of(*self)
+
+    def beats(self, other: "Solved", share: float = 1) -> bool:
+        """Whether its forecasts through the fitted data leave under a share of the other's error.
+
+        They last as long as its own hold.
+        """
+        if not (long := self.judge.through_fitted(self.parts)):
+            return True
+        horizon = horizon_of(self.judge, self.parts, long, None)
+        length = horizon.samples if horizon else self.judge.length
+        ours = self.judge.through_fitted(self.parts, length) if horizon else long
+        theirs = other.judge.through_fitted(other.parts, length)
+        return not (ours and theirs) or ours.error < share * theirs.error
 
 
 @dataclass(frozen=True)
@@ -31,77 +57,59 @@ class Task:
     holdout: float
     report: Callable[[str], None]
 
-    def solve(self, identify: Identify, sensors: Sensors) -> tuple[Model, Problem, Parts]:
-        model, problem, parts = self.attempt(identify, sensors)
-        if needless := self.needless_repairs(model, problem, parts):
-            self.report("fitting again, without repairs that the model does not bear out")
-            sensors = replace(sensors, waived=needless)
-            model, problem, parts = self.attempt(identify, sensors)
-        for repair in _sweeping_repairs(model, parts):
-            self.report(f"fitting again, to see whether the {repair[0]} are real")
-            logged = replace(sensors, waived=[*sensors.waived, repair])
-            rival = self.attempt(identify, logged)
-            # Each cut gives the runs one more start, so it must do more than help a little.
-            if _error(model, problem, parts) > _error(*rival) * (
-                CLEAR if repair[0] == Repair.CUTS else 1
-            ):
-                (model, problem, parts), sensors = rival, logged
-        if model.sensors.breaks:
-            sensors = replace(sensors, breaks=model.sensors.breaks)
-            if len(self.parts(sensors).fitted) > len(parts.fitted):
+    def solve(self, identify: Identify, sensors: Sensors) -> tuple[Solved, Sensors]:
+        """With the sensors that give the same records again."""
+        best = self.attempt(identify, sensors)
+        for waivers, share in self.doubted_repairs(best):
+            kinds = " and ".join(sorted({kind for kind, _ in waivers}))
+            self.report(f"fitting again, to see whether the {kinds} are real")
+            logged = replace(sensors, waived=[*sensors.waived, *waivers])
+            if not best.beats(rival := self.attempt(identify, logged), share):
+                best, sensors = rival, logged
+        if best.model.sensors.breaks:
+            broken = replace(sensors, breaks=best.model.sensors.breaks)
+            if len(self.parts(broken).fitted) > len(best.parts.fitted):
                 self.report("fitting again: the record breaks off where no jump was to be seen")
                 # Only a model that explains all the rest can vouch for a break.
-                if (again := self.attempt(identify, sensors))[0].residuals_are_noise:
-                    model, problem, parts = again
+                if (again := self.attempt(identify, broken)).model.residuals_are_noise:
+                    best, sensors = again, broken
                 else:
-                    model.sensors = replace(model.sensors, breaks=[])
-        found_more = model.sensors.drifts or model.sensors.breaks or np.any(model.sensors.direct)
-        return model, problem, self.parts(model.sensors) if found_more else parts
+                    best.model.sensors = replace(best.model.sensors, breaks=[])
+        return best, sensors
 
-    def needless_repairs(
-        self, model: Model, problem: Problem, parts: Parts
-    ) -> list[tuple[str, int]]:
+    def doubted_repairs(self, solved: Solved) -> Iterator[tuple[list[Waiver], float]]:
+        """Each with the most that it may leave of the error of a fit without it, and stand."""
+        model, problem, parts = solved
+        shares = {(str(kind), column): share for (kind, column), share in parts.shares().items()}
+        has_cuts = shares.pop((Repair.CUTS, -1), 0)
         reach, needless = int(2 * problem.timescale) + model.opening, []
-        for kind, column in parts.shares():
-            if kind != Repair.CUTS:
-                logged = self.parts(replace(parts.sensors, waived=[(kind, column)])).uncut
-                if not is_borne_out(model, parts.uncut, logged, column, reach):
-                    needless.append((str(kind), column))
-        return needless
+        for waiver in shares:
+            logged = self.parts(replace(parts.sensors, waived=[waiver])).uncut
+            if not is_borne_out(model, parts.uncut, logged, waiver[1], reach):
+                needless.append(waiver)
+        if needless:
+            yield needless, CLEAR
+        # These may have shaped the model that bears them out.
+        for waiver, share in shares.items():
+            if share > SWEEPING and waiver not in needless and not model.residuals_are_noise:
+                yield [waiver], 1
+        if has_cuts and len(parts.fitted) - len(parts.uncut) >= _A_RULE:
+            yield [(str(Repair.CUTS), -1)], CLEAR  # each gives the runs one more start
 
     def parts(self, sensors: Sensors) -> Parts:
         return Parts.of(self.records, self.holdout, sensors)
 
-    def attempt(self, identify: Identify, sensors: Sensors) -> tuple[Model, Problem, Parts]:
+    def attempt(self, identify: Identify, sensors: Sensors) -> Solved:
         parts = self.parts(sensors)
         problem, names = _problem(parts, self.names, self.second_order)
         model = identify(problem, names)
         forgetting, model.opening = model.opening, opening_for(problem, names.positions)
+        if model.sensors.drifts or np.any(model.sensors.direct):
+            parts = self.parts(replace(model.sensors, breaks=sensors.breaks))
         if model.is_partly_hidden:
             judge = Judge.of(model, problem, parts)
             model.opening = needed_opening(judge, parts.fitted, max(forgetting, model.opening))
-        return model, problem, parts
-
-
-def _sweeping_repairs(model: Model, parts: Parts) -> list[tuple[str, int]]:
-    """Those that may have shaped the model that bears them out."""
-    cuts = len(parts.fitted) - len(parts.uncut)
-    return [
-        (str(kind), column)
-        for (kind, column), share in parts.shares().items()
-        if (
-            cuts >= _A_RULE
-            if kind == Repair.CUTS
-            else share > SWEEPING and not model.residuals_are_noise
-        )
-    ]
-
-
-def _error(model: Model, problem: Problem, parts: Parts) -> float:
-    """Of its forecasts through the data that it was fitted to."""
-    judge = Judge.of(model, problem, parts)
-    trial = judge.trial(judge.pieces(parts.fitted, judge.length))
-    return trial.error if trial else np.inf
+        return Solved(model, problem, parts)
 
 
 def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, Names]:

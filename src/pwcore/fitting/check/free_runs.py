@@ -40,21 +40,3 @@ def run_from(model: Model, start: Array, t: Array, u: Array, memory: int) -> Sol
         return model.simulate(start, t, u, memory)
     except SimulationError:
         return None
-
-
-def free_run_error(
-    model: Model, held_out: list[Record], spread: Array, guided: bool = False
-) -> float | None:
-    """The RMS error, relative to each state's spread (measured,).
-
-    It is infinite if any run blows up, and None if no record is long enough to check. The long
-    opening of a model with hidden states counts only if `guided`.
-    """
-    errors = []
-    for record in checkable(held_out):
-        if (run := free_run(model, record)) is None:
-            return np.inf
-        skipped = model.opening * (model.is_partly_hidden and not guided)
-        first = model.unguided(record.t) + min(skipped, len(record.t) // 2)
-        errors.append(((model.reading(run.x) - record.y) / spread)[first:])
-    return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else None

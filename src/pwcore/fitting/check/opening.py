@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.check.free_runs import free_run_error
-from pwcore.fitting.check.verdict import Judge
+from pwcore.fitting.check.free_runs import free_run
+from pwcore.fitting.check.trials import Judge
+from pwcore.fitting.model import Model
 from pwcore.reading.record import Record
+from pwcore.types import Array
 
 _STEPS = 6
 _LONGEST = 0.25  # of a run
@@ -24,8 +26,17 @@ def needed_opening(judge: Judge, records: list[Record], shortest: int) -> int:
     longest = max(_LONGEST * np.median([len(piece.t) for piece in pieces] or [0]), shortest)
     errors = {}
     for length in np.unique(np.geomspace(shortest, longest, _STEPS).round()).astype(int).tolist():
-        trial = replace(model, opening=length)
-        errors[length] = free_run_error(trial, pieces, judge.spread, guided=True) or np.inf
+        errors[length] = _error(replace(model, opening=length), pieces, judge.spread)
     return next(
         length for length, error in errors.items() if error <= _ALMOST * min(errors.values())
     )
+
+
+def _error(model: Model, pieces: list[Record], spread: Array) -> float:
+    """With the openings counted too, so that every length is judged on the same samples."""
+    errors = []
+    for piece in pieces:
+        if (run := free_run(model, piece)) is None:
+            return np.inf
+        errors.append(((model.reading(run.x) - piece.y) / spread)[model.unguided(piece) :])
+    return float(np.sqrt(np.nanmean(np.concatenate(errors) ** 2))) if errors else np.inf

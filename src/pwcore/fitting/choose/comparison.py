@@ -39,7 +39,7 @@ class Comparison:
             # One that is only just in doubt may still be the likelier.
             alike = [*sound, *(f for f in fits if f not in sound and share_segments(f, sound[0]))]
             return reduce(lambda best, fit: fit if is_likelier(fit, best) else best, alike)
-        return self.forecasts.within_reach(fits[0]).choose(sound or fits, flexibility)
+        return self.forecasts.for_choosing(fits).choose(sound or fits, flexibility)
 
     def does_as_well(self, rival: Fit, winner: Fit) -> bool:
         """Whether both leave only noise, and the evidence between them is not strong."""

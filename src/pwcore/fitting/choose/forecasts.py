@@ -13,6 +13,7 @@ from pwcore.types import Array
 HORIZON = 60  # timescales
 _RUNS, _MOST_RUNS = 8, 200  # of that length; and of short trajectories
 _BLOCKS = 10
+_FEW_RUNS = 3  # that the data hold, end to end
 # A forecast is of use if its mean squared error is below this share of a trivial forecast's.
 USEFUL = 0.25
 CLEAR = 0.5  # of that error: what another form of a model must leave, to be clearly the better
@@ -66,11 +67,27 @@ class Forecasts:
         return Forecasts(self.short, self.horizon / 3)
 
     def within_reach(self, fit: Fit) -> "Forecasts":
-        """In chaos, shorter runs: where a fit stays among the data, but loses track of them."""
-        forecasts = self
-        while USEFUL <= forecasts.error(fit) < _ASTRAY and forecasts.horizon > HORIZON / 5:
+        """Shorter runs, where a fit loses track of the data, as in chaos.
+
+        One that runs away is excused only if inputs act, which may have held an unstable plant.
+        """
+        forecasts, is_driven = self, fit.field.inputs and not fit.imperfection
+        farthest, least = (np.inf, HORIZON / 15) if is_driven else (_ASTRAY, HORIZON / 5)
+        while USEFUL <= forecasts.error(fit) < farthest and forecasts.horizon > least:
             forecasts = forecasts.shorter
         return forecasts if forecasts.error(fit) < USEFUL else self
+
+    def for_choosing(self, fits: Sequence[Fit]) -> "Forecasts":
+        """Within the first one's reach; and shorter still, if errors add up over a few long runs.
+
+        Such a run is one draw of a random walk, which enough parameters can follow.
+        """
+        forecasts, problem = self.within_reach(fits[0]), self.short.problem
+        if forecasts is self and len(problem.guess) < _FEW_RUNS * np.diff(self.stages[-1]).max():
+            useful = (fit for fit in fits if fit.imperfection and self.error(fit) < USEFUL)
+            if any(self.shorter.error(fit) < CLEAR * self.error(fit) for fit in useful):
+                return self.shorter
+        return forecasts
 
     def confirms(self, fit: Fit) -> bool:
         """Whether a fit that is at the noise on its own segments stays near it in long runs."""
@@ -80,11 +97,8 @@ class Forecasts:
         """As in the likelihood, one mishap counts only by its logarithm; but a blow-up in full."""
         errors = self.errors(fit) + 1e-300
         knee, bounded = OUTLIER * np.median(errors), np.minimum(errors, _ASTRAY)
-        return (
-            np.minimum(bounded, knee * (1 + np.log(np.maximum(bounded / knee, 1))))
-            + errors
-            - bounded
-        )
+        softened = np.minimum(bounded, knee * (1 + np.log(np.maximum(bounded / knee, 1))))
+        return softened + errors - bounded
 
     def score(self, fit: Fit, size: float) -> float:
         """Each fit has seen these blocks, so a parameter is charged as Akaike does for so many."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.refine.least_squares import on_segments, refine
+from pwcore.fitting.refine.least_squares import Linearised, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.types import Array
@@ -21,6 +21,7 @@ _FIRST_SEGMENT, _FIRST_STEP = 1.5, 0.25
 _GROWTH = 3  # of the segments at each try
 _SETBACKS = 2  # lengths in a row that may fail to help
 _INEXACT_SAMPLES = 60_000  # more would not average out a model's own error
+_MOST_GROWTH = 1e3  # of an error in a start. Beyond it, rounding swamps what a segment tells
 _SAME_WEIGHT = 0.98  # below this, longer segments have made outliers of some
 
 
@@ -60,13 +61,23 @@ def _longer_cuts(fit: Fit) -> Iterator[Array]:
             return
 
 
+def is_too_long(fit: Fit) -> bool:
+    """Whether a usual segment amplifies an error in its start beyond what can be computed with."""
+    own = Linearised.of(fit, None).blocks[:, :, 1:]
+    plain = fit.weights * (fit.segments.counts @ fit.noise**-2)
+    return bool(np.median(np.trace(own, axis1=1, axis2=2) / plain) > _MOST_GROWTH**2)
+
+
 def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
     """The best fit on segments as long as its own, or longer."""
     problem, best, latest, setbacks = fit.segments.problem, fit, fit, 0
     for bounds in _longer_cuts(fit):
         report(f"trying segments of {np.diff(bounds).max()} samples")
         segments = worth_using(Segments.of(problem, bounds, best.segments.max_step), best)
-        longer = refine(on_segments(latest, segments))
+        longer = on_segments(latest, segments)
+        if not best.imperfection and forecasts.error(best) >= USEFUL and is_too_long(longer):
+            break
+        longer = refine(longer)
         if not longer.imperfection and longer.weights.mean() > _SAME_WEIGHT * best.weights.mean():
             best, latest, setbacks = longer, longer, 0
             continue

@@ -49,7 +49,9 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
     def is_usual(variable: Variable) -> bool:
         if variable.kind == Kind.STATE:
             return variable.number not in field.waves  # an angle seldom acts by itself
-        return variable.kind == Kind.INPUT or (variable.is_wave and variable.number == TIME)
+        if variable.is_wave:  # of the time, or of an angle in radians, degrees or turns
+            return variable.number == TIME or frequency_of(variable.number) in field.fixed
+        return variable.kind == Kind.INPUT
 
     def is_linear(key: Parameter) -> bool:
         if not isinstance(key, Coefficient) or key.row not in rows:

@@ -15,7 +15,7 @@ from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.finals import begun
 from pwcore.fitting.search.readings import Freedom
-from pwcore.fitting.search.rereading import in_long_runs, reconsidered
+from pwcore.fitting.search.rereading import Rereader, in_long_runs
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last
@@ -62,7 +62,8 @@ class Ladder:
         return bool(nearly and not self.is_imitation(bare) and self.forms.stays)
 
     def reread(self, fit: Fit, problem: Problem, freedom: Freedom) -> Result:
-        return reconsidered(fit, problem, self.search, freedom, self.forms.frequency, self.report)
+        rereader = Rereader(problem, self.search, freedom, self.forms.frequency, self.report)
+        return rereader.reconsidered(fit)
 
     def solved(self, problem: Problem) -> Fit:
         """With the inputs' best timing, since a state can imitate a delay."""

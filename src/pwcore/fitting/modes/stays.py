@@ -132,5 +132,6 @@ def _only(problem: Problem, bounds: Array) -> Problem:
         guess=problem.guess[at],
         modes=problem.modes[at],
         loudness=problem.loudness[at],
+        logged=problem.logged[at],
         events=problem.events[:0],
     )

@@ -77,7 +77,7 @@ class _Table:
         borders[self.firsts] = True
         self.owner = np.cumsum(borders)
         self.faults: list[Fault] = []
-        self.pulses = np.zeros(len(self.t), dtype=bool)  # of an input, that explain a jump
+        self.trusted = np.zeros(self.values.shape, dtype=bool)  # what a waived repair would take
         self.pushed = False  # by an input that leaps
         self.cache: dict[int, Series] = {}
 
@@ -95,12 +95,12 @@ class _Table:
     def blank(self, kind: Repair, column: int, detect: Callable[[Series], Array]) -> None:
         if kind in self.sensors.skipped or not (series := self.series(column)):
             return
-        found = detect(series)
+        found = detect(series) & ~self.trusted[series.rows, column]
         # Taps on a quiet input are all that it has.
         if not found.any() or found.all() or not np.ptp(series.y[~found]):
             return
         if not self.sensors.seeks(kind, column):
-            self.pulses[series.rows[found]] = column >= self.measured
+            self.trusted[series.rows[found], column] = True
             return
         self.values[series.rows[found], column] = np.nan
         self.faults.append(self.fault(kind, column, series.rows[found]))
@@ -192,7 +192,8 @@ class _Table:
             near = np.flatnonzero(np.abs(self.t - time) < self.usual_step / 2)
             found.append(near[np.argsort(np.abs(self.values[near, 0] - value))[:1]])
         rows = np.unique(np.concatenate([[], *found])).astype(int)
-        pushed = np.convolve(self.pulses, np.ones(2 * _PULSE_REACH + 1), "same") > 0
+        pulses = self.trusted[:, self.measured :].any(axis=1)
+        pushed = np.convolve(pulses, np.ones(2 * _PULSE_REACH + 1), "same") > 0
         return rows[~pushed[rows]] if len(rows) else rows
 
     def runs_on(self, rows: Array) -> Array:

@@ -27,7 +27,7 @@ from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.rails import Rails
 from pwcore.fitting.prepare.records import Records
 from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import Timing, acting, lead_in
+from pwcore.fitting.prepare.timing import Timing, acting, lead_in, unguided
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.reading.record import MAX_STATES
 from pwcore.types import Array
@@ -117,9 +117,10 @@ class Problem:
 
     def without_lead_in(self) -> Self:
         """With no measurements from before a delayed input is known."""
-        (first, stop), records = self.records.bounds.T, self.records
-        age = records.t - np.repeat(records.t[first], stop - first)
-        y = np.where(age[:, None] < lead_in(self.timings), np.nan, records.y)
+        records, y = self.records, self.records.y.copy()
+        for first, stop in records.bounds if lead_in(self.timings) else ():
+            count = unguided(records.t[first:stop], self.logged[first:stop], self.timings)
+            y[first : first + count] = np.nan
         return replace(self, records=replace(records, y=y))
 
     def with_drift(self, number: int, drift: float) -> Self:
@@ -229,9 +230,24 @@ class Problem:
     def rare_leaps(self) -> Array:
         """The first sample after each leap of an input, if the responses are few of the samples."""
         is_inside = np.diff(self.records.owner) == 0
-        sizes = np.abs(np.diff(self.records.u, axis=0)).max(axis=1, initial=0) * is_inside
+        sizes = np.abs(np.diff(self.logged, axis=0)).max(axis=1, initial=0) * is_inside
         rows = 1 + np.flatnonzero(sizes > _LEAP)
         return rows if len(rows) * _RESPONSE * self.timescale < _RARE * len(sizes) else rows[:0]
+
+    @cached_property
+    def responding(self) -> Array:
+        """Which samples (samples,) show the response to a rare leap."""
+        t, owner = self.records.t, self.records.owner
+        found = np.zeros(len(t), dtype=bool)
+        for row in self.rare_leaps:
+            ahead = slice(row, self.records.bounds[owner[row], 1])
+            found[ahead] |= t[ahead] < t[row] + _RESPONSE * self.timescale
+        return found
+
+    def responses_in(self, bounds: Array) -> Array:
+        """The numbers of the segments (segments, 2) that hold such samples."""
+        before = np.searchsorted(np.flatnonzero(self.responding), bounds)
+        return np.flatnonzero(before[:, 1] > before[:, 0])
 
     @cached_property
     def leeway_before(self) -> Array:
@@ -239,11 +255,7 @@ class Problem:
 
         A model errs most in the response to a step, which may be all that shows how quick it is.
         """
-        leeway, t, owner = self.loudness.copy(), self.records.t, self.records.owner
-        for row in self.rare_leaps:
-            ahead = slice(row, self.records.bounds[owner[row], 1])
-            leeway[ahead][t[ahead] < t[row] + _RESPONSE * self.timescale] = _BOUNDLESS
-        return np.append(0, leeway.cumsum())
+        return np.append(0, np.where(self.responding, _BOUNDLESS, self.loudness).cumsum())
 
     @cached_property
     def unevenness(self) -> float:

@@ -8,6 +8,8 @@ import numpy as np
 
 from pwcore.types import Array
 
+_AFTER_A_STEP, _ALONE = 8, 5  # samples, over which it is so many times all the other changes
+
 
 class Shape(StrEnum):
     """Of an input between its samples."""
@@ -30,6 +32,20 @@ def held(timings: Sequence[Timing]) -> Array:
 def lead_in(timings: Sequence[Timing]) -> float:
     """For how long, from the start of a record, what acts on the system was not logged."""
     return max([0.0, *(timing.delay for timing in timings)])
+
+
+def unguided(t: Array, u: Array, timings: Sequence[Timing]) -> int:
+    """How many of a stretch's first samples answer to inputs (samples, inputs) from before it.
+
+    An input that steps at once has shown the level that it had before, as in a step test.
+    """
+    counts = [0]
+    for column, timing in zip(u.T, timings, strict=False):
+        count = int(np.searchsorted(t, t[0] + timing.delay))
+        changes = np.abs(np.diff(column[: count + _AFTER_A_STEP]))
+        step = changes[:count].max(initial=0)
+        counts.append(0 if step > _ALONE * (changes.sum() - step) else count)
+    return max(counts)
 
 
 def acting(t: Array, u: Array, timings: Sequence[Timing], bounds: Array | None = None) -> Array:

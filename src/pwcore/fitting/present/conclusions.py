@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 
 from pwcore.fitting.check.advice import advice
-from pwcore.fitting.check.free_runs import free_run_error
-from pwcore.fitting.check.verdict import judge
+from pwcore.fitting.check.strays import strays_of
+from pwcore.fitting.check.trials import Trial
+from pwcore.fitting.check.verdict import verdict_on
 from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import measured_samples, usable_stretches
-from pwcore.fitting.prepare.sensors import Repair
-from pwcore.fitting.present.remarks import remarks, where
+from pwcore.fitting.present.remarks import Note, remarks, sweeping_repairs, where
+from pwcore.fitting.task import Solved
 from pwcore.reading.record import Record
 
 _NO_SWITCH = {
@@ -20,23 +21,40 @@ _NO_SWITCH = {
 }
 
 
-def conclude(
-    model: Model, problem: Problem, parts: Parts, records: list[Record], columns_as_list: bool
-) -> None:
-    """Set them on the model. `records` are the data as they were given."""
+def conclude(solved: Solved, linear: Solved | None, records: list[Record], as_list: bool) -> None:
+    """Set them on the model. `records` are the data as they were given.
+
+    `as_list` says that they came as a list which may have held the columns of one trajectory.
+    """
+    (model, problem, parts), judge = solved, solved.judge
     model.warnings[:0] = remarks(model, parts.faults, records)
-    model.warnings += [*_data_warnings(model, problem, parts), *model.form_notes()]
-    if parts.held_out:
-        model.holdout_nrmse = free_run_error(model, parts.held_out, parts.spread)
-        if model.holdout_nrmse is None:
-            model.warnings.append(
-                "The held-out data are too few to check the model; hold out more."
-            )
-    model.quality, model.verdict = judge(model, problem, parts)
-    if any(fault.kind == Repair.CUTS for fault in parts.faults):
-        model.verdict += (
-            " The record was cut at jumps. If they are the system's own, the model lacks them."
-        )
+    model.warnings += [*_data_warnings(model, problem, parts), *map(Note, model.form_notes())]
+    verdict = verdict_on(judge, parts)
+    model.quality = verdict.quality
+    model.verdict = " ".join([verdict.reasons, *sweeping_repairs(model, parts)])
+    model.holdout_nrmse = _root(verdict.held_out)
+    model.horizon = verdict.horizon and verdict.horizon * float(problem.units.time.spread)
+    if linear:
+        trial = linear.judge.through_held_out(linear.parts, verdict.horizon)
+        model.linear_holdout_nrmse = _root(trial)
+    if model.quality != "exact":
+        model.strays = strays_of(judge, parts.fitted)
+    if parts.held_out and not verdict.held_out:
+        model.warnings.append("The held-out data are too few to check the model; hold out more.")
+    _advise(solved, records, as_list)
+    if model.settings["switches"] == "auto" and model.is_smooth:
+        model.warnings.append(Note(_NO_SWITCH[model.quality]))
+    model.notes = [str(text) for text in model.warnings if isinstance(text, Note)]
+    model.warnings = list(map(str, model.warnings))
+
+
+def _root(trial: Trial | None) -> float | None:
+    return trial.error**0.5 if trial else None
+
+
+def _advise(solved: Solved, records: list[Record], as_list: bool) -> None:
+    """What to try, if the model is not exact."""
+    model, problem, parts = solved
     if parts.resets and model.quality != "exact" and not model.jumping:
         model.warnings.append(
             f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
@@ -50,7 +68,7 @@ def conclude(
             f" The residuals depend on the past, which points to a missing state: try {option}."
         )
     if model.quality == "poor":
-        if columns_as_list:
+        if as_list:
             model.verdict += (
                 f" The list was read as {len(records)} trajectories of one state. If it holds "
                 "the states of one trajectory, give numpy.column_stack of it."
@@ -59,8 +77,6 @@ def conclude(
         cause = jumps if parts.resets and not model.jumping else advice(model, problem)
         model.verdict = f"{model.verdict} {cause}".strip()
         model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
-    if model.settings["switches"] == "auto" and model.is_smooth:
-        model.warnings.append(_NO_SWITCH[model.quality])
 
 
 def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str]:
@@ -70,7 +86,7 @@ def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str
     names = model.names.measured
     for name, count in zip(names, problem.counts, strict=True):
         if count:
-            yield f"'{name}' is rounded to steps of {count:.3g}, which was treated as noise."
+            yield Note(f"'{name}' is rounded to steps of {count:.3g}, which was treated as noise.")
     for position, gain in problem.odd_gains.items():
         how = "with the opposite sign" if abs(gain + 1) < 0.25 else "in another unit"
         yield (

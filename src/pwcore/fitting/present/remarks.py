@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.parts import SWEEPING, Parts
 from pwcore.fitting.prepare.sensors import Fault, Repair
 from pwcore.fitting.prepare.timing import Shape
 from pwcore.reading.record import Record
@@ -25,6 +26,10 @@ _SHAPES = {
 }
 
 
+class Note(str):
+    """A warning that asks nothing of the user. The command leaves it to the report."""
+
+
 def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterator[str]:
     names = [*model.names.measured, *model.names.inputs]
     merged: dict[tuple[Repair, int], list[tuple[int, int]]] = {}
@@ -35,13 +40,23 @@ def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterato
         found = _FOUND[kind].format(s="s" * (len(places) > 1), name=names[column])
         done = _DONE.get(kind, "Interpolated" if is_input else "Left out")
         period = model.sensors.periods[column] if kind == Repair.WRAPS else 0
-        yield (
+        yield (str if kind == Repair.CUTS else Note)(
             f"{len(places)} {found}, at {where(model, places, records)}. "
             f"{done.format(period=period)}; if that is wrong, skip the repair '{kind}'."
         )
     for name, (shape, _) in zip(model.names.inputs, model.sensors.timings, strict=True):
         if shape in _SHAPES and model.sensors.to_find[1]:
-            yield f"Input '{name}' {_SHAPES[shape]}; if that is wrong, give input_shape."
+            yield Note(f"Input '{name}' {_SHAPES[shape]}; if that is wrong, give input_shape.")
+
+
+def sweeping_repairs(model: Model, parts: Parts) -> Iterator[str]:
+    """For the verdict: those that may have shaped the model."""
+    names = [*model.names.measured, *model.names.inputs]
+    for (kind, column), share in parts.shares().items():
+        if share > SWEEPING and kind != Repair.CUTS:
+            yield f"The repair '{kind}' took {share:.0%} of '{names[column]}'."
+    if any(fault.kind == Repair.CUTS for fault in parts.faults):
+        yield "The record was cut at jumps. If they are the system's own, the model lacks them."
 
 
 def where(model: Model, places: list[tuple[int, int]], records: list[Record]) -> str:

@@ -75,8 +75,9 @@ class Segments:
         return np.c_[self.problem.guess[first], self.problem.modes[first]]
 
     def thinned(self, samples: int) -> Self:
-        """An even spread of the segments, with at most about so many samples."""
-        return self[:: -(-int(self.sizes.sum()) // samples)]
+        """An even spread of the segments, with about so many samples, and any after rare leaps."""
+        even = np.arange(0, len(self), -(-int(self.sizes.sum()) // samples))
+        return self[np.union1d(even, self.problem.responses_in(self.bounds))]
 
     def paths(self, field: PolynomialField, starts: Array) -> Array:
         """States and modes (samples, d + 1)."""

@@ -40,10 +40,19 @@ class Constraints:
         return [label for label in field.switches if label >= len(self.planes)]
 
     def faults(self, fit: Fit) -> int:
-        """The planes that it lacks, and the sought ones that no run reaches."""
-        if not (self.is_open and (sought := self.sought(fit.field))):
+        """The planes that it lacks, the sought ones that no run reaches, and such modes."""
+        if not self.is_open:
             return self.lacking(fit.field)
-        return len({*sought} - fit.reached)
+        sought = self.sought(fit.field)
+        return (len({*sought} - fit.reached) if sought else 0) + _unreached_modes(fit)
+
+
+def _unreached_modes(fit: Fit) -> int:
+    """No edge leads to them, and yet they are left more often than a trajectory begins."""
+    edges, begins = fit.field.edges, len(fit.segments.problem.records.bounds)
+    sources = np.array([edge.source for edge in edges])
+    unreached = {*sources.tolist()} - {edge.target for edge in edges}
+    return sum(bool(fit.edge_counts[sources == mode].sum() > begins) for mode in unreached)
 
 
 def false_curves(fit: Fit) -> int:

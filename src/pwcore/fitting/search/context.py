@@ -80,7 +80,7 @@ class Context:
         everything = first_bounds(self.problem, self.growths)
         order = np.random.default_rng(0).permutation(len(everything))
         enough = np.searchsorted(np.cumsum(np.diff(everything[order])), _SAMPLES) + 1
-        return everything[np.sort(order[:enough])]
+        return everything[np.union1d(order[:enough], self.problem.responses_in(everything))]
 
     def _segments(self, problem: Problem) -> Segments:
         """The same short pieces for every candidate, so that their likelihoods can be compared."""

@@ -1,20 +1,21 @@
 """A whole search: from a start, through the candidates, to one model on all the data that help."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from pwcore.fitting.choose.forecasts import USEFUL
-from pwcore.fitting.choose.lengthening import lengthen
+from pwcore.fitting.choose.lengthening import is_too_long, lengthen
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.refine.least_squares import converged_in_step, on_segments, refine
+from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.driver import Search
-from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS
+from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS, friction
 from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
 
 _TELLING, _MOST_GROWTHS = 0.3, 2  # an imperfection, and how often segments may grow to show it
@@ -37,7 +38,8 @@ def best_model(context: Context, start: PolynomialField | None = None) -> Outcom
     if context.comparison.confirms(finalists[0].fit):
         finalists += [_beside(finalists[0].fit, each) for each in close_rivals(leader, search)]
     else:
-        finalists += [_extended(each, context) for each in _runners_up(leader, search)]
+        others = [*_runners_up(leader, search), *_with_friction_alone(leader, search)]
+        finalists += [_extended(each, context) for each in others]
         # Long segments show terms that short ones do not.
         long = [each for each in finalists if each.fit.imperfection and _is_longer(each, leader)]
         finalists += [each._replace(fit=select(each.fit, ROUNDS)) for each in long]
@@ -76,6 +78,8 @@ def begun(context: Context, start: PolynomialField | None = None) -> tuple[Searc
             return search, root
         context = replace(context, growths=context.growths + 1)
         fit = on_segments(fit, context.segments(context.problem))
+        if not root.fit.imperfection and is_too_long(fit):
+            return search, root
 
 
 def _extended(candidate: Candidate, context: Context) -> Candidate:
@@ -115,6 +119,14 @@ def _runners_up(leader: Candidate, search: Search) -> list[Candidate]:
         if len(distinct) <= _RUNNERS_UP and not context.constraints.faults(each.fit):
             distinct.setdefault(frozenset(each.fit.field.free), each)
     return list(distinct.values())[1:]
+
+
+def _with_friction_alone(leader: Candidate, search: Search) -> Iterator[Candidate]:
+    """The model that one would write by hand, which an inexact leader must clearly beat."""
+    first = search.pool[0]
+    if leader.fit.imperfection and search.context.constraints.is_open:
+        for move, fit in search.tried(friction.dry, first.fit, ITERATIONS):
+            yield first._replace(fit=straightened(fit), moves=(move,))
 
 
 def _simplified(winner: Fit, finalists: list[Fit], context: Context) -> Fit:

@@ -30,6 +30,7 @@ class Freedom(NamedTuple):
     shapes: bool
     drifts: bool
     shares: bool = True  # of the inputs, that a sensor reads directly
+    terms: bool = True  # whether those of the field may change with a reading
 
 
 Reading = Callable[[float], Problem]

@@ -1,17 +1,20 @@
 """The whole search, repeated where its model shows that a sensor was misread."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.choose.forecasts import CLEAR, Forecasts
-from pwcore.fitting.choose.lengthening import first_segments, worth_using
+from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import first_segments, is_too_long, worth_using
+from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.start import affine_start, with_curves
-from pwcore.fitting.propose.windows import Windows, log_misfit
-from pwcore.fitting.refine.least_squares import on_segments, refine
+from pwcore.fitting.propose.start import affine_start
+from pwcore.fitting.propose.windows import Windows
+from pwcore.fitting.refine.least_squares import on_segments, refine, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.readings import (
@@ -24,57 +27,89 @@ from pwcore.fitting.search.readings import (
     with_direct_shares,
 )
 
+_SCANNED, _LAPS = 3000, 4  # samples and iterations, for each delay that is tried
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
 
 
-def reconsidered(
-    fit: Fit,
-    problem: Problem,
-    search: Callable[[Problem], Fit],
-    freedom: Freedom,
-    frequency: float | None,
-    report: Callable[[str], None],
-) -> tuple[Fit, list[int]]:
-    """The best fit, and the states that seem to drift in a way that could not be taken out."""
-    forecasts, long_of = Forecasts(first_segments(problem)), cache(in_long_runs)
+class Rereading(NamedTuple):
+    why: str  # in words
+    problem: Problem
+    share: float  # of the forecasts' squared error: what the new model may leave
 
-    def is_better(other: Fit, share: float) -> bool:
-        """Under a periodic input a delay can imitate much, so a little better is not enough."""
-        exact = not long_of(other).imperfection
-        return exact or forecasts.error(other) < share * min(forecasts.error(fit), 1)
 
-    def attempt(reading: Problem, why: str) -> Fit:
-        report(f"searching again, {why}")
-        return _settled(search(reading.without_lead_in()), freedom)
+@dataclass(eq=False)
+class Rereader:
+    """Each proposer suggests another reading of the samples, which gets a whole search."""
 
-    long = long_of(fit)
-    if (retimed := _settled(long, freedom)) is not long and is_better(retimed, _WORTH_A_TRY):
-        again = attempt(retimed.segments.problem, "with the inputs as they act")
-        fit = again if is_better(again, CLEAR) else fit
-    if freedom.delays and not long_of(fit).is_exact:
-        late = _with_long_delays(problem, frequency or 0.0)
-        if late is not problem and late.timings != fit.segments.problem.timings:
-            again = attempt(late, "with a long delay")
-            fit = again if is_better(again, CLEAR) else fit
+    problem: Problem
+    search: Callable[[Problem], Fit]
+    freedom: Freedom
+    frequency: float | None
+    report: Callable[[str], None]
 
-    if freedom.shares and not (long := long_of(fit)).is_exact:
+    def __post_init__(self) -> None:
+        self.forecasts, self.long = Forecasts(first_segments(self.problem)), cache(in_long_runs)
+
+    def reconsidered(self, fit: Fit) -> tuple[Fit, list[int]]:
+        """The best fit, and the states that seem to drift in a way that could not be taken out."""
+        for proposer in (self.retimed, self.long_delayed, self.read_directly):
+            if rereading := proposer(fit):
+                again = self.searched(rereading.problem, rereading.why)
+                fit = again if self.is_better(again, fit, rereading.share) else fit
+        return self.undrifted(fit)
+
+    def searched(self, problem: Problem, why: str) -> Fit:
+        self.report(f"searching again, {why}")
+        return _settled(self.search(problem.without_lead_in()), self.freedom)
+
+    def is_better(self, new: Fit, old: Fit, share: float) -> bool:
+        """Under a periodic input a delay can imitate much, so a little better is not enough.
+
+        But terms can imitate a delay too, so it is the larger model that must be clearly better.
+        """
+        if not self.long(new).imperfection:
+            return True
+        forecasts = self.forecasts.within_reach(new)
+        if forecasts.error(new) < share * min(forecasts.error(old), 1):
+            return True
+        ours, theirs = (forecasts.tempered(fit).mean() for fit in (new, old))
+        return bool(flexibility(new) < flexibility(old) and CLEAR * ours < theirs and ours < USEFUL)
+
+    def retimed(self, fit: Fit) -> Rereading | None:
+        retimed = _settled(long := self.long(fit), self.freedom)
+        if retimed is long or not self.is_better(retimed, fit, _WORTH_A_TRY):
+            return None
+        return Rereading("with the inputs as they act", retimed.segments.problem, CLEAR)
+
+    def long_delayed(self, fit: Fit) -> Rereading | None:
+        if not self.freedom.delays or self.long(fit).is_exact:
+            return None
+        late = _with_long_delays(self.problem, self.frequency or 0.0)
+        if late is self.problem or late.timings == fit.segments.problem.timings:
+            return None
+        return Rereading("with a long delay", late, CLEAR)
+
+    def read_directly(self, fit: Fit) -> Rereading | None:
+        if not self.freedom.shares or (long := self.long(fit)).is_exact:
+            return None
         direct = with_direct_shares(long)
-        is_new = np.count_nonzero(direct.segments.problem.direct) > np.count_nonzero(
-            long.segments.problem.direct
-        )
-        if is_new and is_better(direct, _WORTH_A_TRY):
-            again = attempt(problem.read_as(direct.segments.problem), "with an input read directly")
-            fit = again if is_better(again, _WORTH_A_TRY) else fit
+        old, new = (np.count_nonzero(each.segments.problem.direct) for each in (long, direct))
+        if new == old or not self.is_better(direct, fit, _WORTH_A_TRY):
+            return None
+        problem = self.problem.read_as(direct.segments.problem)
+        return Rereading("with an input read directly", problem, _WORTH_A_TRY)
 
-    if not freedom.drifts or (long := long_of(fit)).is_exact:
-        return fit, []
-    if (steady := undrift(long)) is long or not is_better(steady, _WORTH_A_TRY):
-        return fit, []
-    steady = undrift(attempt(steady.segments.problem, "without a sensor's drift"))
-    # A drift can imitate any slow motion that a model lacks, so it must leave nothing unexplained.
-    if not long_of(steady).imperfection:
-        return steady, []
-    return fit, np.flatnonzero(steady.segments.problem.drifts * is_better(steady, CLEAR)).tolist()
+    def undrifted(self, fit: Fit) -> tuple[Fit, list[int]]:
+        if not self.freedom.drifts or (long := self.long(fit)).is_exact:
+            return fit, []
+        if (steady := undrift(long)) is long or not self.is_better(steady, fit, _WORTH_A_TRY):
+            return fit, []
+        steady = undrift(self.searched(steady.segments.problem, "without a sensor's drift"))
+        # A drift can imitate any slow motion that a model lacks, so it must leave nothing over.
+        halves = self.forecasts.error(steady) < CLEAR * min(self.forecasts.error(fit), 1)
+        if self.long(steady).is_exact or (halves and not self.long(steady).imperfection):
+            return steady, []
+        return fit, np.flatnonzero(steady.segments.problem.drifts * halves).tolist()
 
 
 def with_plain_shapes(problem: Problem, freedom: Freedom, frequency: float | None) -> Problem:
@@ -90,27 +125,33 @@ def with_plain_shapes(problem: Problem, freedom: Freedom, frequency: float | Non
 def in_long_runs(fit: Fit) -> Fit:
     """On segments that are too long for their starts to absorb a misreading."""
     long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
-    return refine(on_segments(fit, long)) if long.sizes.max() > fit.segments.sizes.max() else fit
+    if long.sizes.max() <= fit.segments.sizes.max():
+        return fit
+    longer = on_segments(fit, long)
+    return fit if not fit.imperfection and is_too_long(longer) else refine(longer)
 
 
 def _settled(fit: Fit, freedom: Freedom) -> Fit:
     """With the best timing, and the terms that suit it."""
     retimed = retime(with_direct_shares(fit, seeks_more=False), freedom)
-    return fit if retimed is fit else select(retimed, ROUNDS)
+    return retimed if retimed is fit or not freedom.terms else select(retimed, ROUNDS)
 
 
 def _with_long_delays(problem: Problem, frequency: float) -> Problem:
-    """The weak form finds delays too long for the likelihood to lead to them."""
+    """A scan finds delays too long for the likelihood to lead to them."""
     for number in range(len(problem.timings)):
-        if hides_a_delay(problem, number):
-            continue
-        read, misfits, field = delayed(problem, number), {}, None
-        for delay in delay_grid(problem):
-            windows = Windows.of(read(delay), np.random.default_rng(0), most=500)
-            if field is None:
-                field = affine_start(problem, windows, frequency, problem.rests)
-                field = with_curves(field, problem.rows, windows)
-            misfits[delay] = log_misfit(windows.off_planes(field).regress(field, problem.rows)[1])
-        best = min(misfits, key=misfits.__getitem__)
-        problem = read(best) if misfits[best] - misfits[0] < np.log(CLEAR) else problem
+        if not hides_a_delay(problem, number):
+            readings = map(delayed(problem, number), delay_grid(problem))
+            fits = [_rough_fit(reading, frequency) for reading in readings]
+            best = min(fits, key=lambda fit: fit.deviance)
+            if (best.noise**2 < CLEAR * fits[0].noise ** 2).any():
+                problem = retime(best, Freedom(True, False, False)).segments.problem
     return problem
+
+
+def _rough_fit(problem: Problem, frequency: float) -> Fit:
+    """Affine, with friction wherever it may act, since that and a delay hide each other."""
+    windows = Windows.of(problem, np.random.default_rng(0), most=500)
+    field = affine_start(problem, windows, frequency, problem.rests)
+    segments = first_segments(problem).thinned(_SCANNED)
+    return refine(settle_starts(Fit.of(segments, field, segments.guess), 1), _LAPS)

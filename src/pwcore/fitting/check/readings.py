@@ -1,0 +1,90 @@
+"""The errors of the delays, drifts and direct shares that a fit found, and words for them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pwcore.fitting.check.uncertainty import reading_error
+from pwcore.fitting.names import Names
+from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.present.remarks import Note
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.search.readings import (
+    Freedom,
+    delayed,
+    direct_unit,
+    drifting,
+    hides_a_delay,
+    reading_directly,
+)
+from pwcore.types import Array
+
+
+class Readings(NamedTuple):
+    warnings: list[str]
+    direct_errors: Array  # (measured, inputs)
+    covariance: Array  # that their errors add to the field's
+
+    @classmethod
+    def of(cls, fit: Fit, names: Names, freedom: Freedom) -> Self:
+        direct_errors, covariance = _direct_errors(fit)
+        warnings = [*_direct_notes(fit.segments.problem.direct, direct_errors, names)]
+        for text, added in _delays_and_drifts(fit, names, freedom):
+            warnings.append(text)
+            covariance = covariance + added
+        return cls(warnings, direct_errors, covariance)
+
+
+def _delays_and_drifts(
+    fit: Fit, names: Names, freedom: Freedom
+) -> Iterator[tuple[str, np.ndarray]]:
+    """A warning for each delay and drift that was found, and the covariance that it adds."""
+    problem = fit.segments.problem
+    tick, error_of = float(problem.units.time.spread), partial(reading_error, fit)
+    for number, (_, delay) in enumerate(problem.timings):
+        if delay and freedom.delays:
+            error, added = error_of(delayed(problem, number), delay, 0.25)
+            text = (
+                f"Input '{names.inputs[number]}' acts with a delay of "
+                f"{Estimate(delay * tick, error * tick)}, or {delay:.3g} samples, which the model "
+                "includes. To set it yourself, give input_delay."
+            )
+            yield text, added
+        elif freedom.delays and hides_a_delay(problem, number):
+            text = (
+                f"The data cannot show whether '{names.inputs[number]}' acts with a delay, as "
+                "under one steady frequency. None was assumed. One would change the coefficients."
+            )
+            yield Note(text), 0 * np.eye(len(fit.field.free))
+    for number in np.flatnonzero(problem.drifts).tolist():
+        drift = problem.drifts[number]
+        error, added = error_of(drifting(problem, number), drift, abs(drift) / 10)
+        scale = np.ptp(problem.records.t) * problem.units.states.spread[number]
+        text = (
+            f"The sensor of '{names.states[number]}' drifts by "
+            f"{Estimate(drift * scale, error * scale)} over the fitted data. The model is of the "
+            "state without that drift. To leave it in, skip the repair 'drift'."
+        )
+        yield text, added
+
+
+def _direct_errors(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the shares (measured, inputs), and the covariance that they add to the field's."""
+    problem = fit.segments.problem
+    errors, covariance = 0 * problem.direct, 0 * np.eye(len(fit.field.free))
+    for place in map(tuple, np.argwhere(problem.direct)):
+        read, step = reading_directly(problem, *place), direct_unit(problem, *place) / 3
+        errors[place], added = reading_error(fit, read, problem.direct[place], step)
+        covariance += added
+    return errors, covariance
+
+
+def _direct_notes(shares: np.ndarray, errors: np.ndarray, names: Names) -> Iterator[str]:
+    for column, number in np.argwhere(shares):
+        yield Note(
+            f"The sensor of '{names.states[column]}' also reads "
+            f"{Estimate(shares[column, number], errors[column, number])} times "
+            f"'{names.inputs[number]}' directly. The equations are of the rest; runs include it."
+        )

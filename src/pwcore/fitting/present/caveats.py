@@ -1,0 +1,120 @@
+"""What the data leave open about a fit, in words."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pwcore.fitting.check.dependence import Dependence, dependence_in
+from pwcore.fitting.check.physics import contradicted
+from pwcore.fitting.check.uncertainty import error_beyond_data
+from pwcore.fitting.field.bands import bands_of
+from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.field.terms import Coefficient, Kind
+from pwcore.fitting.names import Names
+from pwcore.fitting.present.equations import term_name
+from pwcore.fitting.present.estimates import Estimate
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.types import Array
+
+_FEW_CROSSINGS = 10
+_LOOSE = 0.1  # a standard error of the field, relative to its size
+_REPEATED = 3  # a switch can be made to fit one or two events of any cause
+
+
+class Caveats(NamedTuple):
+    warnings: list[str]
+    doubt: str  # why the model may be wrong though it leaves only noise, if there is a reason
+
+    @classmethod
+    def of(cls, fit: Fit, covariance: Array, entangled: list[Coefficient], names: Names) -> Self:
+        disputed, counts = [*_disputed(fit, names)], fit.crossings
+        warnings = [*disputed, *_few_crossings(counts, names), *_few_transitions(fit)]
+        dependence = dependence_in(fit, entangled)
+        if dependence:
+            warnings.append(_dependent(dependence, names))
+        else:
+            warnings += _entanglement(entangled, names, list(fit.field.switches))
+        if disputed:
+            doubt = "the data disagree with a term that was fixed or excluded"
+        elif dependence:
+            doubt = "some columns follow from each other, so their effects cannot be told apart"
+        else:
+            doubt = _doubt(fit, covariance, counts)
+        return cls(warnings, doubt)
+
+
+def _dependent(dependence: Dependence, names: Names) -> str:
+    column, *others = (term_name((each,), names, []) for each in dependence.columns)
+    if dependence.is_one_frequency:
+        advice = "The motion has one steady frequency. Vary the frequency, or add steps."
+    elif dependence.columns[0].kind == Kind.INPUT:
+        advice = (
+            f"If a controller sets {column}, the equations may be those of the closed loop. Add a "
+            "signal of its own to it, or vary the controller's reference."
+        )
+    else:
+        advice = "Record runs from other starts, or leave one of these columns out."
+    return (
+        f"{column} follows from {', '.join(others)} in these data, so its effect cannot be told "
+        f"apart from {'theirs' if others[1:] else 'that'}. {advice}"
+    )
+
+
+def with_edges_named(note: str, field: PolynomialField, names: Names) -> str:
+    """The equations have no line for the symbols of a clip's two edges."""
+    for band in bands_of(field):
+        low, high = (names.symbol("s", [*field.switches].index(label) + 1) for label in band)
+        if re.search(rf"\b({low}|{high})\b", note):
+            note += f" Here {low} and {high} are the edges of a clip."
+    return note
+
+
+def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
+    if ((counts > 0) & (counts < _REPEATED)).any():
+        return "a switch rests on one or two events, which may have had another cause"
+    if fit.field.edges and fit.edge_counts.max() < _REPEATED:
+        return "its transitions rest on one or two events, which may have had another cause"
+    if error_beyond_data(fit, covariance) > _LOOSE:
+        return "the data leave its field open just beyond their own range"
+    return ""
+
+
+def _disputed(fit: Fit, names: Names) -> Iterator[str]:
+    for key, value, error in contradicted(fit):
+        yield (
+            f"The data disagree with {fit.field.known.held.get(key, 0):g} as the coefficient of "
+            f"{term_name(key.term, names, [*fit.field.switches])} in the equation for "
+            f"{names.states[key.row]}': left free, it is {Estimate(value, error)}. Other terms or "
+            "a switch may be there only to make up for that."
+        )
+
+
+def _few_transitions(fit: Fit) -> Iterator[str]:
+    for edge, count in zip(fit.field.edges, fit.edge_counts, strict=True):
+        if count < _REPEATED:
+            yield (
+                f"A transition from mode {edge.source} to mode {edge.target} was seen only {count} "
+                f"time{'s' * int(count != 1)}, so its guard rests on little evidence."
+            )
+
+
+def _few_crossings(counts: np.ndarray, names: Names) -> Iterator[str]:
+    for number, count in enumerate(counts, 1):
+        if count < _FEW_CROSSINGS:
+            yield (
+                f"Too few crossings: the data reach switch {names.symbol('s', number)} only "
+                f"{count} time{'s' * int(count != 1)}, so its place and its jump rest on little "
+                "evidence."
+            )
+
+
+def _entanglement(keys: list[Coefficient], names: Names, planes: list[int]) -> Iterator[str]:
+    for row, state in enumerate(names.states):
+        if terms := [term_name(key.term, names, planes) for key in keys if key.row == row]:
+            yield (
+                f"In the equation for {state}', the coefficients of {', '.join(terms)} cannot be "
+                "told apart from the others: the model may predict well, but these values are "
+                "poorly determined. Data that explore more of the states would separate them."
+            )
