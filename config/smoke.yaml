@@ -48,4 +48,8 @@ extended:
     pendulum: &brief {<<: *few, disc: {training: {epochs: 60, batch_size: 8}}}
     belt: *brief
 hybrid: {systems: [simple_heating_system, ball], further_seeds: []}
-scoreboard: {parts: [0, 2], draws: 1, repeated: 1}
+scoreboard:
+  parts: [0, 2]
+  draws: 1
+  repeated: 1
+  other_experiments: {steps: 1, ramps: 0, pulses: 0, closed loop: 0}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pwcore
-from pwcore.comparison.scoreboard.draws import Run
+from pwcore.comparison.scoreboard.experiments import Run
 from pwcore.comparison.scoreboard.laws import TIMES, Law, Shape
 from pwcore.fitting.field.terms import driver, state
 from pwcore.fitting.prepare.problem import prepare

@@ -167,6 +167,8 @@ def fit(
     print(*(f"  {part}\n" for part in model.parts), sep="", end="")
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
+    if model.notes:
+        print(f"Notes that ask for nothing: {len(model.notes)}, in the report.")
     print(f"Report: {output / REPORT}")
 
 

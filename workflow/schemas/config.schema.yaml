@@ -183,6 +183,10 @@ properties:
       parts: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 3}}
       draws: *count
       repeated: {type: integer, minimum: 0}
+      other_experiments:
+        type: object
+        propertyNames: {enum: [steps, ramps, pulses, closed loop]}
+        additionalProperties: {type: integer, minimum: 0}
   datasets:
     type: object
     propertyNames: *name

@@ -5,9 +5,9 @@ from pwcore.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    rows = []
-    for index in job.settings["draws"]:
-        repeated = index in job.settings["repeated"]
-        rows.append(trial(job.settings["parts"], index, job.stream(index), repeated))
+    rows, settings = [], job.settings
+    for index, experiment in zip(settings["draws"], settings["experiments"], strict=True):
+        repeated = index in settings["repeated"]
+        rows.append(trial(settings["parts"], index, job.stream(index), repeated, experiment))
         print(f"draw {index}: {rows[-1]}")
-    job.save({"rows": [{"seed": job.settings["seed"], **row} for row in rows]})
+    job.save({"rows": [{"seed": settings["seed"], **row} for row in rows]})

@@ -9,5 +9,5 @@ from pwcore.tables.formats import Table
 
 def main(job: Job) -> None:
     draws = pd.DataFrame([row for batch in job.load_all("draws") for row in batch["rows"]])
-    Table("Every draw.", draws).write(job.outputs[:1])
+    Table("Every draw.", draws, version=2).write(job.outputs[:1])
     standings(draws).write(job.outputs[1:])

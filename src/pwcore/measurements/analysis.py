@@ -81,8 +81,12 @@ def summarise(
         "holdout": model.settings["holdout"],
         "holdout_nrmse": _finite(model.holdout_nrmse),
         "smooth_holdout_nrmse": _finite(smooth.holdout_nrmse),
+        "linear_holdout_nrmse": _finite(model.linear_holdout_nrmse),
+        "horizon": model.horizon,
+        "smooth_horizon": smooth.horizon,
         "held_out": model.holdout_nrmse is not None,
         "warnings": model.warnings,
+        "notes": model.notes,
     }
 
 
@@ -102,10 +106,9 @@ def parts_line(summary: Settings) -> list[str]:
 
 
 def other_warnings(summary: Settings) -> list[str]:
-    """Without the one that repeats a poor verdict for those who read only warnings."""
-    return [
-        text for text in summary["warnings"] if not text.endswith(summary.get("verdict") or "\0")
-    ]
+    """Those that ask the user to act, but for the one that repeats a poor verdict."""
+    asking = (text for text in summary["warnings"] if text not in summary.get("notes", ()))
+    return [text for text in asking if not text.endswith(summary.get("verdict") or "\0")]
 
 
 def verdict(summary: Settings) -> list[str]:
@@ -118,5 +121,12 @@ def verdict(summary: Settings) -> list[str]:
 
     lines = [f"Free-run error on held-out data: {show(summary['holdout_nrmse'])}."]
     if summary["switches"] or summary["smooth_holdout_nrmse"] != summary["holdout_nrmse"]:
-        lines.append(f"The same for a smooth model: {show(summary['smooth_holdout_nrmse'])}.")
+        unlike = ", in runs of another length" * (
+            summary.get("smooth_horizon") != summary.get("horizon")
+        )
+        lines.append(
+            f"The same for a smooth model: {show(summary['smooth_holdout_nrmse'])}{unlike}."
+        )
+    if summary.get("linear_holdout_nrmse") is not None:
+        lines.append(f"The same for a linear model: {show(summary['linear_holdout_nrmse'])}.")
     return lines

@@ -73,6 +73,8 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
         _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
     ]
+    if model.notes:
+        parts += ["<h2>Notes</h2>", _paragraphs(model.notes)]
     if model.rivals:
         parts += ["<h2>The nearest rivals</h2>", _paragraphs(model.rivals)]
     if (pictured := sum(len(record.t) for record in logged)) < samples:
@@ -83,7 +85,7 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         chosen["Sensor faults"] = partial(plots.faults, **given)  # type: ignore[arg-type]
     for name, draw in chosen.items():
         parts += [f"<h2>{name}</h2>", _picture(name, draw)]
-        parts += [_paragraphs(_coverage(shown))] * (name == "Data against free run")
+        parts += [_paragraphs(_coverage(model, shown))] * (name == "Data against free run")
     return page(data, "\n".join(parts))
 
 
@@ -101,7 +103,7 @@ def _paragraphs(lines: list[str], attributes: str = "") -> str:
     return "\n".join(f"<p{attributes}>{escape(line)}</p>" for line in lines)
 
 
-def _coverage(shown: list[plots.Shown]) -> list[str]:
+def _coverage(model: Model, shown: list[plots.Shown]) -> list[str]:
     shares = [
         f"{held_by_band(item.run, item.record.y):.0%} of the {item.title.lower()}"
         for item in shown
@@ -109,8 +111,12 @@ def _coverage(shown: list[plots.Shown]) -> list[str]:
     ]
     text = (
         f"The {plots.BAND:.0%} band holds {' and '.join(shares)} that it spans. It allows for the "
-        "noise and for the errors of the parameters and the start, but not for a wrong model."
+        "noise and for the errors of the parameters and the start, "
     )
+    if model.strays is None:
+        text += "but not for a wrong model."
+    else:
+        text += "and for how far such runs stray from the fitted data."
     if any(
         item.run and item.run.lower is not None and np.isnan(item.run.lower[-1, 0])
         for item in shown

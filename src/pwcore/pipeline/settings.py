@@ -201,14 +201,22 @@ def hybrid_run(
     return _random(seed, "hybrid", system, protocol) | own | {"modules": [_fit_method("ml")]}
 
 
+def scoreboard_experiments(config: Settings) -> list[str]:
+    """That of each draw."""
+    others = config["scoreboard"].get("other_experiments", {})
+    counts = {"sinusoids": config["scoreboard"]["draws"], **others}
+    return [name for name, count in counts.items() for _ in range(count)]
+
+
 def scoreboard_batches(config: Settings) -> list[range]:
-    count = config["scoreboard"]["draws"]
+    count = len(scoreboard_experiments(config))
     return [range(first, min(first + 10, count)) for first in range(0, count, 10)]
 
 
 def scoreboard(config: Settings, seed: str, parts: str, batch: str) -> JobSettings:
     draws = list(scoreboard_batches(config)[int(batch)])
     own = {"parts": int(parts), "draws": draws, "modules": [_fit_method("ml")]}
+    own["experiments"] = [scoreboard_experiments(config)[index] for index in draws]
     own["repeated"] = [index for index in draws if index < config["scoreboard"]["repeated"]]
     return _random(seed, "scoreboard", parts) | own
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.comparison.scoreboard.laws import TICK_TIMES, TIMES, Law, Motion, Shape, motion
+from pwcore.comparison.scoreboard.experiments import Experiment, Run
+from pwcore.comparison.scoreboard.laws import Law, Shape
 from pwcore.types import Array
 
 FAMILIES = "one mass", "plant", "one mass", "two masses"  # which take turns
@@ -29,24 +30,6 @@ class System(NamedTuple):
     @property
     def laws(self) -> list[Law]:
         return [*self.background, *(law for laws in self.parts.values() for law in laws)]
-
-
-class Run(NamedTuple):
-    start: Array  # (d,)
-    drive: Array  # at the ticks
-    u: Array  # (samples,)
-
-    @classmethod
-    def drawn(cls, dim: int, rng: np.random.Generator) -> "Run":
-        """Under five sinusoids, of unit spread together."""
-        frequencies, phases = np.geomspace(0.3, 3, 5) * rng.uniform(0.8, 1.25, 5), 7 * rng.random(5)
-        fine = np.linspace(0, TICK_TIMES[-1], 20 * len(TIMES))
-        wave = 0.63 * np.sin(fine[:, None] * frequencies + phases).sum(axis=1)
-        drive, u = (np.interp(times, fine, wave) for times in (TICK_TIMES, TIMES))
-        return cls(rng.uniform(-0.2, 0.2, dim), drive, u)
-
-    def of(self, laws: list[Law]) -> Motion:
-        return motion(laws, self.start, self.drive)
 
 
 def _band(row: int, gain: float, axis: Array, width: float) -> list[Law]:
@@ -131,7 +114,9 @@ def _plant(draw: Uniform) -> tuple[list[Law], Parts, Parts]:
 _BUILDERS = {"one mass": _one_mass, "two masses": _two_masses, "plant": _plant}
 
 
-def draw_system(family: str, count: int, rng: np.random.Generator) -> tuple[System, list[Run]]:
+def draw_system(
+    family: str, count: int, rng: np.random.Generator, experiment: str = Experiment.SINUSOIDS
+) -> tuple[System, list[Run]]:
     """With so many parts, and the two runs to be fitted. Each part matters in the first."""
     while True:
         background, parts, curves = _BUILDERS[family](lambda *ends: float(rng.uniform(*ends)))
@@ -143,7 +128,7 @@ def draw_system(family: str, count: int, rng: np.random.Generator) -> tuple[Syst
         chosen = {name: parts[name] for name in names}
         measured = dim if family == "plant" else dim // 2
         system = System(family, background + curves.get(curve, []), chosen, curve, dim, measured)
-        runs = [Run.drawn(dim, rng) for _ in range(2)]
+        runs = [Run.drawn(dim, rng, experiment) for _ in range(2)]
         if not any(pair <= {*names} for pair in _EXCLUSIVE) and _all_matter(system, runs[0]):
             return system, runs
 

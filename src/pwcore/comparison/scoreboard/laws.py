@@ -53,15 +53,15 @@ class Motion(NamedTuple):
     relay: Array  # (samples,): 0 or 1, where 1 is up
 
 
-def motion(laws: Sequence[Law], start: Array, drive: Array) -> Motion:
-    """From a state (d,), under an input that is given at the `TICK_TIMES`."""
+def motion(laws: Sequence[Law], start: Array, drive: Array, gain: float = 0.0) -> Motion:
+    """From a state (d,). The input is the drive at the `TICK_TIMES`, less `gain` times state 0."""
     dim = len(start)
     shapes = np.array([(law.shape, law.row) for law in laws])
     numbers = np.array([(law.gain, law.offset, law.detail) for law in laws])
     weights = np.array([law.weights for law in laws], dtype=float)
     squares = np.array([np.zeros(dim) if law.squares is None else law.squares for law in laws])
     found = Motion(np.empty((SAMPLES, dim)), np.empty((SAMPLES, dim)), np.empty(SAMPLES, np.int64))
-    _march(shapes, numbers, weights, squares, np.append(start, 0.0), drive, *found)
+    _march(shapes, numbers, weights, squares, np.append(start, 0.0), drive, gain, *found)
     return found
 
 
@@ -73,6 +73,7 @@ def _march(
     squares: Array,
     z: Array,
     drive: Array,
+    gain: float,
     path: Array,
     path_rates: Array,
     relays: Array,
@@ -81,7 +82,7 @@ def _march(
     dim, h, relay = len(z) - 1, STEP / _TICKS, -1.0
     rates, levels = np.zeros(dim), np.zeros(len(shapes))
     for tick in range(len(drive)):
-        z[dim], rates[:] = drive[tick], 0.0
+        z[dim], rates[:] = drive[tick] - gain * z[0], 0.0
         for k in range(len(shapes)):
             level = numbers[k, 1] + weights[k, dim] * z[dim]
             for i in range(dim):

@@ -1,4 +1,4 @@
-"""The scoreboard's draws, summed up by their number of parts."""
+"""The scoreboard's draws, summed up by their experiment and their number of parts."""
 
 import pandas as pd
 
@@ -11,9 +11,14 @@ _CAUSES = "search", "comparison", "repair", "data"
 
 def standings(draws: pd.DataFrame) -> Table:
     usual, rows = draws["seconds"].median(), []
-    for count, own in draws.groupby("parts"):
+    for (experiment, count), own in draws.groupby(["experiment", "parts"]):
         steady = own["steady"].dropna()
-        row = {"parts": count, "draws": len(own), "right": (own["error"] <= RIGHT).sum()}
+        row = {
+            "experiment": experiment,
+            "parts": count,
+            "draws": len(own),
+            "right": (own["error"] <= RIGHT).sum(),
+        }
         row["true_structure"] = (own["found"] == own["true"]).sum()
         row |= {f"lost_to_{cause}": (own["cause"] == cause).sum() for cause in _CAUSES}
         row["exact_but_wrong"] = ((own["quality"] == "exact") & (own["error"] > _MISLEADING)).sum()
@@ -27,4 +32,4 @@ def standings(draws: pd.DataFrame) -> Table:
         "sensor, or to the data if the true structure is not right either. A steady draw gives "
         "one structure under five seeds and in other units."
     )
-    return Table(caption, pd.DataFrame(rows))
+    return Table(caption, pd.DataFrame(rows), version=2)

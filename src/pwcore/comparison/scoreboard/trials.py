@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwcore.comparison.scoreboard.draws import FAMILIES, Run, System, draw_system
+from pwcore.comparison.scoreboard.draws import FAMILIES, System, draw_system
+from pwcore.comparison.scoreboard.experiments import Experiment, Run
 from pwcore.comparison.scoreboard.laws import TIMES, Motion
 from pwcore.comparison.scoreboard.truth import refined_truth
 from pwcore.fitting import fit
@@ -36,19 +37,28 @@ class Draw(NamedTuple):
     fresh: list[tuple[Array, Array]]  # clean measured states and the input, of other runs
     noise: float
     is_growing: bool
+    experiment: str = Experiment.SINUSOIDS
 
     @classmethod
-    def of(cls, count: int, index: int, rng: np.random.Generator) -> "Draw":
-        system, runs = draw_system(FAMILIES[index % len(FAMILIES)], count, rng)
+    def of(
+        cls,
+        count: int,
+        index: int,
+        rng: np.random.Generator,
+        experiment: str = Experiment.SINUSOIDS,
+    ) -> "Draw":
+        system, runs = draw_system(FAMILIES[index % len(FAMILIES)], count, rng, experiment)
         motions = [run.of(system.laws) for run in runs]
         x = np.array([each.x[:, : system.measured] for each in motions])
         noise, is_growing = float(np.exp(rng.uniform(*np.log(_NOISES)))), rng.random() < _GROWING
         spread = x.std(axis=(0, 1))
         sizes = np.hypot(x, spread / 2) if is_growing else spread
         y = x + noise * sizes * rng.standard_normal(x.shape)
-        others = [Run.drawn(system.dim, rng) for _ in range(2)]
-        fresh = [(run.of(system.laws).x[:, : system.measured], run.u) for run in others]
-        return cls(system, motions, list(y), [run.u for run in runs], fresh, noise, is_growing)
+        u, fresh = [*map(Run.logged, runs, motions)], []
+        for run in (Run.drawn(system.dim, rng, experiment) for _ in range(2)):
+            moved = run.of(system.laws)
+            fresh.append((moved.x[:, : system.measured], run.logged(moved)))
+        return cls(system, motions, list(y), u, fresh, noise, is_growing, experiment)
 
     @property
     def is_second_order(self) -> bool:
@@ -78,19 +88,26 @@ class Draw(NamedTuple):
     def problem(self) -> Problem:
         """As the fit poses it, if it finds nothing to repair."""
         records = join(as_records(self.y, TIMES, self.u))
-        return prepare(records, self.is_second_order, Sensors.asked_for(1, 0, "linear", "all"))
+        shape = "held" if self.experiment in (Experiment.STEPS, Experiment.PULSES) else "linear"
+        return prepare(records, self.is_second_order, Sensors.asked_for(1, 0, shape, "all"))
 
 
-def trial(count: int, index: int, rng: np.random.Generator, repeated: bool) -> dict[str, Any]:
+def trial(
+    count: int,
+    index: int,
+    rng: np.random.Generator,
+    repeated: bool,
+    experiment: str = Experiment.SINUSOIDS,
+) -> dict[str, Any]:
     """If `repeated`, the data are also fitted under other seeds, and in other units."""
-    draw = Draw.of(count, index, rng)
+    draw = Draw.of(count, index, rng, experiment)
     system, began = draw.system, time.process_time()
     model = draw.fitted()
     seconds, error = time.process_time() - began, draw.error(model)
     with np.errstate(all="ignore"):
         truth = refined_truth(system, draw.motions, draw.problem())
         cause = cause_of_miss(draw, model, truth) if error > RIGHT else ""
-    row = {"parts": count, "draw": index, "family": system.family}
+    row = {"experiment": str(experiment), "parts": count, "draw": index, "family": system.family}
     row |= {"has": ", ".join(system.parts), "curve": system.curve, "noise": draw.noise}
     row |= {"noise_grows": bool(draw.is_growing), "true": structure_of(truth.field)}
     row |= {"found": model.structure, "quality": model.quality, "error": error, "cause": cause}
@@ -105,7 +122,7 @@ def trial(count: int, index: int, rng: np.random.Generator, repeated: bool) -> d
 def cause_of_miss(draw: Draw, model: Any, truth: Fit) -> str:
     """Why a model is wrong: what would have had to go otherwise."""
     units, sensors = truth.segments.problem.units, model.sensors
-    if sensors.drifts or any(timing.delay for timing in sensors.timings):
+    if sensors.drifts or np.any(sensors.direct) or any(timing.delay for timing in sensors.timings):
         return "repair"
     if not np.allclose(model.units.joined.spread, units.joined.spread):
         return "repair"

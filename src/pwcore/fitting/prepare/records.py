@@ -43,6 +43,12 @@ class Records:
         limits = np.maximum(10 * np.median(bends, axis=0), 0.1) if bends.size else 0
         return 1 + np.flatnonzero((bends > limits).any(axis=1))
 
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether nearly all the steps in time are alike."""
+        short, long = np.quantile(np.diff(self.t)[np.diff(self.owner) == 0], [0.05, 0.95])
+        return bool(long < 1.5 * short)
+
     @property
     def sparsity(self) -> int:
         """Samples to each measurement, where the inputs are logged faster than the states."""

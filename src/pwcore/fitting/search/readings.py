@@ -91,7 +91,9 @@ def retime(fit: Fit, freedom: Freedom) -> Fit:
             old, new = (each.segments.problem.timings[number] for each in (fit, trial))
             # In a control loop, an input that came early would tell the model the future.
             causal = new.delay >= 0 or not (trial.imperfection or _repeats(fit, number))
-            margin = (new.shape != old.shape) / 2 + (new.delay % 1 > 0) - (old.delay % 1 > 0)
+            margin = (new.shape != old.shape) / 2
+            if fit.segments.problem.records.is_even:  # then a whole number of samples is likelier
+                margin += (new.delay % 1 > 0) - (old.delay % 1 > 0)
             fit = trial if new != old and causal and beats(trial, fit, margin, False) else fit
     return fit
 
