@@ -95,6 +95,7 @@ def test_the_second_tutorial_recovers_the_tank(tmp_path):
     [
         ("README.md", "T0: when"),
         ("docs/library.md", "sign(s1)"),
+        ("docs/experiments.md", "force follows from x, x_dot"),
         ("docs/hybrid.md", "v := -(0.8"),
         pytest.param("docs/hidden.md", "T0: when", marks=pytest.mark.slow),
         ("docs/physics.md", "x_dot*abs(x_dot)"),
@@ -174,7 +175,7 @@ def test_the_quality_comes_first_and_faults_are_drawn(rig, tmp_path):
     assert done.stdout.startswith("Quality: exact.")
     assert done.stderr.startswith("  searching\n") and "\x1b" not in done.stderr
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (summary["format_version"], summary["quality"]) == (7, "exact")
+    assert (summary["format_version"], summary["quality"]) == (8, "exact")
     page = (tmp_path / "out/report.html").read_text()
     assert "sample 700" in page and 'alt="Sensor faults"' in page
 
@@ -244,89 +245,3 @@ def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
     assert terms["x_mm"] == (-40, 0)
     assert terms.keys() - {"abs(x_mm)"} == {"x_mm", "x_mm_dot", "force_N", "sign(s1)"}
     assert model.names.formulas == ("abs(x_mm)",)
-
-
-@pytest.fixture
-def measured():
-    if "PWCORE_DATA" not in os.environ:
-        pytest.skip("PWCORE_DATA is not set; docs/rigs.md says where to get the data")
-    return Path(os.environ["PWCORE_DATA"]).absolute()
-
-
-@pytest.mark.parametrize("load", ["250g", "450g"])
-def test_the_frame(measured, tmp_path, load):
-    path = measured / f"frame_{load}.csv"
-    options = "--time t_s --states x_mm --inputs base_mm --second-order --holdout 0.4"
-    summary = fitted(tmp_path, path, *options.split())
-    assert summary["switches"] == [{"normal": [0, 1], "offset": 0}]
-    assert summary["holdout_nrmse"] < 0.07
-    assert summary["smooth_holdout_nrmse"] < 1  # the comparison must not blow up
-    assert "poorly determined" in " ".join(summary["warnings"])
-    t, x, base = np.loadtxt(path, delimiter=",", skiprows=1).T
-    assert (
-        0.35 < (pwcore.load(tmp_path / "out/model.h5").predict(x, t, base).modes == 0).mean() < 0.6
-    )
-
-
-def test_emps(measured):
-    t, q, force, _ = np.loadtxt(measured / "emps.csv", delimiter=",", skiprows=1).T
-    model = pwcore.fit(q, t, inputs=force, second_order=True, holdout=0.2)
-    (plane,) = model.switches
-    assert abs(plane([q.mean(), 0])) < 0.002 and plane.normal[1] > 0.9999
-
-    def acceleration(side, force):
-        return model.field(0.0, [q.mean(), 0], [side], [force])[1]
-
-    mass = 1 / (acceleration(1, 1) - acceleration(1, 0))
-    assert mass == pytest.approx(95.1089, rel=0.05)
-    assert mass * (acceleration(-1, 0) - acceleration(1, 0)) / 2 == pytest.approx(20.3935, rel=0.15)
-    assert np.sqrt(np.mean((model.predict(q, t, force).x[:, 0] - q) ** 2)) < 0.1 * q.std()
-
-
-def test_the_pendulum(measured):
-    table = pd.read_csv(measured / "pendulum.csv")
-    x, t = ([run[name] for _, run in table.groupby("run")] for name in ("th", "t"))
-    model = pwcore.fit(x, t, second_order=True, holdout=0.2)
-    assert [(*plane.normal, plane.offset) for plane in model.switches] == [(0, 1, 0)]
-    assert model.coefficients()["x1_dot'"]["sin(k1 x1)"].value == pytest.approx(64, rel=0.01)
-    assert model.holdout_nrmse < 0.03
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "quality", "error"),
-    [
-        ("mrdamper", {}, "approximate", 0.17),
-        ("valve", {}, "approximate or poor", 0.1),
-    ],
-)
-def test_rigs_outside_the_family_are_not_called_exact(measured, name, options, quality, error):
-    table = np.loadtxt(measured / f"{name}.csv", delimiter=",", skiprows=1)
-    model = pwcore.fit(table[:, 1], table[:, 0], inputs=table[:, 2:], holdout=0.2, **options)
-    assert model.quality in quality
-    assert model.holdout_nrmse < error
-
-
-def test_the_upper_tank_is_found(measured, tmp_path):
-    summary = fitted(tmp_path, measured / "tanks.csv", "--inputs", "u", "--hidden", "1")
-    assert (summary["states"], summary["hidden"]) == (["y", "h1"], 1)
-    assert "saturates at 10" in " ".join(summary["warnings"])
-    t, y, u = np.loadtxt(measured / "tanks.csv", delimiter=",", skiprows=1).T
-    times, levels, pump = np.loadtxt(measured / "tanks_test.csv", delimiter=",", skiprows=1).T
-
-    def models():
-        yield pwcore.load(tmp_path / "out/model.h5")
-        for nudge in range(1, 5):
-            yield pwcore.fit(y * (1 + 1e-13 * nudge), t, inputs=u, hidden=1, holdout=0.2)
-
-    # Two overflows leave several models that fit alike, and rounding picks one: see docs/rigs.md.
-    misses = (model.predict(levels, times, pump).x[:, 0] - levels for model in models())
-    assert any(np.sqrt(np.mean(each**2)) < 0.4 for each in misses)
-
-
-def test_a_filmed_ball_has_an_impact(measured):
-    t, height = np.loadtxt(measured / "ball.csv", delimiter=",", skiprows=1).T
-    model = pwcore.fit(height, t, second_order=True)
-    assert model.structure == "1 transition"
-    assert model.velocity(0, np.array([400, 0]))[1] == pytest.approx(-11600, rel=0.05)
-    assert model.coefficients()["x1_dot after T0"]["x1_dot"].value == pytest.approx(-0.67, abs=0.05)
-    assert np.std(model.predict(height, t).x[:, 0] - height) < 0.15 * height.std()

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.opening import needed_opening
 from pwcore.fitting.check.repairs import is_borne_out
+from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.trials import Judge
 from pwcore.fitting.choose.forecasts import CLEAR
 from pwcore.fitting.model import Model
@@ -24,29 +23,6 @@ from pwcore.reading.record import Record
 Identify = Callable[[Problem, Names], Model]
 Waiver = tuple[str, int]  # a kind of repair, and its column
 _A_RULE = 3  # jumps, from which a model could learn a reset
-
-
-class Solved(NamedTuple):
-    model: Model
-    problem: Problem
-    parts: Parts
-
-    @property
-    def judge(self) -> Judge:
-        return Judge.of(*self)
-
-    def beats(self, other: "Solved", share: float = 1) -> bool:
-        """Whether its forecasts through the fitted data leave under a share of the other's error.
-
-        They last as long as its own hold.
-        """
-        if not (long := self.judge.through_fitted(self.parts)):
-            return True
-        horizon = horizon_of(self.judge, self.parts, long, None)
-        length = horizon.samples if horizon else self.judge.length
-        ours = self.judge.through_fitted(self.parts, length) if horizon else long
-        theirs = other.judge.through_fitted(other.parts, length)
-        return not (ours and theirs) or ours.error < share * theirs.error
 
 
 @dataclass(frozen=True)

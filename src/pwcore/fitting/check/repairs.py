@@ -56,7 +56,8 @@ def _errors(model: Model, mended: Record, logged: Record, column: int) -> list[t
 
     if column < len(model.noise):
         own, is_left_out = squares(run.x, logged.y)[:, column], np.isnan(mended.y[:, column])
-        return [(np.nanmean(own[~is_left_out]), np.nanmean(own[is_left_out]))]
+        kept, lost = (own[rows & ~np.isnan(own)] for rows in (~is_left_out, is_left_out))
+        return [(kept.mean(), lost.mean())] if len(kept) and len(lost) else []
     other = run_from(model, run.x[0], logged.t, logged.u, run.initial_memory)
     without = np.nanmean(squares(other.x, mended.y)) if other else np.inf
     return [(np.nanmean(squares(run.x, mended.y)), without)]

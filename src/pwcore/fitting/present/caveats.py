@@ -31,9 +31,8 @@ class Caveats(NamedTuple):
     def of(cls, fit: Fit, covariance: Array, entangled: list[Coefficient], names: Names) -> Self:
         disputed, counts = [*_disputed(fit, names)], fit.crossings
         warnings = [*disputed, *_few_crossings(counts, names), *_few_transitions(fit)]
-        dependence = dependence_in(fit, entangled)
-        if dependence:
-            warnings.append(_dependent(dependence, names))
+        if dependence := dependence_in(fit, entangled):
+            warnings.insert(len(disputed), _dependent(dependence, names))
         else:
             warnings += _entanglement(entangled, names, list(fit.field.switches))
         if disputed:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pwcore.fitting.check.advice import advice
+from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.strays import strays_of
 from pwcore.fitting.check.trials import Trial
 from pwcore.fitting.check.verdict import verdict_on
@@ -11,7 +12,6 @@ from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import measured_samples, usable_stretches
 from pwcore.fitting.present.remarks import Note, remarks, sweeping_repairs, where
-from pwcore.fitting.task import Solved
 from pwcore.reading.record import Record
 
 _NO_SWITCH = {

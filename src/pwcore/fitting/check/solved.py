@@ -1,0 +1,32 @@
+"""A model with the data that it came from, and the comparison of two such."""
+
+from typing import NamedTuple
+
+from pwcore.fitting.check.horizon import horizon_of
+from pwcore.fitting.check.trials import Judge
+from pwcore.fitting.model import Model
+from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.prepare.problem import Problem
+
+
+class Solved(NamedTuple):
+    model: Model
+    problem: Problem
+    parts: Parts
+
+    @property
+    def judge(self) -> Judge:
+        return Judge.of(*self)
+
+    def beats(self, other: "Solved", share: float = 1) -> bool:
+        """Whether its forecasts through the fitted data leave under a share of the other's error.
+
+        They last as long as its own hold.
+        """
+        if not (long := self.judge.through_fitted(self.parts)):
+            return True
+        horizon = horizon_of(self.judge, self.parts, long, None)
+        length = horizon.samples if horizon else self.judge.length
+        ours = self.judge.through_fitted(self.parts, length) if horizon else long
+        theirs = other.judge.through_fitted(other.parts, length)
+        return not (ours and theirs) or ours.error < share * theirs.error
