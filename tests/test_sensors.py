@@ -204,7 +204,8 @@ def test_a_wrap_is_told_from_a_reset(turn, rng):
 )
 def test_each_detection_can_be_turned_off(name, options, said):
     model = fitted(name, **options)[0]
-    assert model.quality != "exact"
+    # To hold an input is nearly to take a little of it from the reading.
+    assert model.quality != "exact" or np.any(model.sensors.direct)
     assert said not in " ".join(model.warnings)
 
 

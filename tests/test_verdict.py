@@ -45,7 +45,8 @@ def test_chaos_is_judged_by_its_horizon(rng):
     t = np.arange(4000) / 100
     x = pwcore.simulate(lorenz, None, [-8, 7, 27], t, rtol=1e-8).x
     model = pwcore.fit(x + rng.normal(0, 0.05, x.shape), t, holdout=0.2)
-    assert model.holdout_nrmse > 0.3
+    # An error of 0.5% grows at 0.9 /s, and is the size of the motion after 6 s.
+    assert 1 < model.horizon < 7 and model.holdout_nrmse < 0.15
     assert (model.quality, "chaotic" in model.verdict) == ("exact", True)
     assert model.coefficients()["x2'"]["x1"].value == pytest.approx(28, rel=0.002)
 

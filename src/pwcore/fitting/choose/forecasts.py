@@ -13,6 +13,7 @@ from pwcore.types import Array
 HORIZON = 60  # timescales
 _RUNS, _MOST_RUNS = 8, 200  # of that length; and of short trajectories
 _BLOCKS = 10
+CHARGE = 2 / _BLOCKS  # on the log of the squared error, for each parameter
 _FEW_RUNS = 3  # that the data hold, end to end
 # A forecast is of use if its mean squared error is below this share of a trivial forecast's.
 USEFUL = 0.25
@@ -102,7 +103,7 @@ class Forecasts:
 
     def score(self, fit: Fit, size: float) -> float:
         """Each fit has seen these blocks, so a parameter is charged as Akaike does for so many."""
-        return float(np.log(self.tempered(fit).mean())) + 2 / _BLOCKS * size
+        return float(np.log(self.tempered(fit).mean())) + CHARGE * size
 
     def simplest(self, fits: Sequence[Fit], size: Callable[[Fit], float]) -> Fit:
         """The simplest fit whose error is within a standard error of the best-scoring one's."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
+from pwcore.fitting.choose.forecasts import CHARGE, CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, is_too_long, worth_using
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
@@ -29,6 +29,7 @@ from pwcore.fitting.search.readings import (
 
 _SCANNED, _LAPS = 3000, 4  # samples and iterations, for each delay that is tried
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
+_LINEAR_TERM = 0.95  # likewise, for one that can imitate as little as such a term
 
 
 class Rereading(NamedTuple):
@@ -70,10 +71,12 @@ class Rereader:
         if not self.long(new).imperfection:
             return True
         forecasts = self.forecasts.within_reach(new)
-        if forecasts.error(new) < share * min(forecasts.error(old), 1):
+        extra = flexibility(new) - flexibility(old)
+        further = np.exp(-CHARGE * max(extra - 1, 0))  # for parameters beside the reading's own
+        if forecasts.error(new) < max(share * further, CLEAR) * min(forecasts.error(old), 1):
             return True
         ours, theirs = (forecasts.tempered(fit).mean() for fit in (new, old))
-        return bool(flexibility(new) < flexibility(old) and CLEAR * ours < theirs and ours < USEFUL)
+        return bool(extra < 0 and CLEAR * ours < theirs and ours < USEFUL)
 
     def retimed(self, fit: Fit) -> Rereading | None:
         retimed = _settled(long := self.long(fit), self.freedom)
@@ -94,10 +97,10 @@ class Rereader:
             return None
         direct = with_direct_shares(long)
         old, new = (np.count_nonzero(each.segments.problem.direct) for each in (long, direct))
-        if new == old or not self.is_better(direct, fit, _WORTH_A_TRY):
+        if new == old or not self.is_better(direct, fit, _LINEAR_TERM):
             return None
         problem = self.problem.read_as(direct.segments.problem)
-        return Rereading("with an input read directly", problem, _WORTH_A_TRY)
+        return Rereading("with an input read directly", problem, _LINEAR_TERM)
 
     def undrifted(self, fit: Fit) -> tuple[Fit, list[int]]:
         if not self.freedom.drifts or (long := self.long(fit)).is_exact:
