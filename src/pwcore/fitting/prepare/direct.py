@@ -22,6 +22,9 @@ def direct_share(state: Series, drive: Series) -> float:
     if is_fair.sum() < (1 if is_command(drive) else 3):
         return 0.0
     near, leaps = near[:, is_fair], drive.steps[np.searchsorted(drive.rows, rows[is_fair])]
+    # A controller's answer to a reset also leaps with the state, but always the same way.
+    if not is_command(drive) and abs(np.sign(leaps).mean()) == 1:
+        return 0.0
     before, across, after = state.steps[near] / durations[near] * durations[near[1]]
     jumps = across - before
     share, bend = (float(each @ leaps / (leaps @ leaps)) for each in (jumps, after - before))

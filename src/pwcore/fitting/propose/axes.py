@@ -36,7 +36,8 @@ class Axis:
     @cached_property
     def places(self) -> Array:
         """The thresholds that are tried on it, in order."""
-        return np.unique(np.quantile(self.values, _QUANTILES))
+        # A level that a command keeps coming back to counts once, or it would take most of them.
+        return np.unique(np.quantile(np.unique(self.values), _QUANTILES))
 
     @property
     def variable(self) -> Variable | None:

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from pwcore.fitting.field.edits import without_curves
-from pwcore.fitting.field.terms import TIME, Coefficient, cos, sin, state
+import numpy as np
+
+from pwcore.fitting.field.edits import rows_of, without_curves, without_part
+from pwcore.fitting.field.surfaces import height, pivot_of
+from pwcore.fitting.field.terms import TIME, Coefficient, cos, gate, sin, state
 from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.start import regressed, with_curves
 from pwcore.fitting.propose.waves import span_of, with_sinusoids
@@ -14,6 +17,7 @@ from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
 
 _FEW_TURNS = 3 * math.pi
+_HARDLY_BENT = 1.5  # the argument of a tanh
 # A step that is sharper than the first looks like a switch through the windows.
 _WIDTHS = GENTLEST_STEP / 2, GENTLEST_STEP, 0.15, 0.3, 0.6, 1.2
 
@@ -46,6 +50,20 @@ def powers_for_waves(parent: Fit, context: Context) -> Iterator[Proposal]:
             cubic = plain.freeing(problem.families(cubes))
             yield Proposal(
                 "powers for a sinusoid", [imitating(parent, cubic)], has_spare_terms=True
+            )
+
+
+def powers_for_gates(parent: Fit, context: Context) -> Iterator[Proposal]:
+    """Likewise a smooth step that the data never get far along."""
+    field, problem = parent.field, parent.segments.problem
+    points = field.variables(*problem.points)
+    for label, surface in field.gates.items():
+        if np.quantile(np.abs(height(surface, points)), 0.95) < _HARDLY_BENT:
+            rows, axis = rows_of(field, gate(label)), pivot_of(surface)
+            cubes = problem.families(Coefficient(row, axis * 3) for row in rows)
+            cubic = without_part(field, gate(label)).freeing(cubes)
+            yield Proposal(
+                "powers for a smooth step", [imitating(parent, cubic)], has_spare_terms=True
             )
 
 
