@@ -11,6 +11,7 @@ from pwcore.fitting.field.terms import Coefficient, Kind
 from pwcore.types import Array
 
 _UNEVEN = 0.2  # of a band's own slope: a difference that is kept, however large its error
+_FAR = 0.1  # of the spread
 
 
 def with_even_bands(field: PolynomialField, covariance: Array) -> tuple[PolynomialField, Array]:
@@ -42,7 +43,15 @@ def _given_zero(
     if values @ np.linalg.solve(own, values) > chdtri(len(sums), LEVEL):
         return None
     gains = np.linalg.solve(own, factors @ covariance).T
+    # The Gaussian is a local picture. A parameter that the data hardly show could fly off in it.
+    if _moves_a_surface(gains @ values, field):
+        return None
     return field.with_vector(field.vector - gains @ values), covariance - gains @ own @ gains.T
+
+
+def _moves_a_surface(change: Array, field: PolynomialField) -> bool:
+    places = [not isinstance(key, Coefficient) for key in field.free]
+    return bool(np.abs(change[places]).max(initial=0) > _FAR)
 
 
 def _without(
