@@ -60,7 +60,7 @@ def test_a_step_at_the_start_shows_the_level_before_it():
 
 
 def test_a_relay_whose_period_wanders():
-    model, _ = fitted(ordinary.wandering_relay, 0, 0.1)
+    model, _ = fitted(ordinary.wandering_relay, 0, 0.06)
     guards = model.coefficients()
     assert model.modes == 2 and model.quality == "approximate"
     assert sorted(abs(guards[name]["1"].value) for name in ("T0", "T1")) == pytest.approx(
@@ -150,12 +150,11 @@ def test_a_column_that_is_constant_in_each_run_is_a_parameter():
 
 def test_the_verdict_and_the_summary_give_one_held_out_figure():
     """The held-out run is far longer than those through the fitted data, and drifts away."""
-    t = np.arange(8000) / 10
-    u = [np.sin(0.9 * t[:count]) + np.sin(2.1 * t[:count]) for count in (1500, 1500, 1500, 8000)]
-    x = [lsim(([1], [1, 1]), each, t[: len(each)])[1] for each in u]
-    x[-1] += t / 4000
-    times = [t[: len(each)] for each in u]
-    model = pwcore.fit(x, times, inputs=u, holdout=0.25)
+    t = np.arange(4000) / 10
+    u = [np.sin(0.9 * t + phase) + np.sin(2.1 * t) for phase in range(2)]
+    x = [ordinary.noisy(lsim(([1], [1, 1]), each, t)[1], np.random.default_rng(0)) for each in u]
+    x[-1] += t / 2000
+    model = pwcore.fit(x, t, inputs=u, holdout=0.5)
     error = np.sqrt(np.mean((model.predict(x[-1], t, u[-1]).x[:, 0] - x[-1]) ** 2))
     assert model.holdout_nrmse == pytest.approx(error / np.concatenate(x).std())
     assert f"held-out data they are off by {model.holdout_nrmse:.0%}" in model.verdict

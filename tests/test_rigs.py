@@ -127,6 +127,7 @@ def test_the_freezer_is_a_relay(measured):
     t, temperature = np.loadtxt(measured / "freezer.csv", delimiter=",", skiprows=1).T
     model = pwcore.fit(temperature, t, holdout=0.2)
     assert (model.modes, model.quality) == (2, "approximate")
+    assert "forecasts hold for a time" in model.verdict
     turns = [event.t for event in model.simulate([-19.5], t).events if event.transition == 0]
     assert np.diff(turns).mean() == pytest.approx(28.7, rel=0.04)
 

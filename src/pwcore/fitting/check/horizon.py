@@ -4,55 +4,63 @@ Chaos, a cycle whose phase wanders, and an unstable or integrating plant are all
 other model has no excuse for a long run that goes wrong.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pwcore.fitting.check.free_runs import free_run, run_from
-from pwcore.fitting.check.trials import Judge, Trial
+from pwcore.fitting.check.trials import Judge, Trial, is_useful
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.reading.record import Record
 
 _CLOSE = 0.15  # of the spread: what is asked of the runs of a model whose residuals are noise
-_SHORTEST = 1, 4  # timescales, for such a model and for any other. Anything holds for a moment
+_SHORTEST = 1, 3  # timescales, for such a model and for any other. Anything holds for a moment
 _KEPT, _CHAOTIC = 0.25, 8  # growths of a small difference; no drift of phase gives the second
 _LARGEST_NUDGE = 0.03  # of the spread
 _ESCAPED = 10  # spreads from the centre
+_TEXT = "The model {}. Its forecasts hold for a time of {}."
 
 
 class Horizon(NamedTuple):
-    samples: int
-    cause: str  # in words, of the model
+    samples: int | None = None  # to which runs must be shortened, if they must
+    text: str = ""  # for the verdict
 
 
-def horizon_of(judge: Judge, parts: Parts, fitted: Trial, held_out: Trial | None) -> Horizon | None:
-    """None if these trials of long runs are good, or if no shorter runs may stand for them."""
-    is_at_noise = judge.model.residuals_are_noise
-
-    def holds(fitted: Trial | None, held_out: Trial | None) -> bool:
-        if (
-            not fitted
-            or not fitted.is_useful
-            or (held_out and not held_out.is_useful_after(fitted))
-        ):
-            return False
-        worst = max(each.error - each.noise for each in (fitted, held_out) if each)
-        return worst < _CLOSE**2 or not is_at_noise
-
-    if holds(fitted, held_out):
-        return None
+def horizon_of(judge: Judge, parts: Parts, fitted: Trial, held_out: Trial | None) -> Horizon:
+    """From the trials of long runs."""
+    if _is_close(fitted, held_out):
+        return Horizon()
     pieces = judge.pieces(parts.fitted, judge.length)
     if not (cause := _cause([_growth(judge, piece) for piece in pieces])):
-        return None
-    length = min(judge.length, max(len(piece.t) for piece in pieces))
-    while length > _SHORTEST[not is_at_noise] * judge.timescale + judge.model.opening:
-        shorter = judge.through_fitted(parts, length)
-        if holds(shorter, None) and holds(
-            shorter, held_out and judge.through_held_out(parts, length)
-        ):
-            return Horizon(length, cause)
-        length = 2 * length // 3
-    return None
+        return Horizon()
+    is_at_noise, tick = judge.model.residuals_are_noise, float(judge.model.units.time.spread)
+    holds, length = _is_close if is_at_noise else is_useful, max(len(piece.t) for piece in pieces)
+    if not holds(fitted, held_out):
+        for shorter in _lengths(judge, min(length, judge.length), _SHORTEST[not is_at_noise]):
+            trial = judge.through_fitted(parts, shorter)
+            if not (trial and holds(trial, None)):
+                continue
+            if holds(trial, held_out and judge.through_held_out(parts, shorter)):
+                time = f"about {_rounded(shorter * tick)}, and the runs here last so long"
+                return Horizon(shorter, _TEXT.format(cause, time))
+    time = f"at least {_rounded(length * tick)}"
+    return Horizon(None, _TEXT.format(cause, time) * is_useful(fitted, held_out))
+
+
+def _is_close(fitted: Trial, held_out: Trial | None) -> bool:
+    worst = max(each.error - each.noise for each in (fitted, held_out) if each)
+    return is_useful(fitted, held_out) and worst < _CLOSE**2
+
+
+def _lengths(judge: Judge, longest: int, timescales: float) -> Iterator[int]:
+    while longest > timescales * judge.timescale + judge.model.opening:
+        yield longest
+        longest = 2 * longest // 3
+
+
+def _rounded(time: float) -> str:
+    return f"{float(f'{time:.2g}'):g}"
 
 
 def _cause(growths: list[float]) -> str:

@@ -25,8 +25,7 @@ class Solved(NamedTuple):
         """
         if not (long := self.judge.through_fitted(self.parts)):
             return True
-        horizon = horizon_of(self.judge, self.parts, long, None)
-        length = horizon.samples if horizon else self.judge.length
-        ours = self.judge.through_fitted(self.parts, length) if horizon else long
-        theirs = other.judge.through_fitted(other.parts, length)
+        shorter = horizon_of(self.judge, self.parts, long, None).samples
+        ours = self.judge.through_fitted(self.parts, shorter) if shorter else long
+        theirs = other.judge.through_fitted(other.parts, shorter or self.judge.length)
         return not (ours and theirs) or ours.error < share * theirs.error

@@ -37,12 +37,6 @@ class Trial(NamedTuple):
     def barely_moves(self, fitted: "Trial") -> bool:
         return self.trivial - self.noise < _STILL**2 * min(fitted.trivial, 1)
 
-    def is_useful_after(self, fitted: "Trial") -> bool:
-        """For held-out data. If they barely move, they are held to the motion of the fitted."""
-        if self.barely_moves(fitted):
-            return self.error - self.noise < USEFUL * (fitted.trivial - fitted.noise)
-        return self.is_useful
-
     def text(self) -> str:
         if not np.isfinite(self.error):
             return "blow up"
@@ -50,6 +44,14 @@ class Trial(NamedTuple):
             f"are off by {percent(self.error**0.5)} of the signal's spread, and a trivial "
             f"forecast by {percent(self.trivial**0.5)}"
         )
+
+
+def is_useful(fitted: Trial, held_out: Trial | None) -> bool:
+    """In both parts. Held-out data that barely move are held to the motion of the fitted."""
+    if held_out and held_out.barely_moves(fitted):
+        beyond_noise = held_out.error - held_out.noise
+        return fitted.is_useful and beyond_noise < USEFUL * (fitted.trivial - fitted.noise)
+    return fitted.is_useful and (not held_out or held_out.is_useful)
 
 
 class Judge(NamedTuple):

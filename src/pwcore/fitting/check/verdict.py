@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.fitting.check.horizon import horizon_of
-from pwcore.fitting.check.trials import Judge, Trial
+from pwcore.fitting.check.trials import Judge, Trial, is_useful
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.reading.record import Record
 
@@ -24,22 +24,18 @@ def verdict_on(judge: Judge, parts: Parts) -> Verdict:
     if fitted is None:
         return Verdict("poor", "The trajectories are too short to check a free run.", held_out)
 
-    notes, samples = [], None
-    if horizon := horizon_of(judge, parts, fitted, held_out):
-        samples = horizon.samples
+    samples, text = horizon_of(judge, parts, fitted, held_out)
+    if samples:
         fitted = judge.through_fitted(parts, samples) or fitted
         held_out = judge.through_held_out(parts, samples)
-        notes.append(
-            f"The model {horizon.cause}. Its forecasts hold for a time of about "
-            f"{samples * float(judge.model.units.time.spread):.2g}, and the runs here last so long."
-        )
+    notes = [text] if text else []
     notes.append(f"Free runs through the fitted data {fitted.text()}.")
     if held_out:
         notes.append(f"Through the held-out data they {held_out.text()}.")
         if held_out.barely_moves(fitted):
             notes.append("The held-out part barely moves, so it says little about the model.")
 
-    if not fitted.is_useful or (held_out and not held_out.is_useful_after(fitted)):
+    if not is_useful(fitted, held_out):
         quality, opening = "poor", "Do not use this model."
     else:
         trials = (fitted, parts.fitted), (held_out, parts.held_out)
