@@ -138,7 +138,7 @@ def fit(
         is_free = solved.model.settings["switches"] in ("auto", 0) and not (
             terms or fixed or exclude
         )
-        may_lose = is_free and not solved.model.residuals_are_noise
+        may_lose = is_free and (solved.model.doubt or not solved.model.residuals_are_noise)
         linear = None
         if method == "ml" and (may_lose or holdout):
             report("fitting a linear model for comparison")

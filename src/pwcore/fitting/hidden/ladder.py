@@ -15,7 +15,7 @@ from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.finals import begun
 from pwcore.fitting.search.readings import Freedom
-from pwcore.fitting.search.rereading import Rereader, in_long_runs
+from pwcore.fitting.search.rereading import Rereader, Searcher, in_long_runs
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last
@@ -25,7 +25,7 @@ _FEW = 4  # states. With more, a search takes minutes, which a model near the no
 @dataclass(eq=False)
 class Ladder:
     forms: Forms
-    search: Callable[[Problem], Fit]
+    search: Searcher
     report: Callable[[str], None]
     # As they were posed: a fit's own problem may have gained modes, and lost samples at resets.
     problems: dict[Fit, Problem] = field(default_factory=dict, init=False)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from pwcore.errors import PwcoreError
-from pwcore.fitting.choose.forecasts import HORIZON
+from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
 from pwcore.fitting.choose.lengthening import first_segments, lengthen
 from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.terms import Coefficient, state
@@ -37,14 +37,18 @@ def best_linear(forms: Forms, hidden: int | None) -> Fit:
     return ladder.best(fits)
 
 
-def _stable(problem: Problem, frequency: float) -> Fit:
+def _stable(problem: Problem, start: PolynomialField | None = None, *, frequency: float) -> Fit:
     context = Context(problem, frequency)
-    forecasts, short = context.comparison.forecasts, refine(context.begun(context.affine, problem))
-    if _is_stable(best := lengthen(short, forecasts, context.report)):
+    forecasts, short = (
+        context.comparison.forecasts,
+        refine(context.begun(start or context.affine, problem)),
+    )
+    best = lengthen(short, forecasts, context.report)
+    if _is_stable(best) and forecasts.error(best) < USEFUL:
         return best
     mirrored = settle_starts(short.with_field(_mirrored(short.field, problem)))
     long = refine(on_segments(mirrored, first_segments(problem, _GROWTHS)))
-    return min([mirrored, *[long] * _is_stable(long)], key=forecasts.error)
+    return min([mirrored, *filter(_is_stable, [best, long])], key=forecasts.error)
 
 
 def _matrix(field: PolynomialField) -> Array:

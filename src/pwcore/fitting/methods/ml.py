@@ -13,6 +13,7 @@ from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.readings import Readings
 from pwcore.fitting.check.uncertainty import covariance_of, entangled_in, within_brackets
 from pwcore.fitting.choose.progress import skeleton
+from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.field.surfaces import plane
 from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.hidden.forms import Forms
@@ -68,8 +69,9 @@ def identify(
         constraints = Constraints(count=switches)
     forms, outcomes = _forms(problem, frequency), list[Outcome]()
 
-    def search(reading: Problem) -> Fit:
-        outcomes.append(best_model(Context(reading, forms.frequency, constraints, rng, report)))
+    def search(reading: Problem, start: PolynomialField | None = None) -> Fit:
+        context = Context(reading, forms.frequency, constraints, rng, report)
+        outcomes.append(best_model(context, start))
         return outcomes[-1].fit
 
     fit, suspected = with_hidden(Ladder(forms, search, report), hidden)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pwcore.fitting.choose.forecasts import CHARGE, CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, is_too_long, worth_using
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
@@ -32,10 +33,15 @@ _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may l
 _LINEAR_TERM = 0.95  # likewise, for one that can imitate as little as such a term
 
 
+class Searcher(Protocol):
+    def __call__(self, problem: Problem, start: PolynomialField | None = None, /) -> Fit: ...
+
+
 class Rereading(NamedTuple):
     why: str  # in words
     problem: Problem
     share: float  # of the forecasts' squared error: what the new model may leave
+    start: PolynomialField | None = None  # for the search
 
 
 @dataclass(eq=False)
@@ -43,7 +49,7 @@ class Rereader:
     """Each proposer suggests another reading of the samples, which gets a whole search."""
 
     problem: Problem
-    search: Callable[[Problem], Fit]
+    search: Searcher
     freedom: Freedom
     frequency: float | None
     report: Callable[[str], None]
@@ -55,13 +61,13 @@ class Rereader:
         """The best fit, and the states that seem to drift in a way that could not be taken out."""
         for proposer in (self.retimed, self.long_delayed, self.read_directly):
             if rereading := proposer(fit):
-                again = self.searched(rereading.problem, rereading.why)
+                again = self.searched(rereading.problem, rereading.why, rereading.start)
                 fit = again if self.is_better(again, fit, rereading.share) else fit
         return self.undrifted(fit)
 
-    def searched(self, problem: Problem, why: str) -> Fit:
+    def searched(self, problem: Problem, why: str, start: PolynomialField | None = None) -> Fit:
         self.report(f"searching again, {why}")
-        return _settled(self.search(problem.without_lead_in()), self.freedom)
+        return _settled(self.search(problem.without_lead_in(), start), self.freedom)
 
     def is_better(self, new: Fit, old: Fit, share: float) -> bool:
         """Under a periodic input a delay can imitate much, so a little better is not enough.
@@ -82,7 +88,9 @@ class Rereader:
         retimed = _settled(long := self.long(fit), self.freedom)
         if retimed is long or not self.is_better(retimed, fit, _WORTH_A_TRY):
             return None
-        return Rereading("with the inputs as they act", retimed.segments.problem, CLEAR)
+        # A model that only the timing kept from the noise need not be found again.
+        start = None if retimed.imperfection or retimed.field.edges else retimed.field
+        return Rereading("with the inputs as they act", retimed.segments.problem, CLEAR, start)
 
     def long_delayed(self, fit: Fit) -> Rereading | None:
         if not self.freedom.delays or self.long(fit).is_exact:

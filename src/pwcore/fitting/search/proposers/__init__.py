@@ -8,6 +8,7 @@ from pwcore.fitting.search.proposers import curves, friction, kinks, modes, part
 
 # These add structure. What they give is revised, and then competes with all other candidates.
 ADDITIONS: list[Proposer] = [
+    friction.of_a_speed,
     parts.on_other_axes,
     parts.afresh,
     planes.flat,

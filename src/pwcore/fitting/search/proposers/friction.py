@@ -11,7 +11,7 @@ from pwcore.fitting.field.shooting import EVENT_COLUMNS
 from pwcore.fitting.field.surfaces import Surface, pivot_of
 from pwcore.fitting.field.terms import Coefficient, Variable, gate, sign, state, stiction_of
 from pwcore.fitting.propose.planes import alike
-from pwcore.fitting.propose.start import with_jump
+from pwcore.fitting.propose.start import regressed, with_jump
 from pwcore.fitting.refine.least_squares import refine, restart_strays, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
@@ -30,6 +30,17 @@ def dry(parent: Fit, context: Context) -> Iterator[Proposal]:
         if not any(alike(points, rest, each) for each in parent.field.switches.values()):
             field = with_jump(parent.field, rest, problem.open_rows, varying=False)
             yield Proposal("dry friction", [parent.with_field(field)])
+
+
+def of_a_speed(parent: Fit, context: Context) -> Iterator[Proposal]:
+    """On a column that rests at zero. Over ramps and steps, a dead zone could pass for that."""
+    problem = context.problem
+    if problem.stopping and context.constraints.is_open and context.is_new(of_a_speed):
+        field = context.affine
+        for rest in problem.rests:
+            field = with_jump(field, rest, problem.open_rows, varying=False)
+        start = context.begun(regressed(field, problem, context.windows(problem)), problem)
+        yield Proposal("dry friction", [start])
 
 
 def static(parent: Fit, context: Context) -> Iterator[Proposal]:
