@@ -74,10 +74,12 @@ class Rereader:
 
         But terms can imitate a delay too, so it is the larger model that must be clearly better.
         """
-        if not self.long(new).imperfection:
-            return True
-        forecasts = self.forecasts.within_reach(new)
         extra = flexibility(new) - flexibility(old)
+        if not self.long(new).imperfection:
+            return extra <= 1 or not self.long(old).is_exact
+        if self.long(old).is_exact:
+            return False
+        forecasts = self.forecasts.within_reach(new)
         further = np.exp(-CHARGE * max(extra - 1, 0))  # for parameters beside the reading's own
         if forecasts.error(new) < max(share * further, CLEAR) * min(forecasts.error(old), 1):
             return True
@@ -93,7 +95,9 @@ class Rereader:
         return Rereading("with the inputs as they act", retimed.segments.problem, CLEAR, start)
 
     def long_delayed(self, fit: Fit) -> Rereading | None:
-        if not self.freedom.delays or self.long(fit).is_exact:
+        # Switches can be made to fit the wait after one or two steps.
+        may_imitate = len(self.problem.rare_leaps) and not fit.field.is_smooth
+        if not self.freedom.delays or (self.long(fit).is_exact and not may_imitate):
             return None
         late = _with_long_delays(self.problem, self.frequency or 0.0)
         if late is self.problem or late.timings == fit.segments.problem.timings:
