@@ -203,6 +203,7 @@ def test_npy_files(path):
     [
         *(FRAME.to_json(orient=each) for each in ("records", "columns", "split")),
         FRAME.to_json(orient="table", index=False),
+        FRAME[["x", "u", "t"]].to_json(orient="records"),
         FRAME.to_json(orient="records", lines=True),
         json.dumps({"rig": "A", "gains": [1, 2], **FRAME.to_dict("list")}, indent=2),
         json.dumps([{"t": t, "sensors": {"x": x, "u": u}} for t, x, u in FRAME.to_numpy()]),

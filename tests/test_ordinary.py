@@ -1,6 +1,7 @@
 """Steps, pulses, closed loops and coarse sensors, each against the system that made its data."""
 
 import json
+import runpy
 import warnings
 
 import numpy as np
@@ -43,6 +44,11 @@ def test_a_sensor_reads_its_share_of_an_input(stepped, tmp_path):
     truth = lsim((-1.0, 1.0, 1.0, 0.5), u, t, interp=not stepped)[1]
     run = pwcore.load(tmp_path / "model.h5").predict(truth, t, u)
     assert_allclose(run.x[:, 0], truth, atol=0.01)
+    CliRunner().invoke(app, ["export", str(tmp_path / "model.h5"), "-o", str(tmp_path / "m.py")])
+    exported = runpy.run_path(str(tmp_path / "m.py"))["simulate"](run.x[0], t[:300], u[:300])
+    assert_allclose(exported.x, run.x[:300], atol=1e-4)
+    rate = model.sympy()["x"].subs({"x": 2.0, "u": 2.0})  # where the state is 1
+    assert float(rate) == pytest.approx(1, abs=0.02)
 
 
 def test_a_step_test_gives_friction_and_the_delay():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -17,20 +16,15 @@ from pwcore.fitting.model import Model
 from pwcore.fitting.names import ByRole, Names, name_columns
 from pwcore.fitting.prepare.arrays import Clock
 from pwcore.fitting.prepare.frames import column_names, unpacked
-from pwcore.fitting.prepare.physics import Physics
-from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import as_records
 from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.prepare.units import Scale, Units
 from pwcore.fitting.present.conclusions import conclude
+from pwcore.fitting.request import Request
 from pwcore.fitting.task import Task
 from pwcore.hyperplanes import Hyperplane
 from pwcore.progress import shown
 from pwcore.reading.record import MAX_STATES, Record
-
-MAX_SWITCHES = 8
-Switches = int | list[Hyperplane] | None  # how many, which, or None to find out
-_LINEAR = "This is the linear candidate. The best other model, with {}, forecast no better."
 
 
 def fit(
@@ -100,52 +94,10 @@ def fit(
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
-    module, allowed = import_module(METHODS[method]), dict(unseen)
-    settings = {
-        "second_order": bool(second_order),
-        "forcing_frequency": "auto" if frequency is None else frequency or None,
-        "switches": "auto",
-        "holdout": float(holdout),
-        "seed": int(seed),
-    } | ({"hidden": hidden if isinstance(hidden, str) else int(hidden)} if unseen else {})
-
-    def identify(problem: Problem, names: Names) -> Model:
-        asked, rng = _switches(switches, names), np.random.default_rng(seed)
-        problem, names, wanted = _with_physics(problem, names, asked, physics)
-        more = {"seeks_more": True} if asked is None and wanted else {}  # beside fixed signs
-        if problem.known and method != "ml":
-            raise FitFailure(
-                f"The method '{method}' has no terms to add, fix or exclude; use 'ml'."
-            )
-        report("searching")
-        model: Model = module.identify(
-            problem, names, wanted, frequency, rng, report, **unseen, **more
-        )
-        count = "auto" if asked is None else wanted if isinstance(wanted, int) else "given"
-        model.settings = settings | {"switches": count}
-        if model.hidden:  # a fit that is repeated need not seek their number again
-            unseen["hidden"] = model.hidden
-        return model
-
-    def identify_linear(problem: Problem, names: Names) -> Model:
-        model: Model = module.identify_linear(problem, names, frequency, **allowed)
-        model.settings = dict(solved.model.settings)
-        return model
-
     with showing as report:
         task = Task(records, names, bool(second_order), float(holdout), report)
-        solved, sensors = task.solve(identify, sensors)
-        is_free = solved.model.settings["switches"] in ("auto", 0) and not (
-            terms or fixed or exclude
-        )
-        may_lose = is_free and (solved.model.doubt or not solved.model.residuals_are_noise)
-        linear = None
-        if method == "ml" and (may_lose or holdout):
-            report("fitting a linear model for comparison")
-            linear = task.attempt(identify_linear, sensors)
-        if linear and may_lose and not solved.beats(linear):
-            linear.model.warnings.insert(0, _LINEAR.format(solved.model.structure))
-            solved = linear
+        request = Request(method, switches, frequency, unseen, physics, int(seed), task)
+        solved, linear = request.best(sensors)
         report("checking free runs")
         conclude(solved, linear, records, as_list=_may_be_columns(x, records))
     model = solved.model
@@ -190,8 +142,8 @@ def _frequency(value: float | str | None) -> float | None:
     return float(value)
 
 
-def _hidden(value: Any, method: str) -> dict[str, int | None]:
-    """As a keyword of the method, unless there are none."""
+def _hidden(value: Any, method: str) -> int | None:
+    """None for as many as help."""
     if isinstance(value, str) and value == "auto":
         count = None
     elif (
@@ -202,35 +154,4 @@ def _hidden(value: Any, method: str) -> dict[str, int | None]:
         raise PwcoreError(f"hidden must be 'auto', or 0 to {MAX_STATES - 1} states; got {value!r}.")
     if count != 0 and method != "ml":
         raise FitFailure(f"The method '{method}' cannot fit hidden states; use 'ml'.")
-    return {} if count == 0 else {"hidden": count}
-
-
-def _switches(value: Any, names: Names) -> Switches:
-    if isinstance(value, str) and value == "auto":
-        return None
-    if isinstance(value, Integral) and 0 <= int(value) <= MAX_SWITCHES:
-        return int(value)
-    planes = [value] if isinstance(value, Hyperplane) else value
-    if not isinstance(planes, list | tuple) or not all(isinstance(p, Hyperplane) for p in planes):
-        raise PwcoreError(
-            f"Switches must be 'auto', 0 to {MAX_SWITCHES}, or planes; got {value!r}."
-        )
-    if len(planes) > MAX_SWITCHES or any(len(p.normal) != len(names.states) for p in planes):
-        raise PwcoreError(
-            f"Give up to {MAX_SWITCHES} planes, in the states {', '.join(names.states)}."
-        )
-    return list(planes)
-
-
-def _with_physics(
-    problem: Problem, names: Names, switches: Switches, keywords: Mapping[str, Any]
-) -> tuple[Problem, Names, Switches]:
-    """The problem learns what is known, the names gain the formulas, and signs bring planes."""
-    given = switches if isinstance(switches, list) else []
-    physics = Physics(problem, names.states, names.inputs, names.time, list(given))
-    if not (known := physics.read(**keywords)):
-        return problem, names, switches
-    if isinstance(switches, int) and physics.planes and switches != len(physics.planes):
-        raise PwcoreError(f"The signs in fixed are not {switches} switches; give switches='auto'.")
-    names = replace(names, formulas=tuple(physics.formulas.values()))
-    return replace(problem, known=known), names, physics.planes or switches
+    return count

@@ -8,6 +8,7 @@ from typing import Any
 from pwcore.reading.sheet import Columns, FileError, Sheet, check_length, choose
 
 Table = dict[str, list[Any]]
+_TIMES = "t", "time", "timestamp"
 
 
 def read_json(path: Path, columns: Columns) -> Sheet:
@@ -16,6 +17,8 @@ def read_json(path: Path, columns: Columns) -> Sheet:
         raise FileError(path, "this JSON holds no list of records, and no named lists of numbers.")
     check_length(path, length)
     names = [name for name in table if len(table[name]) == length]
+    # Keys have no order, and the first column is the time unless another is named.
+    names.sort(key=lambda name: name.lower() not in _TIMES)
     cells = {
         name: ["" if value is None else str(value) for value in table[names[position]]]
         for name, position in choose(path, names, columns).items()

@@ -37,7 +37,7 @@ def conclude(solved: Solved, linear: Solved | None, records: list[Record], as_li
     if linear:
         trial = linear.judge.through_held_out(linear.parts, verdict.horizon)
         model.linear_holdout_nrmse = _root(trial)
-    if model.quality != "exact":
+    if model.quality != "exact" and model.method == "ml":  # no other has bands
         model.strays = strays_of(judge, parts.fitted)
     if parts.held_out and not verdict.held_out:
         model.warnings.append("The held-out data are too few to check the model; hold out more.")
