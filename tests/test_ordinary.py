@@ -8,6 +8,7 @@ import numpy as np
 import ordinary
 import pandas as pd
 import pytest
+import sympy
 from numpy.testing import assert_allclose
 from scipy.signal import lsim
 from typer.testing import CliRunner
@@ -47,8 +48,8 @@ def test_a_sensor_reads_its_share_of_an_input(stepped, tmp_path):
     CliRunner().invoke(app, ["export", str(tmp_path / "model.h5"), "-o", str(tmp_path / "m.py")])
     exported = runpy.run_path(str(tmp_path / "m.py"))["simulate"](run.x[0], t[:300], u[:300])
     assert_allclose(exported.x, run.x[:300], atol=1e-4)
-    rate = model.sympy()["x"].subs({"x": 2.0, "u": 2.0})  # where the state is 1
-    assert float(rate) == pytest.approx(1, abs=0.02)
+    rate = model.sympy()["x"].subs({sympy.Symbol("u'"): 4, "x": 2, "u": 2})  # the state is 1
+    assert float(rate) == pytest.approx(1 + 0.5 * 4, abs=0.03)
 
 
 def test_a_step_test_gives_friction_and_the_delay():
@@ -62,7 +63,17 @@ def test_a_step_test_gives_friction_and_the_delay():
 def test_a_step_at_the_start_shows_the_level_before_it():
     t, late = np.arange(50.0), [Timing(delay=10)]
     assert unguided(t, np.c_[t > 2], late) == 0
+    assert unguided(t, np.c_[(t > 2) & (t < 30)], late) == 10
     assert unguided(t, np.c_[t > 30], late) == unguided(t, np.c_[np.sin(t / 3)], late) == 10
+
+
+def test_a_delayed_input_that_leaps_often_is_unknown_before_a_run():
+    rng, t = np.random.default_rng(0), np.arange(1500) / 10
+    u = np.repeat(rng.choice([-1.0, 1], 300), 5)
+    x = lsim((-0.5, 0.75, 1.0, 0.0), np.r_[[u[0]] * 12, u[:-12]], t, interp=False)[1]
+    model = pwcore.fit(ordinary.noisy(x, rng, 0.02), t, inputs=u, holdout=0.2)
+    assert model.sensors.timings[0].delay == pytest.approx(1.2, abs=0.01)
+    assert model.quality == "exact" and model.holdout_nrmse < 0.03
 
 
 def test_a_relay_whose_period_wanders():
@@ -183,7 +194,7 @@ def test_a_model_that_cannot_beat_the_linear_candidate_gives_way(monkeypatch):
 
     monkeypatch.setattr(ml, "identify", spoilt)
     model, _ = fitted(ordinary.direct_share, False)
-    assert "This is the linear candidate" in asking(model)
+    assert "This is the linear candidate" in " ".join(model.warnings)
     assert model.holdout_nrmse == model.linear_holdout_nrmse < 0.02
 
 

@@ -39,7 +39,7 @@ def band_around(
     events = np.searchsorted([event.t for event in run.events], run.t)
     done = model.work_until(run.t) + _EVENT_WORK * events
     reach = max(int(np.searchsorted(done, work)), len(opening.t))
-    record = record.part(slice(reach))
+    unguided, record = model.unguided(record), record.part(slice(reach))
     at = np.unique(np.linspace(0, len(record.t) - 1, _KEPT).round().astype(int))
     centre, spread, dim = model.shown(run.x), model.units.states.spread, run.x.shape[1]
 
@@ -52,7 +52,7 @@ def band_around(
             return np.full((len(part.t), dim), np.nan)
 
     seen = np.isfinite(opening.y)
-    seen[: model.unguided(opening)] = False
+    seen[:unguided] = False
     changes = _changes(
         lambda change: (drawn(opening, change)[:, : len(model.noise)] / model.noise)[seen],
         dim,

@@ -42,7 +42,7 @@ def follow(
             )
         notes.append(f"{OPENING_NOTE} the first {len(opening.t)} samples.")
     opening = mended_opening(opening, model.noise, model.sensors)
-    start, memory = best_start(model, opening)
+    start, memory = best_start(model, opening, model.unguided(record))
     run = model.simulate(start, record.t, record.u, memory)
     limits = band_around(model, record, opening, run, band, work) if band else (None, None)
     return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])

@@ -17,6 +17,7 @@ from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.physics import Physics
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.task import Task
 from pwcore.hyperplanes import Hyperplane
 
@@ -51,7 +52,8 @@ class Request:
             with suppress(PwcoreError, np.linalg.LinAlgError):  # then there is none
                 linear = self.task.attempt(self.identify_linear, sensors)
         if linear and may_lose and not solved.beats(linear):
-            linear.model.warnings.insert(0, _LINEAR.format(solved.model.structure))
+            text = _LINEAR.format(solved.model.structure)
+            linear.model.warnings.insert(0, Note(text) if solved.model.is_smooth else text)
             return linear, linear
         return solved, linear
 

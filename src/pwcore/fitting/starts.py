@@ -19,11 +19,14 @@ _ASIDE = -4, -3, -2, -1, 1, 2, 3, 4  # spreads by which a hidden state may diffe
 PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
 
 
-def best_start(model: "Model", record: Record, guess: Array | None = None) -> tuple[Array, int]:
+def best_start(
+    model: "Model", record: Record, unguided: int, guess: Array | None = None
+) -> tuple[Array, int]:
+    """The first `unguided` samples do not count."""
     from scipy.optimize import least_squares  # slow to import
 
     states, seen = model.units.states, np.isfinite(record.y)
-    seen[: model.unguided(record)] = False
+    seen[:unguided] = False
 
     def misfit(change: Array, first: Array, mode: int) -> Array:
         run = model.simulate(first + change * states.spread, record.t, record.u, mode)

@@ -97,7 +97,7 @@ class Judge(NamedTuple):
             if run and hindsight:
                 piece = piece._replace(u=fill_inputs(piece.t, piece.u))
                 try:
-                    start, memory = best_start(model, piece, run.x[0])
+                    start, memory = best_start(model, piece, model.unguided(piece), run.x[0])
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None

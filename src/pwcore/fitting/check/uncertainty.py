@@ -54,12 +54,16 @@ def entangled_in(fit: Fit, covariance: Array) -> list[Coefficient]:
     return [key for key in keys if isinstance(key, Coefficient) and key.term]
 
 
-def reading_error(fit: Fit, read: Reading, value: float, step: float) -> tuple[float, Array]:
+def reading_error(fit: Fit, read: Reading, value: float, first_step: float) -> tuple[float, Array]:
     """The standard error of a delay or a drift, and the covariance that it adds to the field's."""
-    below, above = (reread(fit, read(value + way * step)) for way in (-1, 1))
     count = fit.segments.counts.sum(axis=0).max()
-    rises = count * np.expm1((np.array([below.deviance, above.deviance]) - fit.deviance) / count)
-    error = step * (2 * widening(fit) / max(rises.sum(), 1e-6)) ** 0.5
+    # A deviance that is rough on a small scale shows its curvature only over a longer step.
+    for step in first_step * np.array([1, 4, 16]):
+        below, above = (reread(fit, read(value + way * step)) for way in (-1, 1))
+        changes = np.array([below.deviance, above.deviance]) - fit.deviance
+        if (rise := count * np.expm1(changes / count).sum()) > widening(fit) / 8:
+            break
+    error = step * (2 * widening(fit) / max(rise, 1e-6)) ** 0.5
     shift = (above.field.vector - below.field.vector) * error / (2 * step)
     return float(error), np.outer(shift, shift)
 

@@ -83,8 +83,6 @@ def _is_allowed(term: Term) -> bool:
     owners = {name.number if name.kind != Kind.MODE else -1 for name in signs}
     curves = [name for name in term if name.is_curve]
     own_wave = any(name.is_wave and state(name.number) in term for name in curves)
-    if any(name.kind == Kind.RATE for name in term):
-        return len(term) == 1
     if any(name.kind == Kind.FORMULA for name in term):
         return len(term) == 1 + len(owners) == 1 + len(signs)
     simple = len(signs) == len(owners) and len(curves) < 2 and not own_wave

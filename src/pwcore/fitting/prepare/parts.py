@@ -41,7 +41,11 @@ class Parts(NamedTuple):
         ours = mend(fitted, replace(sensors, ranges=[]))
         faults, tail = [placed(fault, fitted, 0) for fault in ours.faults], []
         if held_out:
-            theirs, is_tail = mend(held_out, replace(ours.sensors, breaks=[])), len(records) == 1
+            # A sensor that was quick enough for the fit has not become slow since.
+            quick = {*range(held_out[0].y.shape[1])} - {*ours.sensors.slow}
+            waived = [*sensors.waived, *((str(Repair.REPEATS), column) for column in quick)]
+            theirs = mend(held_out, replace(ours.sensors, breaks=[], waived=waived))
+            is_tail = len(records) == 1
             faults += [placed(f, held_out, is_tail * len(fitted[0].t)) for f in theirs.faults]
             tail = theirs.records
             if is_tail and any(ours.sensors.periods):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pwcore.types import Array
 
-_AFTER_A_STEP, _ALONE = 8, 5  # samples, over which it is so many times all the other changes
+_AFTER_A_STEP, _ALONE = 10, 5  # delays, over which it is so many times all the other changes
 
 
 class Shape(StrEnum):
@@ -37,12 +37,12 @@ def lead_in(timings: Sequence[Timing]) -> float:
 def unguided(t: Array, u: Array, timings: Sequence[Timing]) -> int:
     """How many of a stretch's first samples answer to inputs (samples, inputs) from before it.
 
-    An input that steps at once has shown the level that it had before, as in a step test.
+    An input that steps at once and then stays, as in a step test, has shown its earlier level.
     """
     counts = [0]
     for column, timing in zip(u.T, timings, strict=False):
         count = int(np.searchsorted(t, t[0] + timing.delay))
-        changes = np.abs(np.diff(column[: count + _AFTER_A_STEP]))
+        changes = np.abs(np.diff(column[: count * _AFTER_A_STEP]))
         step = changes[:count].max(initial=0)
         counts.append(0 if step > _ALONE * (changes.sum() - step) else count)
     return max(counts)
