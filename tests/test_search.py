@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import ordinary
 import pytest
 from hard_searches import CASES
 from kinds import KINDS
@@ -27,7 +28,7 @@ from pwcore.fitting.field.terms import (
     state,
     stiction_of,
 )
-from pwcore.fitting.field.transitions import with_relay
+from pwcore.fitting.field.transitions import with_impact, with_relay
 from pwcore.fitting.prepare.problem import prepare
 from pwcore.fitting.prepare.records import as_records, join
 from pwcore.fitting.prepare.sensors import Sensors
@@ -200,6 +201,29 @@ def with_spare_kink(context):
     return with_part(with_friction(context), {POSITION: 1.0, (): 0.3}, kink)
 
 
+def gentle_gate(context):
+    return having(context.affine.setting({Weight(gate(0), POSITION): 0.3}), (gate(0),))
+
+
+def with_kink_at_the_edge(context):
+    """It stands in for the slope in the position."""
+    edge = np.quantile(context.problem.guess[:, 0], 0.005)
+    field = context.affine.keeping(lambda key: key != Coefficient(1, POSITION))
+    return with_part(field, {POSITION: 1.0, (): -edge}, kink)
+
+
+def with_many_spare_kinks(context):
+    field = with_friction(context)
+    for place in (-0.8, -0.2, 0.4, 1):
+        field = with_part(field, {POSITION: 1.0, (): place}, kink)
+    return field
+
+
+def with_kinks_along_a_switch(context):
+    field = with_part(context.affine, {SPEED: 1.0}, sign)
+    return with_part(having(field, (sign(0), *POSITION)), {POSITION: 1.0, (): 0.1}, kink)
+
+
 @pytest.mark.parametrize(
     ("proposer", "laws", "start", "has"),
     [
@@ -207,6 +231,16 @@ def with_spare_kink(context):
         (curves.gates_for_steps, [Law(Shape.RATIONAL, 1, -3, V, 0, 0.8)], with_friction, {"tanh"}),
         (curves.waves_for_powers, SINE, with_powers, {"cos", "sin"}),
         (curves.powers_for_waves, CUBE, with_wave, set()),
+        (curves.powers_for_gates, CUBE, gentle_gate, set()),
+        (
+            curves.waves_in_slopes,
+            [Law(Shape.SINE, 1, -6, 9 * X)],
+            lambda c: c.affine,
+            {"cos", "sin"},
+        ),
+        (pruning.unbent, [], with_kink_at_the_edge, set()),
+        (pruning.fewer_terms, FRICTION, with_many_spare_kinks, {"sign"}),
+        (pruning.jumps_alone, FRICTION, with_kinks_along_a_switch, {"sign"}),
         (kinks.for_jumps, STOP, with_jump_on_the_stop, {"abs"}),
         (pruning.fewer_parts, FRICTION, with_spare_kink, {"sign"}),
     ],
@@ -229,6 +263,25 @@ def test_a_relay_with_no_memory_is_offered_as_a_switch():
     parent = refine(context.begun(regressed(field, problem, context.windows(problem)), problem))
     child = best_proposed(modes.as_switches, parent, context)
     assert structure_of(child.field) == "1 switch" and not child.imperfection
+
+
+def test_a_transition_that_is_never_taken_is_dropped():
+    context = context_of([])
+    plain = fitted(context)
+    field = with_impact(plain.field, {POSITION: 1.0, (): -20.0}, 1, 0.5)
+    parent = plain.with_field(with_impact(field, {POSITION: -1.0, (): -20.0}, 1, 0.5))
+    child = best_proposed(pruning.fewer_transitions, parent, context)
+    assert len(child.field.edges) == 1 and is_likelier(child, parent)
+
+
+def test_friction_is_proposed_on_a_speed_that_rests(rng):
+    data = ordinary.motor(rng, delay=0)
+    records = join(as_records(data["x"], data["t"], data["inputs"]))
+    context = Context(prepare(records, False, Sensors.asked_for(1, 0, "held", "all")), 0)
+    parent = fitted(context)
+    child = best_proposed(friction.of_a_speed, parent, context)
+    assert parent.imperfection and not child.imperfection
+    assert structure_of(child.field) == "1 switch"
 
 
 def test_a_wrong_forcing_is_sought_again(rng):
