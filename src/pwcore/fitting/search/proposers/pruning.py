@@ -45,29 +45,20 @@ def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
         if pivot_of(field.arguments[one]) == pivot_of(field.arguments[other]):
             options.append(without_part(without_part(field, one), other))
     stepwise, bound = Stepwise(parent), _HOPEFUL * parent.significance
-    # In an automaton, a switch at the edge of the data may only be moving a guard.
-    rims = _at_the_edge(parent, context) if field.edges else []
     for loss, smaller in sorted(map(stepwise.reduced_to, options), key=lambda pair: pair[0]):
-        if loss < bound or any(
-            smaller.switches.keys() == field.switches.keys() - {k} for k in rims
-        ):
+        if loss < bound:
             yield Proposal("a part less", [safer_start(parent, smaller)])
     shared = field.keeping(lambda key: not {*field.mode_sets} & {*key.term})
     if field.modes > 1 and stepwise.reduced_to(shared)[0] < bound:
         yield Proposal("no modes", [imitating(parent, without_modes(field))])
 
 
-def _at_the_edge(fit: Fit, context: Context) -> list[int]:
-    """The sought switches with hardly any data on one side."""
-    points, sought = fit.field.variables(*fit.segments.problem.points), context.constraints.sought
-    return [k for k in sought(fit.field) if abs(np.mean(points[sign(k)])) >= 1 - 2 * _HARDLY]
-
-
 def unbent(parent: Fit, context: Context) -> Iterator[Proposal]:
     """A kink at the edge of the data is only a slope."""
     old, problem = parent.field, parent.segments.problem
-    for label in _at_the_edge(parent, context):
-        if sign(label) in old.used:
+    points = old.variables(*problem.points)
+    for label in context.constraints.sought(old):
+        if sign(label) in old.used or abs(np.mean(points[sign(label)])) < 1 - 2 * _HARDLY:
             continue
         own = [key for key in old.coefficients if kink(label) in key.term]
         slopes = [
