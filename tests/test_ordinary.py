@@ -123,6 +123,14 @@ def test_an_experiment_that_cannot_tell_is_not_exact(case, advice):
     assert "u follows from x, x_dot" in asking(model) and advice in asking(model)
 
 
+def test_steps_that_leap_over_a_dead_zone_cannot_place_it():
+    rng, t = np.random.default_rng(0), np.arange(1500) / 25
+    u = np.repeat(rng.uniform(0.4, 1.5, 25) * rng.choice([-1, 1], 25), 60)
+    x = lsim(([1], [1, 1]), u - 0.3 * np.sign(u), t, interp=False)[1]
+    model = pwcore.fit(ordinary.noisy(x, rng), t, inputs=u)
+    assert model.quality == "approximate" and "between two levels" in model.verdict
+
+
 def test_a_known_gain_settles_pure_feedback():
     model, _ = fitted(ordinary.pure_feedback, fixed={"x_dot'": {"u": 2}})
     assert model.quality == "exact"

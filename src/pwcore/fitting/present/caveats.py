@@ -11,7 +11,8 @@ from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import error_beyond_data
 from pwcore.fitting.field.bands import bands_of
 from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind
+from pwcore.fitting.field.surfaces import pivot_of
+from pwcore.fitting.field.terms import Coefficient, Kind, Weight, sign
 from pwcore.fitting.names import Names
 from pwcore.fitting.present.equations import term_name
 from pwcore.fitting.present.estimates import Estimate
@@ -19,6 +20,7 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.types import Array
 
 _FEW_CROSSINGS = 10
+_SETTINGS = 3  # the most levels of an input that has none between them
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
@@ -75,9 +77,23 @@ def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
         return "a switch rests on one or two events, which may have had another cause"
     if fit.field.edges and fit.edge_counts.max() < _REPEATED:
         return "its transitions rest on one or two events, which may have had another cause"
+    if _has_an_unplaced_switch(fit, covariance):
+        return "a switch lies between two levels of an input, where anything may happen"
     if error_beyond_data(fit, covariance) > _LOOSE:
         return "the data leave its field open just beyond their own range"
     return ""
+
+
+def _has_an_unplaced_switch(fit: Fit, covariance: Array) -> bool:
+    """One that a command only ever leaps across, though it is more than on or off."""
+    field, inputs = fit.field, fit.segments.problem.records.u
+    variances = dict(zip(field.free, covariance.diagonal(), strict=True))
+    for label, surface in field.switches.items():
+        axis = pivot_of(surface)[0]
+        is_open = axis.kind == Kind.INPUT and variances.get(Weight(sign(label), ()), 0) > 1
+        if is_open and len(np.unique(inputs[:, axis.number])) > _SETTINGS:
+            return True
+    return False
 
 
 def _disputed(fit: Fit, names: Names) -> Iterator[str]:
