@@ -10,7 +10,6 @@ from pwcore.errors import PwcoreError
 from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.memory import lacks_a_state
-from pwcore.fitting.check.readings import Readings
 from pwcore.fitting.check.uncertainty import covariance_of, entangled_in, within_brackets
 from pwcore.fitting.choose.progress import skeleton
 from pwcore.fitting.field.polynomial import PolynomialField
@@ -30,6 +29,7 @@ from pwcore.fitting.present.hidden import readable
 from pwcore.fitting.present.parts import outline
 from pwcore.fitting.present.polynomial_model import PolynomialModel
 from pwcore.fitting.present.printing import Extent
+from pwcore.fitting.present.readings import Readings
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints

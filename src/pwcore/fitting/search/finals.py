@@ -124,9 +124,10 @@ def _runners_up(leader: Candidate, search: Search) -> list[Candidate]:
 def _with_friction_alone(leader: Candidate, search: Search) -> Iterator[Candidate]:
     """The model that one would write by hand, which an inexact leader must clearly beat."""
     first = search.pool[0]
-    if leader.fit.imperfection and search.context.constraints.is_open:
-        for move, fit in search.tried(friction.dry, first.fit, ITERATIONS):
-            yield first._replace(fit=straightened(fit), moves=(move,))
+    if leader.fit.imperfection:
+        for move, fit in search.tried(friction.alone, first.fit, ITERATIONS):
+            plain = first._replace(fit=fit, moves=(move,))
+            yield search.first_better(plain, friction.static) or plain
 
 
 def _simplified(winner: Fit, finalists: list[Fit], context: Context) -> Fit:

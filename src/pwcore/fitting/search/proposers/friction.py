@@ -32,15 +32,20 @@ def dry(parent: Fit, context: Context) -> Iterator[Proposal]:
             yield Proposal("dry friction", [parent.with_field(field)])
 
 
+def alone(parent: Fit, context: Context) -> Iterator[Proposal]:
+    """An affine field with dry friction on every velocity, whatever the parent has."""
+    problem, field = context.problem, context.affine
+    if problem.rests and context.constraints.is_open and not context.constraints.planes:
+        for rest in problem.rests:
+            field = with_jump(field, rest, problem.open_rows, varying=False, known=True)
+        start = context.begun(regressed(field, problem, context.windows(problem)), problem)
+        yield Proposal("dry friction", [restart_strays(start, share=1)])
+
+
 def of_a_speed(parent: Fit, context: Context) -> Iterator[Proposal]:
     """On a column that rests at zero. Over ramps and steps, a dead zone could pass for that."""
-    problem = context.problem
-    if problem.stopping and context.constraints.is_open and context.is_new(of_a_speed):
-        field = context.affine
-        for rest in problem.rests:
-            field = with_jump(field, rest, problem.open_rows, varying=False)
-        start = context.begun(regressed(field, problem, context.windows(problem)), problem)
-        yield Proposal("dry friction", [start])
+    if context.problem.stopping and context.is_new(of_a_speed):
+        yield from alone(parent, context)
 
 
 def static(parent: Fit, context: Context) -> Iterator[Proposal]:
