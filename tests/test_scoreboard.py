@@ -10,6 +10,7 @@ from project import Project
 
 from pwcore import Hyperplane, Transition, simulate
 from pwcore.comparison.scoreboard import trials
+from pwcore.comparison.scoreboard.experiments import Run
 from pwcore.comparison.scoreboard.laws import TICK_TIMES, TIMES, Law, Shape, motion
 from pwcore.comparison.scoreboard.trials import Draw
 from pwcore.comparison.scoreboard.truth import refined_truth
@@ -50,6 +51,19 @@ def test_stiction_holds_until_its_breakaway():
     assert TIMES[np.flatnonzero(x[:, 1])[0]] == pytest.approx(np.arcsin(0.8 / 3) / 0.9, abs=0.02)
 
 
+def test_a_closed_loop_moves_as_the_solver_says():
+    run = Run.drawn(2, stream(0, 0), "closed loop")
+    ours = run.of(SPRING)
+
+    def field(t, x):
+        u = np.interp(t, TICK_TIMES, run.drive) - x[0]
+        return [x[1], 3 * u - 2 * x[0] - 0.8 * x[1]]
+
+    x = simulate(field, None, run.start, TIMES[:200]).x
+    assert_allclose(ours.x[:200], x, atol=3e-3)
+    assert_allclose(run.logged(ours)[:200], run.u[:200] - x[:, 0], atol=3e-3)
+
+
 @pytest.mark.parametrize("index", range(8))
 def test_the_true_structure_leaves_the_noise_that_was_added(index):
     draw = Draw.of(3, index, stream(0, index))
@@ -78,5 +92,6 @@ def test_the_target(tmp_path):
     project = Project.fresh(tmp_path / "project")
     project.run("scoreboard")
     table = pd.read_csv(project.folder / "results/tables/scoreboard.csv")
-    assert table[["parts", "draws", "right"]].to_numpy().tolist() == [[0, 1, 1], [2, 1, 1]]
-    assert table["steady"].tolist() == ["1 of 1"] * 2
+    assert table[["parts", "draws", "right"]].to_numpy().tolist() == [[0, 1, 1], [2, 1, 1]] * 2
+    assert table["experiment"].tolist() == ["sinusoids"] * 2 + ["steps"] * 2
+    assert table["steady"].tolist() == ["1 of 1"] * 2 + ["0 of 0"] * 2
