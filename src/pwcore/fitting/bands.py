@@ -32,7 +32,7 @@ def band_around(
     model: "Model", record: Record, opening: Record, run: Solution, level: float, work: float
 ) -> tuple[Array, Array]:
     """Limits (times, d) on the readings, and on the other states. They are infinite where more
-    draws blow up than the level allows. Those on a reading allow for its noise and strays.
+    draws blow up than the level allows. They allow for the strays, and a reading's noise.
 
     They are NaN from where each draw has done so much `work`, as `Model.work_until` counts it.
     """
@@ -59,8 +59,8 @@ def band_around(
         model.parameter_count,
     )
     errors = np.array([drawn(record, change)[at] - centre[at] for change in changes])
-    floor = np.hypot(model.noise, _strays(model, run.t[at] - run.t[0]))
-    floor = ndtri((1 + level) / 2) * np.pad(floor, ((0, 0), (0, dim - len(model.noise))))
+    noise = np.pad(model.noise, (0, dim - len(model.noise)))
+    floor = ndtri((1 + level) / 2) * np.hypot(noise, _strays(model, run.t[at] - run.t[0]))
     limits = []
     for way in (-1, 1):
         far = np.nan_to_num(way * errors, nan=1e300)
@@ -72,11 +72,17 @@ def band_around(
 
 
 def _strays(model: "Model", leads: Array) -> Array:
-    """What the model's own error adds (leads, measured), so long after a start."""
+    """What the model's own error adds (leads, d), so long after a start.
+
+    No data show it for a hidden state, which gets as large a share of its spread as any other.
+    """
+    spread = model.units.states.spread
     if model.strays is None:
-        return np.zeros((len(leads), len(model.noise)))
+        return np.zeros((len(leads), len(spread)))
     known, *errors = model.strays.T
-    return np.transpose([np.interp(leads, known, each) for each in errors])
+    own = np.transpose([np.interp(leads, known, each) for each in errors])
+    shown, hidden = np.split(spread, [len(errors)])
+    return np.c_[own, np.outer((own / shown).max(axis=1), hidden)]
 
 
 def held_by_band(run: Solution, y: Array) -> float:

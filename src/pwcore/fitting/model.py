@@ -69,7 +69,7 @@ class Model(ABC):
     holdout_nrmse: float | None = None
     linear_holdout_nrmse: float | None = None  # the same, for the linear candidate
     horizon: float | None = None  # the time for which forecasts hold, if they are lost in the end
-    # (leads, 1 + measured): times since a run's start, and its usual errors then, beyond the noise.
+    # (leads, 1 + states): times since a run's start, and its usual errors then, beyond the noise.
     strays: Array | None = None
     opening: int = 10  # samples from which `predict` estimates a start
     visited: Array | None = None  # (points, d + 1): states and modes that the data had

@@ -14,21 +14,33 @@ _LOST = 3  # spreads: what a run counts for that is farther off, or has blown up
 
 
 def strays_of(judge: Judge, records: list[Record]) -> Array:
-    """Leads, and the RMS errors beyond the noise at each (leads, 1 + measured). They never fall."""
-    model, leads, squares = judge.model, [], []
-    for piece in _pieces(checkable(records), _LENGTHS * judge.length):
-        run, scored = free_run(model, piece), slice(model.unguided(piece), None)
-        errors = model.reading(run.x) - piece.y if run else np.inf + piece.y
-        leads.append((piece.t - piece.t[0])[scored])
-        squares.append(np.minimum(np.abs(errors[scored]), _LOST * judge.spread) ** 2)
-    lead, square = np.concatenate(leads), np.concatenate(squares)
+    """Leads, and the RMS errors beyond the noise at each (leads, 1 + states). They never fall.
+
+    The states are the measured ones, and then the velocities of the positions.
+    """
+    pieces = _pieces(checkable(records), _LENGTHS * judge.length)
+    lead, excess = map(np.concatenate, zip(*(_excesses(judge, p) for p in pieces), strict=True))
     # The last band of leads is wide, as few runs reach its end.
     ends = np.unique(np.quantile(lead, np.geomspace(0.002, 0.6, _LEADS - 1)))
     table = []
     for number in np.unique(bands := np.searchsorted(ends, lead)):
-        own = np.ma.masked_invalid(square[bands == number]).mean(axis=0).filled(0)
-        table.append([lead[bands == number].mean(), *np.sqrt((own - model.noise**2).clip(0))])
+        own = np.ma.masked_invalid(excess[bands == number]).mean(axis=0).filled(0)
+        table.append([lead[bands == number].mean(), *np.sqrt(own.clip(0))])
     return np.maximum.accumulate(table, axis=0)
+
+
+def _excesses(judge: Judge, piece: Record) -> tuple[Array, Array]:
+    """Leads (samples,), and one run's squared errors (samples, states) less those of the noise."""
+    model, bound, positions = judge.model, _LOST * judge.spread, [*judge.model.names.positions]
+    run = free_run(model, piece)
+    errors = (model.reading(run.x) - piece.y if run else np.inf + piece.y).clip(-bound, bound)
+    # A velocity's error is the slope of its position's.
+    rows, reach = np.arange(len(piece.t)), max(int(judge.timescale / 8), 1)
+    before, after = (rows - reach).clip(0), (rows + reach).clip(max=rows[-1])
+    changes = (errors[after] - errors[before]) ** 2 - 2 * (judge.noise * judge.spread) ** 2
+    slopes = changes[:, positions] / (piece.t[after] - piece.t[before])[:, None] ** 2
+    scored = slice(model.unguided(piece), None)
+    return (piece.t - piece.t[0])[scored], np.c_[errors**2 - model.noise**2, slopes][scored]
 
 
 def _pieces(records: list[Record], length: int) -> list[Record]:
