@@ -216,7 +216,8 @@ def scoreboard_batches(config: Settings) -> list[range]:
 def scoreboard(config: Settings, seed: str, parts: str, batch: str) -> JobSettings:
     draws = list(scoreboard_batches(config)[int(batch)])
     own = {"parts": int(parts), "draws": draws, "modules": [_fit_method("ml")]}
-    own["experiments"] = [scoreboard_experiments(config)[index] for index in draws]
+    experiments = scoreboard_experiments(config)
+    own["experiments"] = [experiments[index] for index in draws]
     own["repeated"] = [index for index in draws if index < config["scoreboard"]["repeated"]]
     return _random(seed, "scoreboard", parts) | own
 

@@ -58,9 +58,8 @@ def _sinusoids(rng: np.random.Generator) -> tuple[Array, Array]:
 
 def _ramps(rng: np.random.Generator) -> tuple[Array, Array]:
     """The times and the values of the corners."""
-    return np.append(0, rng.uniform(1, 3, _EVENTS).cumsum()), rng.uniform(
-        -_LEVEL, _LEVEL, 1 + _EVENTS
-    )
+    times = np.append(0, rng.uniform(1, 3, _EVENTS).cumsum())
+    return times, rng.uniform(-_LEVEL, _LEVEL, len(times))
 
 
 def _steps(rng: np.random.Generator) -> Array:

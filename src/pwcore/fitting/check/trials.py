@@ -41,8 +41,8 @@ class Trial(NamedTuple):
         if not np.isfinite(self.error):
             return "blow up"
         return (
-            f"are off by {percent(self.error**0.5)} of the signal's spread, and a trivial "
-            f"forecast by {percent(self.trivial**0.5)}"
+            f"are off by {_percent(self.error**0.5)} of the signal's spread, and a trivial "
+            f"forecast by {_percent(self.trivial**0.5)}"
         )
 
 
@@ -122,5 +122,5 @@ class Judge(NamedTuple):
         return True
 
 
-def percent(share: float) -> str:
+def _percent(share: float) -> str:
     return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"

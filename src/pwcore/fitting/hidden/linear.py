@@ -39,10 +39,8 @@ def best_linear(forms: Forms, hidden: int | None) -> Fit:
 
 def _stable(problem: Problem, start: PolynomialField | None = None, *, frequency: float) -> Fit:
     context = Context(problem, frequency)
-    forecasts, short = (
-        context.comparison.forecasts,
-        refine(context.begun(start or context.affine, problem)),
-    )
+    forecasts = context.comparison.forecasts
+    short = refine(context.begun(start or context.affine, problem))
     best = lengthen(short, forecasts, context.report)
     if _is_stable(best) and forecasts.error(best) < USEFUL:
         return best

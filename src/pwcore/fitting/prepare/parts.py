@@ -55,10 +55,8 @@ class Parts(NamedTuple):
 
     def shares(self) -> dict[tuple[Repair, int], float]:
         """For each kind of repair and column, how much of the fitted samples it took."""
-        total, shares = (
-            sum(len(record.t) for record in self.uncut),
-            defaultdict[tuple[Repair, int], float](float),
-        )
+        total = sum(len(record.t) for record in self.uncut)
+        shares: dict[tuple[Repair, int], float] = defaultdict(float)
         for kind, column, places in self.faults[: self.fitted_faults]:
             shares[kind, column] += len(places) / total
         return {key: share for key, share in shares.items() if key[0] != Repair.WRAPS}

@@ -34,7 +34,9 @@ def conclude(solved: Solved, linear: Solved | None, records: list[Record], as_li
     model.verdict = " ".join([verdict.reasons, *sweeping_repairs(model, parts)])
     model.holdout_nrmse = _root(verdict.held_out)
     model.horizon = verdict.horizon and verdict.horizon * float(problem.units.time.spread)
-    if linear:
+    if linear is solved:
+        model.linear_holdout_nrmse = model.holdout_nrmse
+    elif linear:
         trial = linear.judge.through_held_out(linear.parts, verdict.horizon)
         model.linear_holdout_nrmse = _root(trial)
     if model.quality != "exact" and model.method == "ml":  # no other has bands

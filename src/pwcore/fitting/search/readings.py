@@ -17,7 +17,7 @@ from pwcore.fitting.refine.segments import Segments
 _LAPS = 4  # iterations that follow a small change of reading
 _PARABOLAS = 4
 _LONGEST_DELAY = 4  # timescales
-_DELAYS = 24  # tried in the weak form
+_DELAYS = 24  # in the scan for a long one
 _TOLD = 0.1  # of an input's change over a short time
 _FIRST_SHARE = 0.03  # of a state's spread, for one of an input's
 _FIRST_DRIFT = 0.03  # of a state's spread, over the whole record

@@ -56,8 +56,8 @@ def powers_for_waves(parent: Fit, context: Context) -> Iterator[Proposal]:
 def powers_for_gates(parent: Fit, context: Context) -> Iterator[Proposal]:
     """Likewise a smooth step that the data never get far along."""
     field, problem = parent.field, parent.segments.problem
-    points = field.variables(*problem.points)
     for label, surface in field.gates.items():
+        points = field.variables(*problem.points)
         if np.quantile(np.abs(height(surface, points)), 0.95) < _HARDLY_BENT:
             rows, axis = rows_of(field, gate(label)), pivot_of(surface)
             cubes = problem.families(Coefficient(row, axis * 3) for row in rows)
