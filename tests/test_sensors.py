@@ -198,14 +198,17 @@ def test_a_wrap_is_told_from_a_reset(turn, rng):
         ("spikes", {"skip_repairs": "spikes"}, "spikes in"),
         ("joined_runs", {"skip_repairs": ["cuts"]}, "was cut"),
         ("drift", {"skip_repairs": "all"}, "drifts"),
-        ("held_input", {"input_shape": "linear", "input_delay": 0}, "is held"),
+        (
+            "held_input",
+            {"input_shape": "linear", "input_delay": 0, "direct_inputs": False},
+            "is held",
+        ),
         ("delay", {"input_delay": 0}, "delay"),
     ],
 )
 def test_each_detection_can_be_turned_off(name, options, said):
     model = fitted(name, **options)[0]
-    # To hold an input is nearly to take a little of it from the reading.
-    assert model.quality != "exact" or np.any(model.sensors.direct)
+    assert model.quality != "exact"
     assert said not in " ".join(model.warnings)
 
 

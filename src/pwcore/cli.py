@@ -119,6 +119,9 @@ def fit(
         str,
         typer.Option(metavar="SHAPE|auto", help="Inputs between samples: linear, held or stale."),
     ] = "auto",
+    direct_inputs: Annotated[
+        bool, typer.Option(help="Whether a sensor may read a share of an input directly.")
+    ] = True,
     skip_repairs: Annotated[
         str,
         _column("Of spikes, dropouts, repeats, wraps, cuts and drift; or all.", "A,B"),
@@ -147,6 +150,7 @@ def fit(
     delays = [_number_or_auto(text, float, "--input-delay") for text in _names(input_delay)]
     options["input_delay"] = delays[0] if len(delays) == 1 else delays
     options |= {"input_shape": _names(input_shape), "skip_repairs": _names(skip_repairs)}
+    options["direct_inputs"] = direct_inputs
     if forcing_frequency is not None:
         options["forcing_frequency"] = _number_or_auto(
             forcing_frequency, float, "--forcing-frequency"

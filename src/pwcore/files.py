@@ -15,7 +15,7 @@ from pwcore.errors import PwcoreError
 
 # One sequence serves all kinds of file. Each is stamped with the version that last changed it.
 FORMAT_VERSION = 1  # of tables, figures, reports, exports and studies
-CHECKED_FORMAT = 8  # of HDF5 and JSON files, which carry a checksum
+CHECKED_FORMAT = 9  # of HDF5 and JSON files, which carry a checksum
 _FIRST_CHECKED = 6
 
 WRONG_CHECKSUM = "its checksum does not match"

@@ -209,6 +209,7 @@ properties:
         input_delay: {type: [number, string, array], pattern: ^auto$, items: {type: number}}
         input_shape:
           {type: [string, array], pattern: ^(auto|linear|held|stale)$, items: {enum: [linear, held, stale]}}
+        direct_inputs: {type: boolean}
         skip_repairs: {type: array, items: {enum: [spikes, dropouts, repeats, wraps, cuts, drift, all]}}
         terms: &terms {type: [string, integer, array, object], items: {type: [string, integer, object]}}
         fixed: {type: object, additionalProperties: {type: [number, object], additionalProperties: {type: number}}}

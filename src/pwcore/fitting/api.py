@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -40,6 +41,7 @@ def fit(
     holdout: float = 0.0,
     input_delay: float | str | Sequence[float] = "auto",
     input_shape: str | Sequence[str] = "auto",
+    direct_inputs: bool = True,
     skip_repairs: str | Sequence[str] = (),
     terms: Any = (),
     fixed: Mapping[str, Any] | None = None,
@@ -69,6 +71,7 @@ def fit(
         holdout: The share of the data that is kept from the fit, to give `holdout_nrmse`.
         input_delay: The time by which the inputs, or each of them, act late; or "auto".
         input_shape: Between samples: "linear", "held", "stale" for a slow sensor, or "auto".
+        direct_inputs: Whether a sensor may read a share of an input directly.
         skip_repairs: Faults not to look for: "spikes", "dropouts", "repeats", "wraps", "cuts",
             "drift", or "all".
         terms: Further candidates, as in ``["v*abs(v)"]``, or ``{"h'": "sqrt(h)"}`` for h alone.
@@ -92,6 +95,7 @@ def fit(
     physics = {"terms": terms, "fixed": fixed, "exclude": exclude}
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
+    sensors = replace(sensors, seeks_direct=bool(direct_inputs))
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     with showing as report:

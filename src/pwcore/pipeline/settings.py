@@ -251,6 +251,7 @@ def _fit(config: Settings, dataset: str, method: str) -> JobSettings:
     columns, options = (
         {k: entry.get(k, v) for k, v in part.items()} for part in (columns, options)
     )
+    options |= {"direct_inputs": entry["direct_inputs"]} if "direct_inputs" in entry else {}
     # The paper's method has none of these, and says so.
     options |= {k: entry[k] for k in ("hidden", "terms", "fixed", "exclude") if entry.get(k)}
     return {

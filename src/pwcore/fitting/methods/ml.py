@@ -98,7 +98,7 @@ def identify_linear(
 
 def _forms(problem: Problem, frequency: float | None) -> Forms:
     sensors, forcing = problem.sensors, frequency and frequency * float(problem.units.time.spread)
-    freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped)
+    freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped, sensors.seeks_direct)
     return Forms(with_plain_shapes(problem, freedom, forcing), forcing, freedom)
 
 

@@ -160,7 +160,7 @@ class _Table:
     def direct_shares(self) -> list[list[float]]:
         """(measured, inputs). What one input explains is taken out before the next is tried."""
         shares = np.zeros((self.measured, self.values.shape[1] - self.measured))
-        for column, number in np.ndindex(shares.shape):
+        for column, number in np.ndindex(shares.shape) if self.sensors.seeks_direct else ():
             if (drive := self.series(self.measured + number)) and (state := self.series(column)):
                 if shares[column].any():
                     rest = self.values[:, column] - self.inputs() @ shares[column]

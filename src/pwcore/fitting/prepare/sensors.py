@@ -61,6 +61,7 @@ class Sensors:
     # (measured, inputs): the share of each input that each sensor reads directly, and its error.
     direct: list[list[float]] = field(default_factory=list)
     direct_errors: list[list[float]] = field(default_factory=list)
+    seeks_direct: bool = True
     rails: list[list[float]] = field(default_factory=list)  # as `Rails` has them, if there are any
 
     @classmethod
@@ -111,6 +112,7 @@ class Sensors:
         return {
             "input_delay": [timing.delay for timing in self.timings] or 0,
             "input_shape": [str(timing.shape) for timing in self.timings] or "auto",
+            "direct_inputs": self.seeks_direct,
             "skip_repairs": [*self.skipped, *[str(Repair.DRIFT)] * (not self.drifts)],
         }
 
