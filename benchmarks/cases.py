@@ -13,16 +13,16 @@ from training_cases import problem, training_seconds
 
 import pwcore
 from pwcore import systems
+from pwcore.common.hyperplanes import Hyperplane
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array
 from pwcore.comparison.free_runs import free_runs
-from pwcore.evaluation.metrics import rollout_errors
-from pwcore.evaluation.rollouts import follow
-from pwcore.geometry.candidates import candidate_cloud
-from pwcore.geometry.ransac import propose, recover_plane, total_least_squares
-from pwcore.hyperplanes import Hyperplane
-from pwcore.models.network import Network
-from pwcore.training.loop import train
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array
+from pwcore.paper.evaluation.metrics import rollout_errors
+from pwcore.paper.evaluation.rollouts import follow
+from pwcore.paper.geometry.candidates import candidate_cloud
+from pwcore.paper.geometry.ransac import propose, recover_plane, total_least_squares
+from pwcore.paper.models.network import Network
+from pwcore.paper.training.loop import train
 
 MAX_EVENTS = 10  # `solve_ivp` cannot slide, and would chatter for ever where a network does
 

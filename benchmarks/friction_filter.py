@@ -11,10 +11,10 @@ import pandas as pd
 from timing import CONFIG
 
 from pwcore import systems
-from pwcore.evaluation.recovery import study_errors
-from pwcore.geometry.studies import recover_switch
-from pwcore.hyperplanes import to_rows
-from pwcore.streams import stream
+from pwcore.common.hyperplanes import to_rows
+from pwcore.common.streams import stream
+from pwcore.paper.evaluation.recovery import study_errors
+from pwcore.paper.geometry.studies import recover_switch
 
 SEEDS = range(100, 120)
 FILTERS = list(product((11, 15, 21, 31), (2, 3)))

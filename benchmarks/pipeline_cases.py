@@ -15,12 +15,12 @@ import schedule
 from timing import CONFIG, ROOT, Timing, timed
 from training_cases import plain_regression_seconds, plain_torch_seconds, threads
 
-from pwcore.measurements.analysis import analyse
-from pwcore.measurements.report import report_page
+from pwcore.fitting.reading.dataset import Dataset, read_dataset
+from pwcore.fitting.reading.sheet import Columns
 from pwcore.pipeline.runs import paper_runs
 from pwcore.pipeline.session import usable_cores
-from pwcore.reading.dataset import Dataset, read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.uses.measurements.analysis import analyse
+from pwcore.uses.measurements.report import report_page
 
 # Snakemake, which on leaving notes the CPU time of its own process.
 _NOTING = """import atexit, pathlib, time

@@ -16,9 +16,9 @@ import pandas as pd  # noqa: E402
 import pipeline_cases  # noqa: E402
 import training_cases  # noqa: E402
 
-from pwcore.files import write_json  # noqa: E402
+from pwcore.common.files import write_json  # noqa: E402
+from pwcore.paper.tables.formats import Table  # noqa: E402
 from pwcore.pipeline.session import hardware  # noqa: E402
-from pwcore.tables.formats import Table  # noqa: E402
 
 GROUPS = {
     "training": training_cases.training,

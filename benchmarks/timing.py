@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pwcore import systems
+from pwcore.common.streams import stream
+from pwcore.common.trajectories import Trajectories
 from pwcore.pipeline.config import load_config
-from pwcore.streams import stream
-from pwcore.trajectories import Trajectories
 
 ROOT = Path(__file__).parents[1]
 CONFIG = load_config(ROOT, {})

@@ -12,13 +12,13 @@ from timing import CONFIG, SYSTEMS, Timing, data_of, timed
 from torch import Tensor
 
 from pwcore import systems
-from pwcore.models.network import Network
+from pwcore.common.types import Settings
+from pwcore.paper.models.network import Network
+from pwcore.paper.training import plain, schedules
+from pwcore.paper.training.examples import Examples
+from pwcore.paper.training.loop import new_learner, train
+from pwcore.paper.training.recipes import architecture_for
 from pwcore.pipeline import settings
-from pwcore.training import plain, schedules
-from pwcore.training.examples import Examples
-from pwcore.training.loop import new_learner, train
-from pwcore.training.recipes import architecture_for
-from pwcore.types import Settings
 
 SAMPLED_EPOCHS, STEPS_EACH = 9, 4
 

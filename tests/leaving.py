@@ -4,7 +4,7 @@ import numpy as np
 import sympy
 from numpy.testing import assert_allclose
 
-from pwcore.exporting.source import python_source
+from pwcore.uses.exporting.source import python_source
 
 
 def exported(model):

@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 
 import pwcore
 from pwcore import Hyperplane, PwcoreError, SimulationError, simulate
-from pwcore.errors import FitFailure
-from pwcore.reading.sheet import FileError, MissingColumnError
+from pwcore.common.errors import FitFailure
+from pwcore.fitting.reading.sheet import FileError, MissingColumnError
 
 T = np.arange(100) / 20
 FRAME = pd.DataFrame({"slow": np.exp(-0.7 * T), "fast": 3 * np.exp(-2 * T)})

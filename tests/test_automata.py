@@ -9,7 +9,7 @@ from project import ROOT
 
 from pwcore import PwcoreError
 from pwcore.comparison.automata import Automaton, errors
-from pwcore.formulas import formula
+from pwcore.model.language.formulas import formula
 
 SUITE = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
 

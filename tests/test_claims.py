@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from project import ROOT
 
-from pwcore.tables.claims import CLAIMS, claims
-from pwcore.tables.comparison import read_published
-from pwcore.tables.metrics import RMSES
+from pwcore.paper.tables.claims import CLAIMS, claims
+from pwcore.paper.tables.comparison import read_published
+from pwcore.paper.tables.metrics import RMSES
 
 T = np.linspace(0, 20, 400)
 

@@ -5,9 +5,9 @@ import pytest
 from project import ROOT
 
 from pwcore import PwcoreError
+from pwcore.paper.tables.metrics import KEYS
 from pwcore.pipeline.config import load_config
 from pwcore.pipeline.runs import Run, paper_runs
-from pwcore.tables.metrics import KEYS
 
 
 def nested(path, value):

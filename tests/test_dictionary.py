@@ -5,18 +5,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pwcore
+from pwcore.common.records.checking import as_records
 from pwcore.comparison.scoreboard.experiments import Run
 from pwcore.comparison.scoreboard.laws import TIMES, Law, Shape
-from pwcore.fitting.field.terms import driver, state
 from pwcore.fitting.prepare.problem import prepare
-from pwcore.fitting.prepare.records import as_records, join
-from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.records import join
 from pwcore.fitting.propose.dictionary import Dictionary
 from pwcore.fitting.propose.parts import Band, Kink, Product, Relay, Step, modes_of_relay
 from pwcore.fitting.propose.resets import resets_in
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.fitting.propose.windows import Windows
+from pwcore.model.field.terms import driver, state
+from pwcore.model.signals.sensors import Sensors
 
 X, V, U = np.eye(3)
 SPRING = [Law(Shape.LINEAR, 0, 1, V), Law(Shape.LINEAR, 1, 1, 3 * U - 3 * X - 0.8 * V)]

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pwcore import Hyperplane
-from pwcore.evaluation import jumps, metrics
-from pwcore.evaluation.reference import reference_set, state_grid
-from pwcore.solvers.runge_kutta import bisecting_rk4, rk4
-from pwcore.solvers.single_plane import SinglePlaneSolver
+from pwcore.common.solvers.runge_kutta import bisecting_rk4, rk4
+from pwcore.common.solvers.single_plane import SinglePlaneSolver
+from pwcore.paper.evaluation import jumps, metrics
+from pwcore.paper.evaluation.reference import reference_set, state_grid
 from pwcore.systems import toy
 
 ORIGIN = Hyperplane([1])

@@ -8,10 +8,10 @@ from project import FEW
 
 from pwcore import systems
 from pwcore.comparison.sindy import tuned_sindy
+from pwcore.paper.tables.metrics import KEYS
 from pwcore.pipeline import settings
 from pwcore.pipeline.config import merge
 from pwcore.pipeline.runs import extended_runs, paper_runs
-from pwcore.tables.metrics import KEYS
 
 
 def test_ml_gets_every_discontinuous_row(config):

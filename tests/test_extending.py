@@ -7,7 +7,7 @@ import shutil
 import pytest
 from extended_study import DATA, FIT, RUN, Study
 
-from pwcore.locks import exclusive
+from pwcore.common.locks import exclusive
 
 AFTER_TRAINING = {"train_disc", "evaluate", "metrics", "last"}
 OTHER_DATA = {"friction1": {"main": {"trajectories": 100}}}

@@ -109,7 +109,7 @@ def test_a_checkpoint_from_other_code_or_settings_is_not_resumed(project, change
     wait_for_checkpoint(project, run)[0].kill()
     run.communicate()
     if change == "code":
-        project.edit("src/pwcore/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
+        project.edit("src/pwcore/paper/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
     systems = merge(SLOW, {"friction1": {"validation": 0.2}}) if change == "split" else SLOW
     project.environment["PWCORE_PROGRESS_SECONDS"] = "0.2"
     output = project.run(f"{NODE}/model.h5", systems=systems)
@@ -124,7 +124,7 @@ def test_code_that_is_edited_during_a_job_vouches_for_nothing(project):
     run = project.start(f"{NODE}/model.h5", systems=SLOW)
     (job,) = wait_for_checkpoint(project, run)
     job.suspend()
-    project.edit("src/pwcore/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
+    project.edit("src/pwcore/paper/training/schedules.py", "0.85), 0.9", "0.85), 0.8")
     job.resume()
     assert "went out of date during the run: its code changed" in run.communicate()[0]
     assert run.returncode != 0
@@ -135,9 +135,9 @@ def test_code_that_is_edited_and_restored_during_a_run_vouches_for_nothing(proje
     shutil.copytree(ROOT / "src", project.folder / "src")
     edit, run = ("0.85), 0.9", "0.85), 0.8"), project.start(f"{NODE}/model.h5", systems=SLOW)
     next(line for line in run.stdout if line.startswith("localrule trajectories"))
-    project.edit("src/pwcore/training/schedules.py", *edit)
+    project.edit("src/pwcore/paper/training/schedules.py", *edit)
     wait_for_checkpoint(project, run)
-    project.edit("src/pwcore/training/schedules.py", *reversed(edit))
+    project.edit("src/pwcore/paper/training/schedules.py", *reversed(edit))
     assert "went out of date during the run: its code changed" in run.communicate()[0]
 
 

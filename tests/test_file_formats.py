@@ -17,8 +17,8 @@ from scipy.io import netcdf_file, wavfile
 from test_instrument_files import T, U, X, assert_read, lines
 
 from pwcore import PwcoreError
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
 
 FRAME = pd.DataFrame({"t": T, "x": X, "u": U})
 NAMED = Columns("t", ["x"], ["u"])

@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 
 import pwcore
 from pwcore import Hyperplane, PwcoreError, systems
+from pwcore.common.records.checking import as_records
 from pwcore.comparison.coverage import covered
-from pwcore.evaluation.metrics import geometry_errors
-from pwcore.fitting.field.surfaces import factors, row_of
-from pwcore.fitting.field.terms import state
-from pwcore.fitting.prepare.records import as_records, split
+from pwcore.fitting.prepare.records import split
+from pwcore.model.field.surfaces import factors, row_of
+from pwcore.model.field.terms import state
+from pwcore.paper.evaluation.metrics import geometry_errors
 
 
 def sample(system, box, noise, count=25, steps=100, step=0.02):

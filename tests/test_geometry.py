@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.signal import savgol_filter
 
 from pwcore import Hyperplane, PwcoreError
-from pwcore.errors import FitFailure
-from pwcore.geometry import ransac, theory
-from pwcore.geometry.candidates import candidate_cloud
-from pwcore.geometry.studies import recover_switch, several_lines
-from pwcore.geometry.velocities import central, savitzky_golay, savitzky_golay_weights
-from pwcore.hyperplanes import from_rows, plane_errors
-from pwcore.trajectories import Trajectories
+from pwcore.common.errors import FitFailure
+from pwcore.common.hyperplanes import from_rows, plane_errors
+from pwcore.common.trajectories import Trajectories
+from pwcore.paper.geometry import ransac, theory
+from pwcore.paper.geometry.candidates import candidate_cloud
+from pwcore.paper.geometry.studies import recover_switch, several_lines
+from pwcore.paper.geometry.velocities import central, savitzky_golay, savitzky_golay_weights
 
 SEEDS = st.integers(0, 2**32)
 

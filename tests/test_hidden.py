@@ -17,9 +17,9 @@ from scipy.signal import lsim
 import pwcore
 from pwcore import PwcoreError
 from pwcore.comparison.suite import attempt
-from pwcore.fitting.field.terms import state
-from pwcore.fitting.prepare.rails import Rails
-from pwcore.fitting.present.hidden import readable
+from pwcore.model.field.terms import state
+from pwcore.model.signals.rails import Rails
+from pwcore.model.text.hidden import readable
 
 # The options, the states and the structure that are found, and some true values.
 EXPECTED = {

@@ -13,10 +13,10 @@ from project import ROOT
 import pwcore
 from pwcore.comparison.suite import attempt
 from pwcore.fitting.modes.pieces import divide
-from pwcore.measurements.analysis import analyse
-from pwcore.measurements.report import report_page
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
+from pwcore.uses.measurements.analysis import analyse
+from pwcore.uses.measurements.report import report_page
 
 # What is found, how many planes `switches` lists, and some true values.
 EXPECTED = {

@@ -11,11 +11,8 @@ from numpy.testing import assert_allclose
 from test_sensitivities import field_of, finite_differences
 
 from pwcore import Transition, simulate
-from pwcore.fitting.field.course import Course
-from pwcore.fitting.field.rollouts import linearise, paths, paths_and_events
-from pwcore.fitting.field.shooting import EVENT_COLUMNS
-from pwcore.fitting.field.surfaces import height
-from pwcore.fitting.field.terms import (
+from pwcore.model.field.surfaces import height
+from pwcore.model.field.terms import (
     CLOCK,
     TIME,
     Edge,
@@ -31,7 +28,10 @@ from pwcore.fitting.field.terms import (
     state,
     stiction_of,
 )
-from pwcore.fitting.prepare.rails import Rails
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import linearise, paths, paths_and_events
+from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.signals.rails import Rails
 
 X, V, U, C, S = state(0), state(1), driver(0), cos(TIME), sin(TIME)
 T = np.linspace(0, 12, 301)

@@ -15,8 +15,8 @@ from scipy.io import savemat
 from test_cli import fitted, pwcore_command
 
 from pwcore import PwcoreError
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
 
 T = np.arange(30) / 1000
 X, U = np.round(np.sin(200 * T), 4), np.round(np.cos(300 * T), 4)

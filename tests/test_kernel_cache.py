@@ -10,16 +10,16 @@ import sys
 import pytest
 from project import ROOT
 
-CALLEE = "from pwcore.kernels.jit import helper\n@helper\ndef factor():\n    return {}\n"
+CALLEE = "from pwcore.common.kernels.jit import helper\n@helper\ndef factor():\n    return {}\n"
 CALLER = """
-from pwcore.kernels.callee import factor
-from pwcore.kernels.jit import kernel
+from pwcore.common.kernels.callee import factor
+from pwcore.common.kernels.jit import kernel
 @kernel
 def scale(x):
     return factor() * x
 """
 USE = """
-from pwcore.kernels.caller import scale
+from pwcore.common.kernels.caller import scale
 print(scale({}), sum(scale.stats.cache_hits.values()))
 """
 
@@ -27,8 +27,8 @@ print(scale({}), sum(scale.stats.cache_hits.values()))
 @pytest.fixture
 def start(tmp_path):
     shutil.copytree(ROOT / "src/pwcore", tmp_path / "pwcore")
-    (tmp_path / "pwcore/kernels/callee.py").write_text(CALLEE.format(2))
-    (tmp_path / "pwcore/kernels/caller.py").write_text(CALLER)
+    (tmp_path / "pwcore/common/kernels/callee.py").write_text(CALLEE.format(2))
+    (tmp_path / "pwcore/common/kernels/caller.py").write_text(CALLER)
 
     def start(argument=21, prepare=None, **variables):
         cache = {"PWCORE_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -47,7 +47,7 @@ def said(process):
 
 def test_an_edit_to_a_callee_in_another_file_is_never_served_stale(start, tmp_path):
     assert [said(start()), said(start())] == ["42 0", "42 1"]
-    (tmp_path / "pwcore/kernels/callee.py").write_text(CALLEE.format(3))
+    (tmp_path / "pwcore/common/kernels/callee.py").write_text(CALLEE.format(3))
     assert said(start()) == "63 0"
 
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from project import ROOT
 
-from pwcore.fingerprint import _read
+from pwcore.common.fingerprint import _read
 
 PAGE = (ROOT / "docs/systems.md").read_text()
 

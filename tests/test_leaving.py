@@ -16,13 +16,13 @@ from numpy.testing import assert_allclose
 from test_sensitivities import field_of, two_blocks
 
 import pwcore
-from pwcore.exporting.source import python_source
-from pwcore.fitting.bands import held_by_band
-from pwcore.fitting.names import Names
-from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import Shape, Timing
-from pwcore.fitting.prepare.units import Scale, Units
-from pwcore.fitting.present.polynomial_model import PolynomialModel
+from pwcore.model.forecast.bands import held_by_band
+from pwcore.model.polynomial import PolynomialModel
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.sensors import Sensors
+from pwcore.model.signals.timing import Shape, Timing
+from pwcore.model.signals.units import Scale, Units
+from pwcore.uses.exporting.source import python_source
 
 X, V, U = cases.X, cases.V, cases.U
 

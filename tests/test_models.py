@@ -7,13 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pwcore import Hyperplane, storage
-from pwcore.hyperplanes import sides
-from pwcore.models.modules import JumpReLU, VectorField
-from pwcore.models.network import Architecture, Network
-from pwcore.models.time_features import TimeFeatures
+from pwcore import Hyperplane
+from pwcore.common import storage
+from pwcore.common.hyperplanes import sides
+from pwcore.paper.models.modules import JumpReLU, VectorField
+from pwcore.paper.models.network import Architecture, Network
+from pwcore.paper.models.time_features import TimeFeatures
+from pwcore.paper.training.recipes import architecture_for
 from pwcore.pipeline import settings
-from pwcore.training.recipes import architecture_for
 
 
 def random_network(rng, kind, dim, planes, second_order=False, hidden=(7, 6)):

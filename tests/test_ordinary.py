@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 import pwcore
 from pwcore.cli import app
 from pwcore.comparison import rig
-from pwcore.fitting.bands import held_by_band
-from pwcore.fitting.prepare.timing import Timing, unguided
+from pwcore.model.forecast.bands import held_by_band
+from pwcore.model.signals.timing import Timing, unguided
 
 
 def fitted(case, *arguments, **options):

@@ -13,15 +13,15 @@ from numpy.testing import assert_allclose
 from test_sensitivities import field_of, finite_differences
 
 import pwcore
-from pwcore import storage
-from pwcore.fitting.field.course import Course
-from pwcore.fitting.field.known import Known
-from pwcore.fitting.field.rollouts import linearise, paths
-from pwcore.fitting.field.terms import CLOCK, Coefficient, driver, formula, state
+from pwcore.common import storage
 from pwcore.fitting.prepare.physics import without_signs
-from pwcore.fitting.prepare.rails import Rails
-from pwcore.formulas import formula as on_numbers
-from pwcore.formulas import parse
+from pwcore.model.field.known import Known
+from pwcore.model.field.terms import CLOCK, Coefficient, driver, formula, state
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import linearise, paths
+from pwcore.model.language.formulas import formula as on_numbers
+from pwcore.model.language.formulas import parse
+from pwcore.model.signals.rails import Rails
 
 X, V, U = state(0), state(1), driver(0)
 DRIVE = np.sin(0.7 * T) + 0.6 * np.sin(1.9 * T + 1)

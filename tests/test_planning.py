@@ -6,9 +6,9 @@ import re
 import pytest
 from project import ROOT, Project
 
-from pwcore.fingerprint import LIBRARIES
+from pwcore.common.fingerprint import LIBRARIES
+from pwcore.paper.training import useful_threads
 from pwcore.pipeline import commands
-from pwcore.training import useful_threads
 
 PINS = commands.pins_in(ROOT / "workflow/envs/pwcore.yaml")
 

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from pwcore import PwcoreError
-from pwcore.reading import sheet
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.fitting.reading import sheet
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
 
 NAMES = ["t", "x µm", "force"]
 COLUMNS = Columns("t", ["x µm"], ["force"])

@@ -18,7 +18,7 @@ from releases import RELEASES, check_out
 from test_cli import run_blocks
 
 import pwcore
-from pwcore import files, storage
+from pwcore.common import files, storage
 from pwcore.pipeline.config import load_config
 
 pytestmark = pytest.mark.slow

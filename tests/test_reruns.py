@@ -23,8 +23,10 @@ def matching(project, *patterns):
 
 
 def test_nothing_reruns_for_changes_that_mean_nothing(project):
-    project.edit("src/pwcore/training/kernels/layers.py", "A multilayer perceptron", "An MLP")
-    project.edit("src/pwcore/geometry/ransac.py", "import numpy", "# A comment.\n\n\nimport numpy")
+    project.edit("src/pwcore/paper/training/kernels/layers.py", "A multilayer perceptron", "An MLP")
+    project.edit(
+        "src/pwcore/paper/geometry/ransac.py", "import numpy", "# A comment.\n\n\nimport numpy"
+    )
     project.edit("workflow/scripts/train.py", "Train a network", "Fit a network")
     project.edit("workflow/rules/training.smk", "The smooth baseline.", "The NODE.")
     config = project.folder / "config/config.yaml"
@@ -102,7 +104,7 @@ def test_the_ransac_code_or_its_kernel(project, edit):
     ],
 )
 def test_plot_code_or_style(project, edit, figures):
-    project.edit(f"src/pwcore/plots/{edit[0]}", *edit[1:])
+    project.edit(f"src/pwcore/paper/plots/{edit[0]}", *edit[1:])
     assert project.planned() == matching(project, figures)
 
 
@@ -115,7 +117,9 @@ EVERY_NETWORK = (
 
 
 def test_a_function_that_the_training_kernel_calls(project):
-    project.edit("src/pwcore/training/kernels/layers.py", "1.0 - value * value", "1.0 - value")
+    project.edit(
+        "src/pwcore/paper/training/kernels/layers.py", "1.0 - value * value", "1.0 - value"
+    )
     assert project.planned() == matching(project, *EVERY_NETWORK)
 
 
@@ -125,8 +129,8 @@ def test_the_kernel_of_one_kind_of_system(project):
 
 
 def test_code_that_no_job_runs(project):
-    project.edit("src/pwcore/training/plain.py", "0.999", "0.99")
-    project.edit("src/pwcore/geometry/theory.py", "/ 3", "/ 4")
+    project.edit("src/pwcore/paper/training/plain.py", "0.999", "0.99")
+    project.edit("src/pwcore/paper/geometry/theory.py", "/ 3", "/ 4")
     assert project.planned() == set()
 
 

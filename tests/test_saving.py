@@ -12,13 +12,13 @@ import pytest
 from test_cli import ENVIRONMENT, fitted, pwcore_command
 
 import pwcore
-from pwcore.fitting import bands
-from pwcore.locks import exclusive
-from pwcore.measurements.excerpt import MOST_ROWS, excerpt
-from pwcore.measurements.report import report_page
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.record import Record
-from pwcore.reading.sheet import Columns
+from pwcore.common.locks import exclusive
+from pwcore.common.records.record import Record
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
+from pwcore.model.forecast import bands
+from pwcore.uses.measurements.excerpt import MOST_ROWS, excerpt
+from pwcore.uses.measurements.report import report_page
 
 FILES = "model.h5", "summary.json", "report.html"
 

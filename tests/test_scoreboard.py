@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from project import Project
 
 from pwcore import Hyperplane, Transition, simulate
+from pwcore.common.streams import stream
 from pwcore.comparison.scoreboard import trials
 from pwcore.comparison.scoreboard.experiments import Run
 from pwcore.comparison.scoreboard.laws import TICK_TIMES, TIMES, Law, Shape, motion
 from pwcore.comparison.scoreboard.trials import Draw
 from pwcore.comparison.scoreboard.truth import refined_truth
-from pwcore.streams import stream
 
 X, V, U = np.eye(3)
 SPRING = [Law(Shape.LINEAR, 0, 1, V), Law(Shape.LINEAR, 1, 1, 3 * U - 2 * X - 0.8 * V)]

@@ -9,29 +9,13 @@ from hard_searches import CASES
 from kinds import KINDS
 from test_dictionary import FLOOR, FRICTION, RELAY, SATURATION, STOP, V, X, posed
 
+from pwcore.common.records.checking import as_records
 from pwcore.comparison.scoreboard.laws import Law, Shape
 from pwcore.fitting.choose.comparison import is_likelier
 from pwcore.fitting.choose.prices import gain_over, size
-from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.choose.selection import race, select
-from pwcore.fitting.field.edits import with_switch
-from pwcore.fitting.field.rollouts import steps_taken
-from pwcore.fitting.field.terms import (
-    TIME,
-    Coefficient,
-    Weight,
-    among,
-    cos,
-    gate,
-    kink,
-    sign,
-    state,
-    stiction_of,
-)
-from pwcore.fitting.field.transitions import with_impact, with_relay
 from pwcore.fitting.prepare.problem import prepare
-from pwcore.fitting.prepare.records import as_records, join
-from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.records import join
 from pwcore.fitting.propose.start import regressed
 from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
@@ -50,6 +34,23 @@ from pwcore.fitting.search.proposers import (
     planes,
     pruning,
 )
+from pwcore.model.field.edits import with_switch
+from pwcore.model.field.terms import (
+    TIME,
+    Coefficient,
+    Weight,
+    among,
+    cos,
+    gate,
+    kink,
+    sign,
+    state,
+    stiction_of,
+)
+from pwcore.model.field.transitions import with_impact, with_relay
+from pwcore.model.kernel.rollouts import steps_taken
+from pwcore.model.signals.sensors import Sensors
+from pwcore.model.text.structure import structure_of
 
 POSITION, SPEED = (state(0),), (state(1),)
 CUBE = [Law(Shape.CUBE, 1, -1, X)]

@@ -7,12 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pwcore import Hyperplane, simulate
-from pwcore.fitting.field.course import Course
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rollouts import linearise, paths, paths_and_events, squares
-from pwcore.fitting.field.shooting import EVENT_COLUMNS
-from pwcore.fitting.field.surfaces import plane
-from pwcore.fitting.field.terms import (
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import plane
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Weight,
@@ -24,7 +21,10 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.prepare.rails import Rails
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import linearise, paths, paths_and_events, squares
+from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.signals.rails import Rails
 
 T = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.06, 200))
 U = np.sin(0.7 * T)[:, None]

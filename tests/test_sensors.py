@@ -10,11 +10,11 @@ from scipy.signal import lfilter
 
 import pwcore
 from pwcore import PwcoreError
+from pwcore.common.records.checking import as_records
 from pwcore.comparison import rig
 from pwcore.comparison.random_systems import STEP, random_drive, random_system
 from pwcore.fitting.prepare.mending import mend
-from pwcore.fitting.prepare.records import as_records
-from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.model.signals.sensors import Sensors
 
 
 def fitted(name, seed=0, **more):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from test_models import random_network
 
 from pwcore import Hyperplane, PwcoreError, SimulationError, simulate
-from pwcore.solvers.single_plane import SinglePlaneSolver
+from pwcore.common.solvers.single_plane import SinglePlaneSolver
 
 ORIGIN = [Hyperplane([1])]
 AXES = [Hyperplane([1, 0]), Hyperplane([0, 1])]

@@ -10,9 +10,9 @@ import pytest
 from matplotlib.image import imread
 from project import METRICS, ROOT
 
-from pwcore import storage
+from pwcore.common import storage
+from pwcore.paper.tables.metrics import KEYS, RMSES
 from pwcore.pipeline.session import usable_cores
-from pwcore.tables.metrics import KEYS, RMSES
 
 
 @pytest.fixture(scope="module")

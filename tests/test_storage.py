@@ -5,8 +5,9 @@ import h5py
 import numpy as np
 import pytest
 
-from pwcore import PwcoreError, files, storage
-from pwcore.streams import stream
+from pwcore import PwcoreError
+from pwcore.common import files, storage
+from pwcore.common.streams import stream
 
 
 @pytest.fixture

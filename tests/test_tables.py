@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from project import ROOT
 
-from pwcore.tables import comparison, latex, paper
-from pwcore.tables.formats import Table
-from pwcore.tables.metrics import METRICS, RMSES
+from pwcore.paper.tables import comparison, latex, paper
+from pwcore.paper.tables.formats import Table
+from pwcore.paper.tables.metrics import METRICS, RMSES
 
 
 @pytest.fixture

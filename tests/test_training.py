@@ -4,14 +4,15 @@ import torch
 from numpy.testing import assert_allclose
 from test_models import random_network
 
-from pwcore import PwcoreError, storage
-from pwcore.errors import FitFailure
-from pwcore.geometry.velocities import savitzky_golay
-from pwcore.solvers.runge_kutta import rk4
-from pwcore.training import loop, recipes, schedules
-from pwcore.training.checkpoints import Checkpoint
-from pwcore.training.examples import Examples
-from pwcore.trajectories import Trajectories
+from pwcore import PwcoreError
+from pwcore.common import storage
+from pwcore.common.errors import FitFailure
+from pwcore.common.solvers.runge_kutta import rk4
+from pwcore.common.trajectories import Trajectories
+from pwcore.paper.geometry.velocities import savitzky_golay
+from pwcore.paper.training import loop, recipes, schedules
+from pwcore.paper.training.checkpoints import Checkpoint
+from pwcore.paper.training.examples import Examples
 
 LOSS = {"rollout": 1, "field": 0.3, "normal": 0.2, "tangential": 0.1, "window": 5, "degree": 2}
 LOSS |= {"band": 0.2, "normal_threshold": 0.1, "tangential_threshold": 0.3}

@@ -3,29 +3,35 @@
 The names in ``__all__`` are the public library; every submodule is internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pwcore.moved import OldNames
+
 if TYPE_CHECKING:
-    from pwcore.errors import PwcoreError
-    from pwcore.fitting import fit, load
-    from pwcore.hyperplanes import Hyperplane
-    from pwcore.solvers.simulation import simulate
-    from pwcore.solvers.solution import SimulationError
-    from pwcore.solvers.transitions import Transition
+    from pwcore.common.errors import PwcoreError
+    from pwcore.common.hyperplanes import Hyperplane
+    from pwcore.common.solvers.simulation import simulate
+    from pwcore.common.solvers.solution import SimulationError
+    from pwcore.common.solvers.transitions import Transition
+    from pwcore.fitting import fit
+    from pwcore.model.loading import load
 
 __all__ = ["Hyperplane", "PwcoreError", "SimulationError", "Transition", "fit", "load", "simulate"]
 
 # Loaded on first use, so that a job pays for, and depends on, only the modules that it needs.
 _HOMES = {
-    "Hyperplane": "hyperplanes",
-    "PwcoreError": "errors",
-    "SimulationError": "solvers.solution",
-    "Transition": "solvers.transitions",
+    "Hyperplane": "common.hyperplanes",
+    "PwcoreError": "common.errors",
+    "SimulationError": "common.solvers.solution",
+    "Transition": "common.solvers.transitions",
     "fit": "fitting",
-    "load": "fitting",
-    "simulate": "solvers.simulation",
+    "load": "model.loading",
+    "simulate": "common.solvers.simulation",
 }
+
+sys.meta_path.insert(0, OldNames())
 
 
 def __getattr__(name: str) -> Any:

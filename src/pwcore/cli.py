@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from pwcore.errors import PwcoreError, in_words
-from pwcore.progress import on_interrupt, shown
+from pwcore.common.errors import PwcoreError, in_words
+from pwcore.common.progress import on_interrupt, shown
 
 app = typer.Typer(
     add_completion=False,
@@ -139,10 +139,10 @@ def fit(
     seed: Annotated[int, typer.Option(help="For the random search and the network's weights.")] = 0,
 ) -> None:
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
-    from pwcore.measurements.analysis import fit_dataset, other_warnings, quality_line, verdict
-    from pwcore.measurements.folder import REPORT, write_fit
-    from pwcore.reading.dataset import read_dataset
-    from pwcore.reading.sheet import Columns
+    from pwcore.fitting.reading.dataset import read_dataset
+    from pwcore.fitting.reading.sheet import Columns
+    from pwcore.uses.measurements.analysis import fit_dataset, other_warnings, quality_line, verdict
+    from pwcore.uses.measurements.folder import REPORT, write_fit
 
     options = {"second_order": second_order, "method": method, "holdout": holdout, "seed": seed}
     options["switches"] = _number_or_auto(switches, int, "--switches")
@@ -195,8 +195,8 @@ def predict(
 ) -> None:
     """Run a model freely from FILE's starting state, driven by its inputs."""
     from pwcore.fitting import load
-    from pwcore.fitting.predicting import OPENING_NOTE
-    from pwcore.measurements.prediction import write_prediction
+    from pwcore.model.forecast.predicting import OPENING_NOTE
+    from pwcore.uses.measurements.prediction import write_prediction
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
         raise PwcoreError(f"{output} is one of the inputs; write the prediction to another file.")
@@ -211,9 +211,9 @@ def export(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.py", help="The file.")],
 ) -> None:
     """Write a model and its solver as a Python file that does not need pwcore."""
-    from pwcore.exporting.source import python_source
-    from pwcore.files import write_text
+    from pwcore.common.files import write_text
     from pwcore.fitting import load
+    from pwcore.uses.exporting.source import python_source
 
     if output.exists() and model.exists() and output.samefile(model):
         raise PwcoreError(f"{output} is the model itself; export it to another file.")

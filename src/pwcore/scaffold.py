@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pwcore.errors import PwcoreError
-from pwcore.files import FORMAT_VERSION
+from pwcore.common.errors import PwcoreError
+from pwcore.common.files import FORMAT_VERSION
 
 _SNAKEFILE = f"""\
 # A pwcore study (format {FORMAT_VERSION}). The rules come from the installed package, so that an

@@ -7,11 +7,11 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
 from pwcore.pipeline import commands, session, settings
 from pwcore.pipeline.config import load_config, load_suite
 from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs
-from pwcore.training import useful_threads
+from pwcore.paper.training import useful_threads
 
 
 @contextmanager
@@ -109,9 +109,9 @@ def table_files(name, category, caption=None):
 
 
 def figure(plot, category, inputs, **options):
-    """A function of pwcore.plots, the files that it draws, and its options."""
+    """A function of pwcore.paper.plots, the files that it draws, and its options."""
     home, function = plot.split(".")
-    chosen = {**options, "modules": [f"pwcore.plots.{home}"], "function": function}
+    chosen = {**options, "modules": [f"pwcore.paper.plots.{home}"], "function": function}
     return {"category": category, "inputs": inputs, "settings": lambda config: chosen}
 
 

@@ -1,8 +1,8 @@
 """Check what the paper says in words."""
 
+from pwcore.paper.tables.claims import claims
+from pwcore.paper.tables.metrics import read_runs
 from pwcore.pipeline.job import Job
-from pwcore.tables.claims import claims
-from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from pwcore.paper.tables import comparison
+from pwcore.paper.tables.metrics import read_runs
 from pwcore.pipeline.job import Job
-from pwcore.tables import comparison
-from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from pwcore.files import read_json, write_text
+from pwcore.common.files import read_json, write_text
 from pwcore.fitting import load
-from pwcore.measurements.report import failure_page, report_page
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
 from pwcore.pipeline.job import Job
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.uses.measurements.report import failure_page, report_page
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """Compare the methods on the user's data sets."""
 
-from pwcore.files import read_json
-from pwcore.measurements.table import compare_methods
+from pwcore.common.files import read_json
 from pwcore.pipeline.job import Job
+from pwcore.uses.measurements.table import compare_methods
 
 
 def main(job: Job) -> None:

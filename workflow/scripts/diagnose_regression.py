@@ -1,8 +1,8 @@
 """Measure a regressed network's errors, orbits and persistent jumps."""
 
 from pwcore import systems
-from pwcore.evaluation.regression import diagnose
-from pwcore.models.network import Network
+from pwcore.paper.evaluation.regression import diagnose
+from pwcore.paper.models.network import Network
 from pwcore.pipeline.job import Job
 
 

@@ -1,9 +1,9 @@
 """Draw each method's rollout error against the noise."""
 
 from pwcore.comparison.plots import error_against_noise
+from pwcore.paper.plots.style import render
+from pwcore.paper.tables.metrics import over_seeds, read_runs
 from pwcore.pipeline.job import Job
-from pwcore.plots.style import render
-from pwcore.tables.metrics import over_seeds, read_runs
 
 
 def main(job: Job) -> None:

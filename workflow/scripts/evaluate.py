@@ -1,11 +1,11 @@
 """Score one network against the reference set."""
 
-from pwcore.evaluation.metrics import all_errors
-from pwcore.evaluation.rollouts import follow
-from pwcore.files import write_json
-from pwcore.models.network import Network
+from pwcore.common.files import write_json
+from pwcore.common.trajectories import Trajectories
+from pwcore.paper.evaluation.metrics import all_errors
+from pwcore.paper.evaluation.rollouts import follow
+from pwcore.paper.models.network import Network
 from pwcore.pipeline.job import Job
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

@@ -1,10 +1,10 @@
 """Render the tables of the target `extended`."""
 
 from pwcore.comparison.tables import read_trials, side_by_side, targets, verdicts
+from pwcore.paper.tables.comparison import read_published
+from pwcore.paper.tables.formats import Table
+from pwcore.paper.tables.metrics import read_runs
 from pwcore.pipeline.job import Job
-from pwcore.tables.comparison import read_published
-from pwcore.tables.formats import Table
-from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwcore import systems
-from pwcore.hyperplanes import to_rows
+from pwcore.common.hyperplanes import to_rows
 from pwcore.pipeline.job import Job
 
 

@@ -1,9 +1,9 @@
-"""Draw one figure with a function of `pwcore.plots`."""
+"""Draw one figure with a function of `pwcore.paper.plots`."""
 
 from importlib import import_module
 
+from pwcore.paper.plots.style import render
 from pwcore.pipeline.job import Job
-from pwcore.plots.style import render
 
 
 def main(job: Job) -> None:

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from pwcore.errors import FitFailure
-from pwcore.files import write_json
-from pwcore.measurements.analysis import analyse
+from pwcore.common.errors import FitFailure
+from pwcore.common.files import write_json
+from pwcore.fitting.reading.dataset import read_dataset
+from pwcore.fitting.reading.sheet import Columns
 from pwcore.pipeline.job import Job
-from pwcore.reading.dataset import read_dataset
-from pwcore.reading.sheet import Columns
+from pwcore.uses.measurements.analysis import analyse
 
 
 def main(job: Job) -> None:

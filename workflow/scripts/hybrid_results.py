@@ -3,9 +3,9 @@
 import pandas as pd
 
 from pwcore.comparison.standings import METRICS, errors_by_system, standings
+from pwcore.paper.plots.style import render
+from pwcore.paper.tables.formats import Table
 from pwcore.pipeline.job import Job
-from pwcore.plots.style import render
-from pwcore.tables.formats import Table
 
 
 def main(job: Job) -> None:

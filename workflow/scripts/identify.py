@@ -1,9 +1,9 @@
 """Fit by maximum likelihood. Unless the switches are known, not even their number is given."""
 
+from pwcore.common.hyperplanes import from_rows
+from pwcore.common.trajectories import Trajectories
 from pwcore.fitting import fit
-from pwcore.hyperplanes import from_rows
 from pwcore.pipeline.job import Job
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """Run RANSAC many times on one noisy warm-up set."""
 
 from pwcore import systems
-from pwcore.geometry.candidates import candidate_cloud
-from pwcore.geometry.studies import repeated_errors
+from pwcore.paper.geometry.candidates import candidate_cloud
+from pwcore.paper.geometry.studies import repeated_errors
 from pwcore.pipeline.job import Job
 
 

@@ -1,7 +1,7 @@
 """Store a system's true planes in the same form as recovered ones."""
 
 from pwcore import systems
-from pwcore.hyperplanes import to_rows
+from pwcore.common.hyperplanes import to_rows
 from pwcore.pipeline.job import Job
 
 

@@ -1,8 +1,8 @@
 """Gather the runs into one CSV file."""
 
+from pwcore.paper.tables.formats import Table
+from pwcore.paper.tables.metrics import read_runs
 from pwcore.pipeline.job import Job
-from pwcore.tables.formats import Table
-from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:

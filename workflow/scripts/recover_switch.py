@@ -1,8 +1,8 @@
 """Recover the switching plane from warm-up trajectories."""
 
-from pwcore.geometry.studies import recover_switch
+from pwcore.common.trajectories import Trajectories
+from pwcore.paper.geometry.studies import recover_switch
 from pwcore.pipeline.job import Job
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

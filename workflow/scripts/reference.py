@@ -1,7 +1,7 @@
 """Make the clean data that scores every model of one system."""
 
 from pwcore import systems
-from pwcore.evaluation.reference import reference_set
+from pwcore.paper.evaluation.reference import reference_set
 from pwcore.pipeline.job import Job
 
 

@@ -1,8 +1,8 @@
 """Train a network on field values."""
 
-from pwcore.hyperplanes import from_rows
+from pwcore.common.hyperplanes import from_rows
+from pwcore.paper.training.recipes import fit_field_values
 from pwcore.pipeline.job import Job
-from pwcore.training.recipes import fit_field_values
 
 
 def main(job: Job) -> None:

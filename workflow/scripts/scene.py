@@ -3,9 +3,9 @@
 import numpy as np
 
 from pwcore import systems
-from pwcore.evaluation.rollouts import follow
-from pwcore.hyperplanes import to_rows
-from pwcore.models.network import Network
+from pwcore.common.hyperplanes import to_rows
+from pwcore.paper.evaluation.rollouts import follow
+from pwcore.paper.models.network import Network
 from pwcore.pipeline.job import Job
 
 

@@ -1,11 +1,11 @@
 """Score a model that has equations against the reference set."""
 
+from pwcore.common.files import write_json
+from pwcore.common.trajectories import Trajectories
 from pwcore.comparison.free_runs import free_runs
-from pwcore.evaluation.metrics import all_errors
-from pwcore.files import write_json
 from pwcore.fitting import load
+from pwcore.paper.evaluation.metrics import all_errors
 from pwcore.pipeline.job import Job
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from pwcore.comparison.scoreboard.tables import standings
+from pwcore.paper.tables.formats import Table
 from pwcore.pipeline.job import Job
-from pwcore.tables.formats import Table
 
 
 def main(job: Job) -> None:

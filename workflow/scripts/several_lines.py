@@ -1,6 +1,6 @@
 """Recover several lines, one after another."""
 
-from pwcore.geometry.studies import several_lines
+from pwcore.paper.geometry.studies import several_lines
 from pwcore.pipeline.job import Job
 
 

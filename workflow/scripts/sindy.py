@@ -1,9 +1,9 @@
 """Fit with PySINDy, given a plane. A failed geometry is stored as such."""
 
+from pwcore.common.hyperplanes import from_rows
+from pwcore.common.trajectories import Trajectories
 from pwcore.comparison.sindy import tuned_sindy
-from pwcore.hyperplanes import from_rows
 from pwcore.pipeline.job import Job
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """Render one of the paper's tables."""
 
+from pwcore.paper.tables import paper
+from pwcore.paper.tables.metrics import read_runs
 from pwcore.pipeline.job import Job
-from pwcore.tables import paper
-from pwcore.tables.metrics import read_runs
 
 
 def main(job: Job) -> None:

@@ -1,10 +1,10 @@
 """Train a network on trajectories. A failed geometry or a diverged training is stored as such."""
 
-from pwcore.errors import FitFailure
-from pwcore.hyperplanes import from_rows
+from pwcore.common.errors import FitFailure
+from pwcore.common.hyperplanes import from_rows
+from pwcore.common.trajectories import Trajectories
+from pwcore.paper.training.recipes import fit_trajectories
 from pwcore.pipeline.job import Job
-from pwcore.training.recipes import fit_trajectories
-from pwcore.trajectories import Trajectories
 
 
 def main(job: Job) -> None:

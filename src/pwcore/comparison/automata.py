@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwcore.formulas import Formula, formula
-from pwcore.solvers.runge_kutta import rk4_step
-from pwcore.solvers.simulation import simulate
-from pwcore.solvers.transitions import Transition
-from pwcore.types import Array, Settings
+from pwcore.common.solvers.runge_kutta import rk4_step
+from pwcore.common.solvers.simulation import simulate
+from pwcore.common.solvers.transitions import Transition
+from pwcore.common.types import Array, Settings
+from pwcore.model.language.formulas import Formula, formula
 
 
 class Trace(NamedTuple):

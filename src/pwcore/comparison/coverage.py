@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.common.trajectories import Trajectories
 from pwcore.comparison import rig
 from pwcore.fitting import fit
-from pwcore.fitting.bands import held_by_band
-from pwcore.trajectories import Trajectories
+from pwcore.model.forecast.bands import held_by_band
 
 
 def covered(friction: Any, data: Trajectories) -> dict[str, bool]:

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from pwcore.fitting.model import Model
-from pwcore.solvers.solution import SimulationError
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array
+from pwcore.common.solvers.solution import SimulationError
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array
+from pwcore.model.interface import Model
 
 
 def free_runs(model: Model, reference: Trajectories) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pwcore.plots import style
+from pwcore.paper.plots import style
 
 _METHODS = {
     "disc": ("Paper's method", "s--", style.ORANGE),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.types import Array
+from pwcore.common.types import Array
 
 STEP, SAMPLES = 0.025, 1200
 _TICKS = 50  # of the midpoint rule in each sample

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from pwcore.types import Array
+from pwcore.common.types import Array
 
 TRUTH = {"x": -4.0, "x_dot": -0.3, "u": 2.0, "sign(s1)": -0.8}
 OPTIONS: dict[str, Any] = {"second_order": True, "state_names": ["x"], "input_names": ["u"]}

@@ -15,11 +15,12 @@ from math import prod
 import numpy as np
 import pysindy
 
-from pwcore.fitting.field import surfaces
-from pwcore.fitting.field.course import Course
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rollouts import paths
-from pwcore.fitting.field.terms import (
+from pwcore.common.hyperplanes import Hyperplane, to_rows
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array, Settings
+from pwcore.model.field import surfaces
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Parameter,
@@ -32,12 +33,11 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.names import Names
-from pwcore.fitting.prepare.units import Scale, Units
-from pwcore.fitting.present.polynomial_model import PolynomialModel
-from pwcore.hyperplanes import Hyperplane, to_rows
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array, Settings
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import paths
+from pwcore.model.polynomial import PolynomialModel
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.units import Scale, Units
 
 _HELD_OUT = 10  # every tenth trajectory
 

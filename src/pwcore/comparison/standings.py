@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pwcore.plots import style
-from pwcore.tables.formats import Table
-from pwcore.types import Settings
+from pwcore.common.types import Settings
+from pwcore.paper.plots import style
+from pwcore.paper.tables.formats import Table
 
 METRICS = ["system", "protocol", "seed", "mean_error", "max_error", "modes", "quality", "states"]
 _NOISY_GOAL, _LEAST_GOAL = 0.01, 0.001

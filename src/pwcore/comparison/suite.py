@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.common.errors import PwcoreError
+from pwcore.common.types import Settings
 from pwcore.comparison.automata import Automaton, errors
-from pwcore.errors import PwcoreError
 from pwcore.fitting import fit
-from pwcore.types import Settings
 
 
 def attempt(

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pwcore.tables.formats import Table
-from pwcore.tables.metrics import KEYS, METRICS, over_seeds
-from pwcore.types import Settings
+from pwcore.common.types import Settings
+from pwcore.paper.tables.formats import Table
+from pwcore.paper.tables.metrics import KEYS, METRICS, over_seeds
 
 _SETTING = [key for key in KEYS if key != "method"]
 FAR_OFF = 0.1  # on fresh runs, relative to the spread

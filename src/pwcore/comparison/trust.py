@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.common.solvers.solution import SimulationError
+from pwcore.common.types import Array
 from pwcore.comparison.random_systems import SAMPLES, STEP, random_drive, random_system
 from pwcore.fitting import fit
-from pwcore.solvers.solution import SimulationError
-from pwcore.types import Array
 
 FAULTS = "none", "spikes", "sentinel", "dropout", "counts", "slow", "delay", "drift", "joined"
 _RIGHT = 0.05  # an error on fresh runs, relative to the states' spread

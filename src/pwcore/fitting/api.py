@@ -1,31 +1,27 @@
-"""`pwcore.fit` and `pwcore.load`."""
+"""`pwcore.fit`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from pwcore import storage
-from pwcore.errors import FitFailure, PwcoreError, suggest
-from pwcore.files import PathLike
+from pwcore.common.errors import FitFailure, PwcoreError, suggest
+from pwcore.common.hyperplanes import Hyperplane
+from pwcore.common.progress import shown
+from pwcore.common.records.arrays import Clock
+from pwcore.common.records.checking import as_records
+from pwcore.common.records.frames import column_names, unpacked
+from pwcore.common.records.record import MAX_STATES, Record
 from pwcore.fitting.methods import METHODS
-from pwcore.fitting.model import Model
-from pwcore.fitting.names import ByRole, Names, name_columns
-from pwcore.fitting.prepare.arrays import Clock
-from pwcore.fitting.prepare.frames import column_names, unpacked
-from pwcore.fitting.prepare.records import as_records
-from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.units import Scale, Units
+from pwcore.fitting.prepare.naming import ByRole, name_columns
 from pwcore.fitting.present.conclusions import conclude
 from pwcore.fitting.request import Request
 from pwcore.fitting.task import Task
-from pwcore.hyperplanes import Hyperplane
-from pwcore.progress import shown
-from pwcore.reading.record import MAX_STATES, Record
+from pwcore.model.interface import Model
+from pwcore.model.signals.sensors import Sensors
 
 
 def fit(
@@ -110,25 +106,6 @@ def fit(
     frames["named_by_frames"] = named_by_frames
     model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
     return model
-
-
-def load(path: PathLike) -> Model:
-    """Read a model that `Model.save` or `pwcore fit` wrote."""
-    content = storage.load(path)
-    if "failure" in content:
-        raise PwcoreError(f"{path} holds no model: {content['failure']}")
-    try:
-        common, model = content["common"], import_module(METHODS[content["method"]]).MODEL
-        stored = common.pop("names").items()
-        names: Any = {k: v if k in ("time", "hidden") else tuple(v) for k, v in stored}
-        units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
-        common["sensors"] = Sensors.from_record(common.get("sensors", {}))
-        common.setdefault("residuals_are_noise", common.get("quality") == "exact")  # until format 6
-        return model.from_record(
-            content["own"], names=Names(**names), units=Units(**units), **common
-        )
-    except (LookupError, TypeError, AttributeError, ValueError):
-        raise PwcoreError(f"{path} is not a model; give the model.h5 from `pwcore fit`.") from None
 
 
 def _may_be_columns(x: Any, records: list[Record]) -> bool:

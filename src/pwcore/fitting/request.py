@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.errors import FitFailure, PwcoreError
+from pwcore.common.errors import FitFailure, PwcoreError
+from pwcore.common.hyperplanes import Hyperplane
 from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.methods import METHODS
-from pwcore.fitting.model import Model
-from pwcore.fitting.names import Names
 from pwcore.fitting.prepare.physics import Physics
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.sensors import Sensors
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.task import Task
-from pwcore.hyperplanes import Hyperplane
+from pwcore.model.interface import Model
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.sensors import Sensors
 
 MAX_SWITCHES = 8
 Switches = int | list[Hyperplane] | None  # how many, which, or None to find out

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
-from pwcore.fitting.check.opening import needed_opening
+from pwcore.common.errors import PwcoreError
+from pwcore.common.records.record import Record
+from pwcore.fitting.check.opening import needed_opening, opening_for
 from pwcore.fitting.check.repairs import is_borne_out
 from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.trials import Judge
 from pwcore.fitting.choose.forecasts import CLEAR
-from pwcore.fitting.model import Model
-from pwcore.fitting.names import Names
-from pwcore.fitting.prepare.opening import opening_for
+from pwcore.fitting.prepare.naming import with_unmeasured
 from pwcore.fitting.prepare.parts import SWEEPING, Parts
 from pwcore.fitting.prepare.problem import Problem, prepare
 from pwcore.fitting.prepare.records import join
-from pwcore.fitting.prepare.sensors import Repair, Sensors
-from pwcore.reading.record import Record
+from pwcore.model.interface import Model
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.sensors import Repair, Sensors
 
 Identify = Callable[[Problem, Names], Model]
 Waiver = tuple[str, int]  # a kind of repair, and its column
@@ -96,7 +96,7 @@ def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, N
         if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
             raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
     problem = prepare(table, second_order, parts.sensors)
-    names = given.extended(problem)
+    names = with_unmeasured(given, problem)
     if len({*(every := names.states + names.inputs)}) < len(every):
         raise PwcoreError(f"Each state and input needs its own name; got {every}.")
     return problem, names

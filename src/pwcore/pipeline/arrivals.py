@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pwcore.errors import PwcoreError
-from pwcore.files import read_json, write_json
+from pwcore.common.errors import PwcoreError
+from pwcore.common.files import read_json, write_json
 from pwcore.pipeline.stamps import stamps_in, vouched_for
 
 

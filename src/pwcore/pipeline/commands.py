@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pwcore.fingerprint import code_of, version
-from pwcore.types import Settings
+from pwcore.common.fingerprint import code_of, version
+from pwcore.common.types import Settings
 
 _LAUNCHER = Path(__file__).with_name("launch.py")
 _PLANNED = time.time()  # no code was read for a digest before this

@@ -7,10 +7,10 @@ from typing import Any
 import yaml
 
 from pwcore import systems
-from pwcore.errors import PwcoreError, suggest
-from pwcore.files import check_version
+from pwcore.common.errors import PwcoreError, suggest
+from pwcore.common.files import check_version
+from pwcore.common.types import Settings
 from pwcore.pipeline import schema
-from pwcore.types import Settings
 
 _NOTHING = (None, "null", "None")  # the last two as `--config` spells it
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pwcore import storage
-from pwcore.streams import stream
-from pwcore.training.checkpoints import Checkpoint
+from pwcore.common import storage
+from pwcore.common.streams import stream
+from pwcore.paper.training.checkpoints import Checkpoint
 
 
 @dataclass(frozen=True)

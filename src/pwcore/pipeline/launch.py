@@ -17,14 +17,12 @@ from pathlib import Path
 def main(script: str, planned: str, *arguments: str) -> None:
     # A job may run in a conda environment that has pwcore's dependencies, but not pwcore.
     sys.path.append(str(Path(__file__).parents[2]))
-    from pwcore.errors import PwcoreError, in_words
-    from pwcore.fingerprint import PACKAGE, code_of, forget
-    from pwcore.moved import OldNames
+    from pwcore.common.errors import PwcoreError, in_words
+    from pwcore.common.fingerprint import PACKAGE, code_of, forget
     from pwcore.pipeline.job import Job
     from pwcore.pipeline.progress import FINISHED
     from pwcore.pipeline.stamps import Stamp
 
-    sys.meta_path.append(OldNames())
     files: dict[str, list[Path]] = {}
     threads = 1
     for argument in arguments[:-1]:

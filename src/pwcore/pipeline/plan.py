@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
 from pwcore.pipeline.stamps import Planned
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
-from pwcore.types import Settings
+from pwcore.common.types import Settings
 
 
 def spell(number: float) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError
 
-from pwcore.errors import suggest
-from pwcore.types import Settings
+from pwcore.common.errors import suggest
+from pwcore.common.types import Settings
 
 _WORDS = {"true": True, "false": False}
 

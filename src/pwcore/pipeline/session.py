@@ -11,12 +11,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pwcore.errors import PwcoreError
-from pwcore.files import write_json
-from pwcore.fingerprint import LIBRARIES, PACKAGE, version
-from pwcore.locks import exclusive
+from pwcore.common.errors import PwcoreError
+from pwcore.common.files import write_json
+from pwcore.common.fingerprint import LIBRARIES, PACKAGE, version
+from pwcore.common.locks import exclusive
+from pwcore.common.types import Settings
 from pwcore.pipeline.plan import Plan
-from pwcore.types import Settings
 
 _held = ExitStack()
 

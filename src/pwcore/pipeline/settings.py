@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from pwcore import systems
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
+from pwcore.common.types import Settings
+from pwcore.paper.training import BACKENDS
 from pwcore.pipeline.runs import Run, entry_of
 from pwcore.pipeline.stamps import digest
-from pwcore.training import BACKENDS
-from pwcore.types import Settings
 
 JobSettings = dict[str, Any]
 

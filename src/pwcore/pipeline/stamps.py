@@ -12,8 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pwcore.errors import PwcoreError
-from pwcore.files import read_json, write_json
+from pwcore.common.errors import PwcoreError
+from pwcore.common.files import read_json, write_json
 
 
 @dataclass(frozen=True)

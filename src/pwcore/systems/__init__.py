@@ -4,9 +4,9 @@ import pkgutil
 from dataclasses import fields
 from importlib import import_module
 
-from pwcore.errors import PwcoreError, suggest
+from pwcore.common.errors import PwcoreError, suggest
+from pwcore.common.types import Settings
 from pwcore.systems.base import Benchmark
-from pwcore.types import Settings
 
 
 def module_of(kind: str) -> str:

@@ -5,8 +5,8 @@ The plain reference is an event-driven SciPy integration.
 
 import numpy as np
 
-from pwcore.kernels.jit import helper, kernel
-from pwcore.types import Array
+from pwcore.common.kernels.jit import helper, kernel
+from pwcore.common.types import Array
 
 _MAX_EVENTS = 8  # in one step
 

@@ -5,8 +5,8 @@ The plain reference is an event-driven SciPy integration.
 
 import math
 
-from pwcore.kernels.jit import helper, kernel
-from pwcore.types import Array
+from pwcore.common.kernels.jit import helper, kernel
+from pwcore.common.types import Array
 
 Coefficients = tuple[float, float, float, float]  # damping, friction, amplitude, frequency
 

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
-from pwcore.hyperplanes import Hyperplane, sides
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array, Settings
+from pwcore.common.errors import PwcoreError
+from pwcore.common.hyperplanes import Hyperplane, sides
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array, Settings
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.hyperplanes import Hyperplane
+from pwcore.common.hyperplanes import Hyperplane
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array
 from pwcore.systems.base import Benchmark
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array
 
 _EVENT_BITS = 44  # crossings are located to step / 2**43
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array
 from pwcore.systems.base import Benchmark
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array
 
 
 class Simulated(Benchmark):
     def flow(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
-        from pwcore.solvers.simulation import simulate  # SciPy is slow to import
+        from pwcore.common.solvers.simulation import simulate  # SciPy is slow to import
 
         times = t0[:, None] + step * np.arange(steps + 1)
         paths = [simulate(self.field, self.switches, *at).x for at in zip(x0, times, strict=True)]

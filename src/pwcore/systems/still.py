@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.hyperplanes import Hyperplane
+from pwcore.common.hyperplanes import Hyperplane
+from pwcore.common.types import Array
 from pwcore.systems.simulated import Simulated
-from pwcore.types import Array
 
 
 @dataclass(frozen=True)

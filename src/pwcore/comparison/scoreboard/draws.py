@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.comparison.scoreboard.experiments import Experiment, Run
 from pwcore.comparison.scoreboard.laws import Law, Shape
-from pwcore.types import Array
 
 FAMILIES = "one mass", "plant", "one mass", "two masses"  # which take turns
 _MATTERS = 0.05  # of the spread: how far a run must move without a part

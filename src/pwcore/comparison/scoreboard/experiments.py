@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.comparison.scoreboard.laws import TICK_TIMES, TIMES, Law, Motion, motion
-from pwcore.types import Array
 
 _LEVEL = 1.7  # of steps and ramps, which gives them about a unit spread
 _EVENTS = 40  # more than a run has room for

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.kernels.jit import kernel
-from pwcore.types import Array
+from pwcore.common.kernels.jit import kernel
+from pwcore.common.types import Array
 
 STEP, SAMPLES = 0.02, 1500
 _TICKS = 400  # of Euler's method in each sample

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pwcore.comparison.scoreboard.trials import RIGHT
-from pwcore.tables.formats import Table
+from pwcore.paper.tables.formats import Table
 
 _MISLEADING = 0.05  # an error at which no model should be called exact
 _CAUSES = "search", "comparison", "repair", "data"

@@ -7,20 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwcore.common.records.checking import as_records
+from pwcore.common.solvers.solution import SimulationError
+from pwcore.common.types import Array
 from pwcore.comparison.scoreboard.draws import FAMILIES, System, draw_system
 from pwcore.comparison.scoreboard.experiments import Experiment, Run
 from pwcore.comparison.scoreboard.laws import TIMES, Motion
 from pwcore.comparison.scoreboard.truth import refined_truth
 from pwcore.fitting import fit
 from pwcore.fitting.choose.prices import beats
-from pwcore.fitting.choose.progress import structure_of
 from pwcore.fitting.prepare.problem import Problem, prepare
-from pwcore.fitting.prepare.records import as_records, join
-from pwcore.fitting.prepare.sensors import Sensors
+from pwcore.fitting.prepare.records import join
 from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.solvers.solution import SimulationError
-from pwcore.types import Array
+from pwcore.model.signals.sensors import Sensors
+from pwcore.model.text.structure import structure_of
 
 RIGHT = 0.01  # of the spread: the error on fresh runs, in three quarters of their pieces
 _PIECE = 250  # samples

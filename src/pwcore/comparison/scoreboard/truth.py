@@ -7,10 +7,14 @@ import numpy as np
 from pwcore.comparison.scoreboard.draws import System
 from pwcore.comparison.scoreboard.laws import Law, Motion, Shape
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.field.edits import with_switch
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, product
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.start import bare_field
+from pwcore.fitting.refine.least_squares import converged_in_step, refine
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.edits import with_switch
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, product
+from pwcore.model.field.terms import (
     Coefficient,
     Term,
     among,
@@ -23,11 +27,7 @@ from pwcore.fitting.field.terms import (
     state,
     stiction_of,
 )
-from pwcore.fitting.field.transitions import with_impact, with_relay, with_reset
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.start import bare_field
-from pwcore.fitting.refine.least_squares import converged_in_step, refine
-from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.transitions import with_impact, with_relay, with_reset
 
 _RATIONAL_DEGREE = 4  # a fit has no quotients, so this is the nearest that it can come
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pwcore.fitting.model import Model
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.model.interface import Model
 
 _MOST_SAMPLES = 50_000
 _MOSTLY = 0.5  # of a variance

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.refine.least_squares import on_segments, refine, settle_starts
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
-from pwcore.types import Array
 
 _MOST = 12  # more are no accident of the recording
 _AT_NOISE = 1.3  # the other segments must be, or a break cannot be told from misfit

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.field.terms import TIME, Coefficient, Variable, cos, driver, sin, state
+from pwcore.common.types import Array
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.terms import TIME, Coefficient, Variable, cos, driver, sin, state
 
 _TOLD = 0.002, 0.03  # of a column's spread: the bounds on what may be left of it, beside the noise
 _NEEDED = 0.02  # the weight from which a column is part of a relation, in spreads

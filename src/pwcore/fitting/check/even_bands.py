@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import chdtri
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.prices import LEVEL
-from pwcore.fitting.field.bands import Sum, possible_bands, value_of
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import pivot_of
-from pwcore.fitting.field.terms import Coefficient, Kind
-from pwcore.types import Array
+from pwcore.model.field.bands import Sum, possible_bands, value_of
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import Coefficient, Kind
 
 _UNEVEN = 0.2  # of a band's own slope: a difference that is kept, however large its error
 _FAR = 0.1  # of the spread

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pwcore.fitting.model import Model
-from pwcore.fitting.predicting import follow
+from pwcore.common.records.record import Record
+from pwcore.common.solvers.solution import SimulationError, Solution
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.records import stretches
-from pwcore.reading.record import Record
-from pwcore.solvers.solution import SimulationError, Solution
-from pwcore.types import Array
+from pwcore.model.forecast.predicting import follow
+from pwcore.model.interface import Model
 
 _LEAST_AHEAD = 5  # samples after a start
 

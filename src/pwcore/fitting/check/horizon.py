@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.records.record import Record
 from pwcore.fitting.check.free_runs import free_run, run_from
 from pwcore.fitting.check.trials import Judge, Trial, is_useful
 from pwcore.fitting.prepare.parts import Parts
-from pwcore.reading.record import Record
 
 _CLOSE = 0.15  # of the spread: what is asked of the runs of a model whose residuals are noise
 _SHORTEST = 1, 3  # timescales, for such a model and for any other. Anything holds for a moment

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.field.terms import TIME, Lag, driver, monomials, state
 from pwcore.fitting.hidden.lags import lag_in_guards, lagged, whole_stays
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.terms import TIME, Lag, driver, monomials, state
 
 _TIMES = 0.5, 2  # of the lags that stand for the past, in timescales
 _WINDOWS = 1000

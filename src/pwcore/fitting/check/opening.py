@@ -1,22 +1,32 @@
-"""How many samples a start needs, where some states are hidden."""
+"""How many samples a start needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pwcore.common.records.record import Record
+from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import free_run
 from pwcore.fitting.check.trials import Judge
-from pwcore.fitting.model import Model
-from pwcore.reading.record import Record
-from pwcore.types import Array
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.model.forecast.opening import OPENINGS
+from pwcore.model.interface import Model
 
 _STEPS = 6
 _LONGEST = 0.25  # of a run
 _ALMOST = 1.2  # times the error from the best opening
 
 
+def opening_for(problem: Problem, positions: Sequence[int]) -> int:
+    """How many samples a start needs. Noisy positions give a velocity to 2% only over many."""
+    lags = problem.noise[list(positions)] * problem.timescale * (12 * problem.memory) ** 0.5 / 0.02
+    shortest, longest = problem.records.sparsity * np.array(OPENINGS)
+    return int(np.clip(lags.max(initial=0) ** (2 / 3), shortest, longest))
+
+
 def needed_opening(judge: Judge, records: list[Record], shortest: int) -> int:
-    """The shortest from which runs through the fitted data are almost as good as from any.
+    """With hidden states: the shortest from which runs are almost as good as from any.
 
     The runs begin at several places, since few trajectories may be there.
     """

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.check.uncertainty import covariance_of
 from pwcore.fitting.choose.prices import beats, complexity
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.field.known import Tie
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Kind, in_every_mode, members
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.known import Tie
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient, Kind, in_every_mode, members
 
 
 def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:

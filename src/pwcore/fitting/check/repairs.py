@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pwcore.common.records.checking import fill_inputs
+from pwcore.common.records.record import Record
+from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import checkable, free_run, run_from
-from pwcore.fitting.model import Model
-from pwcore.fitting.prepare.records import fill_inputs
-from pwcore.reading.record import Record
-from pwcore.types import Array
+from pwcore.model.interface import Model
 
 _TRIED = 7  # places in each column: those at which the repair changes most
 _BETTER = 1.2  # times the squared error: what the values as logged must cost

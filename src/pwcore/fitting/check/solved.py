@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.trials import Judge
-from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.model.interface import Model
 
 
 class Solved(NamedTuple):

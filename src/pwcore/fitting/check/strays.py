@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pwcore.common.records.record import Record
+from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import checkable, free_run
 from pwcore.fitting.check.trials import Judge
-from pwcore.reading.record import Record
-from pwcore.types import Array
 
 _RUNS = 16
 _LENGTHS = 4  # of the verdict's runs: the longest lead that is tried

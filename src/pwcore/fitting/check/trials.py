@@ -5,16 +5,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pwcore.common.records.checking import fill_inputs
+from pwcore.common.records.record import Record
+from pwcore.common.solvers.solution import SimulationError
+from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import checkable, free_run, run_from
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
-from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.records import fill_inputs
-from pwcore.fitting.starts import best_start, comparable
-from pwcore.reading.record import Record
-from pwcore.solvers.solution import SimulationError
-from pwcore.types import Array
+from pwcore.model.forecast.starts import best_start, comparable
+from pwcore.model.interface import Model
 
 _RUNS, _MOST_RUNS = 4, 24  # of the full length; and of any length
 _STILL = 0.2  # of the spread: data that vary less than this test little

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.prices import lack_of_fit
-from pwcore.fitting.field.surfaces import height, product
-from pwcore.fitting.field.terms import Coefficient, Weight, guard, reset
 from pwcore.fitting.refine.jackknife import jackknife
 from pwcore.fitting.refine.least_squares import Linearised, eigenpairs, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import Reading, reread
-from pwcore.types import Array
+from pwcore.model.field.surfaces import height, product
+from pwcore.model.field.terms import Coefficient, Weight, guard, reset
 
 _BEYOND = 1.3  # times as far from the centre, as other runs may well go
 _ENTANGLED = 25  # a variance this many times what it would be if the others were known

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.records.record import Record
 from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.trials import Judge, Trial, is_useful
 from pwcore.fitting.prepare.parts import Parts
-from pwcore.reading.record import Record
 
 _EXACT_MARGIN = 0.01  # of the spread: what the errors of right coefficients may add to the noise
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
-from pwcore.types import Array
 
 HORIZON = 60  # timescales
 _RUNS, _MOST_RUNS = 8, 200  # of that length; and of short trajectories

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import (
     MAX_DEGREE,
     TIME,
     Coefficient,
@@ -26,7 +27,6 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.prepare.problem import Problem
 
 
 def further_parameters(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.forecasts import USEFUL, Forecasts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import Linearised, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
-from pwcore.types import Array
 
 _SHORTEST, _LONGEST = 16, 4096  # samples in a segment
 # In timescales: short enough for a rough field to follow, and for RK4 to follow that field.

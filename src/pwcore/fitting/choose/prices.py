@@ -12,9 +12,11 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from pwcore.fitting.choose.score_test import ScoreTest
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import is_flat
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import is_flat
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Kind,
@@ -24,8 +26,6 @@ from pwcore.fitting.field.terms import (
     frequency_of,
     sign,
 )
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.refine.likelihood import Fit
 
 # How often a needless term may pass: of the 40 or so that are tried, one does in every 50 fits.
 LEVEL = 0.0005

@@ -1,26 +1,12 @@
 """A fit's structure in brief."""
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import pivot_of
-from pwcore.fitting.field.terms import Term
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import Term
+from pwcore.model.text.structure import structure_of
 
 Skeleton = tuple[str, tuple[Term, ...], tuple[int, ...]]
-
-
-def structure_of(field: PolynomialField) -> str:
-    """Such as ``1 switch, 2 kinks``."""
-    jumps = len(field.switches) - len(field.kinks)
-    parts = [f"{jumps} switch{'es' * (jumps != 1)}"] * bool(
-        jumps or not (field.kinks or field.edges)
-    )
-    counts = {
-        "kink": len(field.kinks),
-        "mode": field.modes * (field.modes > 1),
-        "transition": len(field.edges),
-    }
-    parts += [f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count]
-    return ", ".join(parts) + " at samples" * bool(field.period)
 
 
 def skeleton(field: PolynomialField) -> Skeleton:

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.further_terms import further_parameters
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient
 
 _CANDIDATES = 60, 320  # tried at once: the fewer, the more samples there are
 _CANDIDATE_SAMPLES = 4e7

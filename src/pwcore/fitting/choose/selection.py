@@ -6,10 +6,10 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import beats, complexity, price, size
 from pwcore.fitting.choose.stepwise import Move, Stepwise
-from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.polynomial import PolynomialField
 
 ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one

@@ -9,10 +9,10 @@ from scipy.special import fdtri
 from pwcore.fitting.choose.prices import LEVEL
 from pwcore.fitting.choose.selection import DROPS, ROUNDS, improved, refitted
 from pwcore.fitting.choose.stepwise import Stepwise
-from pwcore.fitting.field.terms import Coefficient, Parameter, sign
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.terms import Coefficient, Parameter, sign
 
 
 def straightened(fit: Fit) -> Fit:

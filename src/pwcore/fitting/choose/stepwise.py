@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.prices import complexity
 from pwcore.fitting.choose.score_test import ScoreTest
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import pivot_of
-from pwcore.fitting.field.terms import Coefficient, Parameter, Weight, gate, in_order
 from pwcore.fitting.refine.least_squares import inverse
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import Coefficient, Parameter, Weight, gate, in_order
 
 _WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be trusted for less
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
 from pwcore.fitting.choose.forecasts import USEFUL
 from pwcore.fitting.choose.prices import size
 from pwcore.fitting.hidden.forms import Forms

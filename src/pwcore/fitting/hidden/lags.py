@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.optimize import minimize_scalar
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.field.terms import Kind, Lag, Variable, driver, state
 from pwcore.fitting.modes.automaton import find_stays, with_fewest_modes
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
@@ -24,7 +24,7 @@ from pwcore.fitting.propose.start import affine_start, bare_field
 from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.terms import Kind, Lag, Variable, driver, state
 
 _POWERS = np.arange(-2, 3, 0.5)  # of 2, in the times that are tried; in timescales
 _WINDOWS, _SAMPLES = 1000, 10_000

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
+from pwcore.common.types import Array
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
 from pwcore.fitting.choose.lengthening import first_segments, lengthen
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, state
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import on_segments, refine, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient, state
 
 _GROWTHS = 3  # of the segments: so long that only a stable model follows them
 _SLOW = 0.1  # a growth over a whole forecast that still counts as none, as an integrator's may

@@ -10,16 +10,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.lengthening import first_segments
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME, Coefficient, Parameter, cos, driver, monomials, sin
 from pwcore.fitting.hidden.smoother import smoothed
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import bare_field
 from pwcore.fitting.refine.least_squares import refine, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import TIME, Coefficient, Parameter, cos, driver, monomials, sin
 
 _CELLS, _WINDOWS = 64, 1500
 _LENGTHS = 3, 6, 12, 24  # of the windows that are tried, in timescales

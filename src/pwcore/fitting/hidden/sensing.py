@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
+from pwcore.common.types import Array
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import NOISE_FLOOR, Problem
-from pwcore.fitting.prepare.rails import Rails
-from pwcore.types import Array
+from pwcore.model.signals.rails import Rails
 
 _BAND = 3  # standard deviations of the noise
 _PILED = 4  # times as many samples at a limit as beside it. A sinusoid's crest has 2.4

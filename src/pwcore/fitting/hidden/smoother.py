@@ -7,10 +7,10 @@ such as a switch, for the weak form to find. This is the Kalman smoother, as ban
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, state
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient, state
 
 _PUSHES = 10.0 ** np.arange(-2.5, 1.6, 0.5)  # that are tried, in spreads for each timescale
 _KNOWN = 1e4  # the weight of an equation that is known, beside one that is not

@@ -1,4 +1,4 @@
-"""One module for each method of `pwcore.fit`, with a function `identify` and a class `MODEL`.
+"""One module for each method of `pwcore.fit`, with a function `identify`.
 
 They are loaded by name, so that a fit depends on its own method's code alone.
 """

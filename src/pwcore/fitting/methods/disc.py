@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.errors import FitFailure, PwcoreError
-from pwcore.fitting.model import Model
-from pwcore.fitting.names import Names
+from pwcore.common.errors import FitFailure, PwcoreError
+from pwcore.common.hyperplanes import Hyperplane, from_rows, to_rows
+from pwcore.common.solvers.runge_kutta import rk4_step
+from pwcore.common.solvers.single_plane import SinglePlaneSolver
+from pwcore.common.solvers.solution import Event
+from pwcore.common.trajectories import Trajectories
+from pwcore.common.types import Array, Settings
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import Timing
-from pwcore.fitting.prepare.units import Scale, Units
-from pwcore.fitting.present.estimates import Estimate, write_sum
-from pwcore.geometry.candidates import candidate_cloud
-from pwcore.geometry.ransac import recover_plane
-from pwcore.hyperplanes import Hyperplane, from_rows, to_rows
-from pwcore.models.network import Network
-from pwcore.solvers.runge_kutta import rk4_step
-from pwcore.solvers.single_plane import SinglePlaneSolver
-from pwcore.solvers.solution import Event
-from pwcore.training.recipes import fit_trajectories
-from pwcore.trajectories import Trajectories
-from pwcore.types import Array, Settings
+from pwcore.model.interface import Model
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.timing import Timing
+from pwcore.model.signals.units import Scale, Units
+from pwcore.model.text.estimates import Estimate, write_sum
+from pwcore.paper.geometry.candidates import candidate_cloud
+from pwcore.paper.geometry.ransac import recover_plane
+from pwcore.paper.models.network import Network
+from pwcore.paper.training.recipes import fit_trajectories
 
 _STEPS_PER_TIMESCALE = 40
 _MAIN_STEPS, _WARMUP_STEPS, _PIECES = 10, 50, 2000
@@ -121,9 +121,6 @@ class NetworkModel(Model):
     @classmethod
     def from_record(cls, record: Settings, **common: Any) -> "NetworkModel":
         return cls(network=Network.from_record(record["network"]), step=record["step"], **common)
-
-
-MODEL = NetworkModel
 
 
 def identify(

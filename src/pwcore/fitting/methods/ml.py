@@ -6,29 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
+from pwcore.common.errors import PwcoreError
+from pwcore.common.hyperplanes import Hyperplane
 from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.uncertainty import covariance_of, entangled_in, within_brackets
 from pwcore.fitting.choose.progress import skeleton
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import plane
-from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder
 from pwcore.fitting.hidden.linear import best_linear
 from pwcore.fitting.hidden.whole import with_hidden
 from pwcore.fitting.modes.ticks import with_leeways
-from pwcore.fitting.names import Names
+from pwcore.fitting.prepare.naming import with_unmeasured
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.sensors import Repair, Sensors
-from pwcore.fitting.prepare.timing import Timing
 from pwcore.fitting.present.caveats import Caveats, with_edges_named
-from pwcore.fitting.present.hidden import readable
-from pwcore.fitting.present.parts import outline
-from pwcore.fitting.present.polynomial_model import PolynomialModel
-from pwcore.fitting.present.printing import Extent
 from pwcore.fitting.present.readings import Readings
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.refine.likelihood import Fit
@@ -38,9 +30,17 @@ from pwcore.fitting.search.finals import Outcome, best_model
 from pwcore.fitting.search.readings import Freedom, with_direct_shares
 from pwcore.fitting.search.rereading import with_plain_shapes
 from pwcore.fitting.search.rivals import Rival
-from pwcore.hyperplanes import Hyperplane
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import plane
+from pwcore.model.field.terms import TIME
+from pwcore.model.polynomial import PolynomialModel
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.sensors import Repair, Sensors
+from pwcore.model.signals.timing import Timing
+from pwcore.model.text.hidden import readable
+from pwcore.model.text.parts import outline
+from pwcore.model.text.printing import Extent
 
-MODEL = PolynomialModel
 # In timescales. A free run is longer than a segment, so its steps are finer.
 _FREE_RUN_STEP = 1 / 40
 _FORGOTTEN = 5  # times of a lag, after which under 1% is left of an error in its start
@@ -104,7 +104,7 @@ def _forms(problem: Problem, frequency: float | None) -> Forms:
 
 def _model(fit: Fit, names: Names, forms: Forms, hidden: int | None) -> PolynomialModel:
     fit = with_direct_shares(fit, seeks_more=False)
-    names = names.extended(fit.segments.problem)
+    names = with_unmeasured(names, fit.segments.problem)
     problem = (fit := _traced(fit, names.hidden)).segments.problem
     covariance, readings = covariance_of(fit), Readings.of(fit, names, forms.freedom)
     entangled = entangled_in(fit, covariance)
@@ -129,7 +129,7 @@ def _model(fit: Fit, names: Names, forms: Forms, hidden: int | None) -> Polynomi
         polynomial=field,
         covariance=covariance,
         max_step=min(fit.segments.max_step / 2, _FREE_RUN_STEP * problem.timescale),
-        extent=Extent.of(fit.field, problem),
+        extent=Extent.of(fit.field, problem.records.t, problem.guess, problem.records.u),
         residuals_are_noise=fit.is_exact,
         doubt=caveats.doubt,
         visited=_visited(fit, hidden),

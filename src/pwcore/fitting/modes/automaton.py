@@ -7,17 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import (
-    Surface,
-    distance,
-    height,
-    is_flat,
-    pivot_of,
-    plane,
-    row_of,
-)
-from pwcore.fitting.field.terms import CLOCK, TIME, Edge, Weight, guard, reset, state
+from pwcore.common.types import Array
 from pwcore.fitting.modes.clouds import WAVE, Cloud
 from pwcore.fitting.modes.clusters import MAX_MODES, cluster, first_field
 from pwcore.fitting.modes.guards import Guards, Rule, find_guards
@@ -27,7 +17,17 @@ from pwcore.fitting.modes.stays import Stays, joined, labelled
 from pwcore.fitting.modes.ticks import bracketed
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.planes import wider_axes
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import (
+    Surface,
+    distance,
+    height,
+    is_flat,
+    pivot_of,
+    plane,
+    row_of,
+)
+from pwcore.model.field.terms import CLOCK, TIME, Edge, Weight, guard, reset, state
 
 _ROUNDS = 3  # of clustering the pieces, and dividing the record again
 _MOSTLY = 0.7  # of the events, which guards must explain; and of a mode, to be at rest on a stop

@@ -12,12 +12,12 @@ from typing import Self
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, product
-from pwcore.fitting.field.terms import CLOCK, TIME, Term, cos, driver, monomials, sin, times
+from pwcore.common.types import Array
 from pwcore.fitting.modes.handovers import Handovers, flow, inputs_at
 from pwcore.fitting.modes.stays import Stays
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, product
+from pwcore.model.field.terms import CLOCK, TIME, Term, cos, driver, monomials, sin, times
 
 WAVE: list[Term] = [(cos(TIME),), (sin(TIME),)]
 _JITTER = 0.3  # samples: a guard that is looked at only at samples is late by this much, or so

@@ -4,8 +4,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import (
+from pwcore.common.types import Array
+from pwcore.fitting.modes.integrals import Pieces
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Parameter,
@@ -18,8 +20,6 @@ from pwcore.fitting.field.terms import (
     sin,
     times,
 )
-from pwcore.fitting.modes.integrals import Pieces
-from pwcore.types import Array
 
 MAX_MODES = 12
 _PRIORS = 3.0, 2.0, 0.5, 0.2  # of a coefficient of each degree, in its equation's usual rate

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from pwcore.fitting.field.terms import CLOCK
+from pwcore.common.types import Array
 from pwcore.fitting.modes.clouds import WAVE, Cloud
-from pwcore.types import Array
+from pwcore.model.field.terms import CLOCK
 
 # In what one event gains: the price of a surface's first term and of each further one, of its
 # use in one more mode, and of a stay that it would have ended early.

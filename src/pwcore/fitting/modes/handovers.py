@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from pwcore.common.solvers.runge_kutta import rk4_step
+from pwcore.common.types import Array
 from pwcore.fitting.modes.stays import Stays
-from pwcore.solvers.runge_kutta import rk4_step
-from pwcore.types import Array
 
 _SUBSTEPS = 4
 _AT_A_JUMP = 0.35  # samples: the error of a border at which a measured state jumps

@@ -12,15 +12,15 @@ from typing import Self
 
 import numpy as np
 
-from pwcore.fitting.field.course import ranges
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import product
-from pwcore.fitting.field.terms import Coefficient, Term, state
+from pwcore.common.types import Array
 from pwcore.fitting.modes.pieces import divide
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import held
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import product
+from pwcore.model.field.terms import Coefficient, Term, state
+from pwcore.model.kernel.course import ranges
+from pwcore.model.signals.timing import held
 
 _LONGEST, _FEWEST = 4, 64  # timescales and samples, in a part of a piece
 _FINEST = 5e-4  # of a state's spread: the trapezoidal rule's own error hides any less noise

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pwcore.fitting.field.compiling import kernel
-from pwcore.types import Array
+from pwcore.common.types import Array
+from pwcore.model.kernel.compiling import kernel
 
 _OPEN = 96  # pieces that are followed at once
 _DENSITY = 8  # of those that began in each octave of the past, unless they look promising

@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.lengthening import first_segments
 from pwcore.fitting.choose.prices import beats, is_near
 from pwcore.fitting.choose.selection import ROUNDS, race, select
-from pwcore.fitting.field.course import ranges
-from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.modes.integrals import Pieces
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import Records
@@ -24,7 +23,8 @@ from pwcore.fitting.refine.least_squares import (
     settle_starts,
 )
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.kernel.course import ranges
 
 _UNSURE = 0.03  # of a stay, at each end: samples that may belong to its neighbour
 _LAG_ERROR = 0.01  # of its spread: a lag is known from its source, but for an error in its time

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Weight
+from pwcore.common.types import Array
 from pwcore.fitting.modes.clouds import Cloud
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Weight
 
 _SOFTNESS = np.geomspace(0.3, 0.002, 8)  # in samples
 _MISLAID = 0.01  # the chance that an event was put at the wrong sample

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.glitches import Series, is_command, isolated_leaps
-from pwcore.types import Array
 
 _EVIDENT = 5  # standard errors
 

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pwcore.fitting.field.course import ranges
-from pwcore.types import Array
+from pwcore.common.types import Array
+from pwcore.model.kernel.course import ranges
 
 _SLOPES, _BENDS = 9, 21  # in the running medians
 _ODD = 6  # median bends; for Gaussian noise, that is 7 standard deviations of a step

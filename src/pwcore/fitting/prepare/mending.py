@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.records.checking import fill_inputs
+from pwcore.common.records.record import Record
+from pwcore.common.types import Array
 from pwcore.fitting.prepare import glitches
 from pwcore.fitting.prepare.direct import direct_share
 from pwcore.fitting.prepare.glitches import Series
-from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES, fill_inputs
+from pwcore.fitting.prepare.records import GAP, MIN_SAMPLES
 from pwcore.fitting.prepare.resets import follows_a_rule
-from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
-from pwcore.fitting.prepare.timing import Shape
-from pwcore.reading.record import Record
-from pwcore.types import Array
+from pwcore.model.signals.sensors import Fault, Repair, Sensors
+from pwcore.model.signals.timing import Shape
 
 _LEAST_VALUES = 10  # in which a fault can be told from the motion
 _SMALL_JUMP = 0.3  # of the spread; between unrelated runs it is 1.4

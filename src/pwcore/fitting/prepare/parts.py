@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pwcore.common.records.record import Record
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.mending import mend
 from pwcore.fitting.prepare.records import split
-from pwcore.fitting.prepare.sensors import Fault, Repair, Sensors
-from pwcore.reading.record import Record
-from pwcore.types import Array
+from pwcore.model.signals.sensors import Fault, Repair, Sensors
 
 SWEEPING = 0.05  # of a column: a repair that takes more is named in the verdict
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.errors import PwcoreError, suggest
-from pwcore.fitting.field.known import ANY, Known
-from pwcore.fitting.field.tapes import ON_ARRAYS
-from pwcore.fitting.field.terms import (
+from pwcore.common.errors import PwcoreError, suggest
+from pwcore.common.hyperplanes import Hyperplane
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.model.field.known import ANY, Known
+from pwcore.model.field.terms import (
     CLOCK,
     MAX_DEGREE,
     Coefficient,
@@ -27,9 +28,8 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.formulas import Tree, function, nodes, parse
-from pwcore.hyperplanes import Hyperplane
+from pwcore.model.kernel.tapes import ON_ARRAYS
+from pwcore.model.language.formulas import Tree, function, nodes, parse
 
 _MOST_PARTS = 50
 _MULTIPLES = r"\s*\*?\s*(\.\.\.|…)\s*$"  # as in "u ..."

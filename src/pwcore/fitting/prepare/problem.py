@@ -8,11 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from pwcore.errors import PwcoreError
-from pwcore.fitting.field.families import family
-from pwcore.fitting.field.known import NOTHING, Known
-from pwcore.fitting.field.surfaces import Surface, plane
-from pwcore.fitting.field.terms import (
+from pwcore.common.errors import PwcoreError
+from pwcore.common.records.record import MAX_STATES
+from pwcore.common.types import Array
+from pwcore.fitting.prepare import smoothing
+from pwcore.fitting.prepare.records import Records
+from pwcore.model.field.families import family
+from pwcore.model.field.known import NOTHING, Known
+from pwcore.model.field.surfaces import Surface, plane
+from pwcore.model.field.terms import (
     CLOCK,
     Coefficient,
     Kind,
@@ -23,14 +27,10 @@ from pwcore.fitting.field.terms import (
     in_order,
     state,
 )
-from pwcore.fitting.prepare import smoothing
-from pwcore.fitting.prepare.rails import Rails
-from pwcore.fitting.prepare.records import Records
-from pwcore.fitting.prepare.sensors import Sensors
-from pwcore.fitting.prepare.timing import Timing, acting, lead_in, unguided
-from pwcore.fitting.prepare.units import Scale, Units
-from pwcore.reading.record import MAX_STATES
-from pwcore.types import Array
+from pwcore.model.signals.rails import Rails
+from pwcore.model.signals.sensors import Sensors
+from pwcore.model.signals.timing import Timing, acting, lead_in, unguided
+from pwcore.model.signals.units import Scale, Units
 
 _FORGETTING = 3  # times of a lag, after which its start no longer matters
 _DRIVEN = 12  # timescales

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.glitches import Series
-from pwcore.types import Array
 
 _REACH = 3  # samples on either side, over which a state's direction is judged
 

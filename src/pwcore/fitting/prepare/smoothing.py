@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.glitches import resolution
 from pwcore.fitting.prepare.records import Records
-from pwcore.types import Array
 
 _ORDER = 3  # of the derivative that is penalised
 _PENALTIES = 10.0 ** np.arange(-1, 11)

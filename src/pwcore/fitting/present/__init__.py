@@ -1,1 +1,1 @@
-"""Models in the user's units: equations, standard errors and storage."""
+"""What a fit tells its user: the verdict, the warnings and the notes."""

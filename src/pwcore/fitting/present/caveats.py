@@ -6,18 +6,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.check.dependence import Dependence, dependence_in
 from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import error_beyond_data
-from pwcore.fitting.field.bands import bands_of
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import pivot_of
-from pwcore.fitting.field.terms import Coefficient, Kind, Weight, sign
-from pwcore.fitting.names import Names
-from pwcore.fitting.present.equations import term_name
-from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
+from pwcore.model.field.bands import bands_of
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import Coefficient, Kind, Weight, sign
+from pwcore.model.signals.names import Names
+from pwcore.model.text.equations import term_name
+from pwcore.model.text.estimates import Estimate
 
 _FEW_CROSSINGS = 10
 _SETTINGS = 3  # the most levels of an input that has none between them

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
+from pwcore.common.records.record import Record
 from pwcore.fitting.check.advice import advice
 from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.strays import strays_of
 from pwcore.fitting.check.trials import Trial
 from pwcore.fitting.check.verdict import verdict_on
-from pwcore.fitting.model import Model
 from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import measured_samples, usable_stretches
 from pwcore.fitting.present.remarks import Note, remarks, sweeping_repairs, where
-from pwcore.reading.record import Record
+from pwcore.model.interface import Model
 
 _NO_SWITCH = {
     "exact": "No switch found: a smooth field explains the data as well as any.",

@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.check.uncertainty import reading_error
-from pwcore.fitting.names import Names
-from pwcore.fitting.present.estimates import Estimate
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import (
@@ -19,7 +18,8 @@ from pwcore.fitting.search.readings import (
     hides_a_delay,
     reading_directly,
 )
-from pwcore.types import Array
+from pwcore.model.signals.names import Names
+from pwcore.model.text.estimates import Estimate
 
 
 class Readings(NamedTuple):

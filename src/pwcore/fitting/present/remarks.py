@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pwcore.fitting.model import Model
+from pwcore.common.records.record import Record
 from pwcore.fitting.prepare.parts import SWEEPING, Parts
-from pwcore.fitting.prepare.sensors import Fault, Repair
-from pwcore.fitting.prepare.timing import Shape
-from pwcore.reading.record import Record
+from pwcore.model.interface import Model
+from pwcore.model.signals.sensors import Fault, Repair
+from pwcore.model.signals.timing import Shape
 
 _NAMED = 4  # places of each fault
 _FOUND = {

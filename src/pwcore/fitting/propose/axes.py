@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, height
-from pwcore.fitting.field.terms import Variable, driver, state
+from pwcore.common.types import Array
 from pwcore.fitting.propose.weak_form import WeakForm
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, height
+from pwcore.model.field.terms import Variable, driver, state
 
 _QUANTILES = np.linspace(0.015, 0.985, 23)
 _DIRECTIONS = 8  # in the plane of two states

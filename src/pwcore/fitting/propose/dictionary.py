@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import height, product
-from pwcore.fitting.field.terms import Coefficient
+from pwcore.common.types import Array
 from pwcore.fitting.propose.axes import axes_of
 from pwcore.fitting.propose.parts import KINDS, Part, Relay, modes_of_relay
 from pwcore.fitting.propose.weak_form import WeakForm
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import height, product
+from pwcore.model.field.terms import Coefficient
 
 MOST_PARTS = 6
 _NUDGES, _MOST_NUDGES = (0.8, 0.1), 25  # the first and the least, in steps of the grid

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.propose.windows import Windows
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import (
     Coefficient,
     Weight,
     driver,
@@ -16,7 +17,6 @@ from pwcore.fitting.field.terms import (
     times,
     without,
 )
-from pwcore.fitting.propose.windows import Windows
 
 _PLACES = np.linspace(0.03, 0.97, 32)  # quantiles
 

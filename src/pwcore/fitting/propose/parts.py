@@ -11,14 +11,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from pwcore.fitting.field import surfaces
-from pwcore.fitting.field.edits import with_switch
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface
-from pwcore.fitting.field.terms import Kind, Term, Weight, among, cos, gate, kink, sign, times
-from pwcore.fitting.field.transitions import with_relay
+from pwcore.common.types import Array
 from pwcore.fitting.propose.axes import Axis
-from pwcore.types import Array
+from pwcore.model.field import surfaces
+from pwcore.model.field.edits import with_switch
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface
+from pwcore.model.field.terms import Kind, Term, Weight, among, cos, gate, kink, sign, times
+from pwcore.model.field.transitions import with_relay
 
 _TURNS = 3
 _ALIKE = 0.25  # of the spread

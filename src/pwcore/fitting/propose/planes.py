@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, distance, height, plane
-from pwcore.fitting.field.terms import Kind, Term, Variable, driver, monomials, sign, times
+from pwcore.common.types import Array
 from pwcore.fitting.propose.windows import Windows, log_misfit
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, distance, height, plane
+from pwcore.model.field.terms import Kind, Term, Variable, driver, monomials, sign, times
 
 _OFFSETS = 48  # tried at once along each direction
 _RANDOM_DIRECTIONS = 60  # for each state after the first

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import find_peaks
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import height
-from pwcore.fitting.field.terms import Coefficient, reset, state
-from pwcore.fitting.field.transitions import with_impact, with_reset
+from pwcore.common.types import Array
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.weak_form import stretches_of
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import height
+from pwcore.model.field.terms import Coefficient, reset, state
+from pwcore.model.field.transitions import with_impact, with_reset
 
 _REPEATED = 4  # times that a jump must be seen
 _NEAR = 0.1  # of the spread, beyond the noise: how far from its stop a turn may seem to be

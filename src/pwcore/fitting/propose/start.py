@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, is_flat
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, is_flat
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Parameter,
@@ -20,8 +22,6 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.windows import Windows
 
 
 def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import (
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.windows import Windows
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import (
     TIME,
     Coefficient,
     Term,
@@ -16,8 +18,6 @@ from pwcore.fitting.field.terms import (
     state,
     times,
 )
-from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.windows import Windows
 
 # A sinusoid that turns less than this over the data is a parabola with huge, cancelling parts.
 LEAST_TURN = np.pi / 2

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, Variable, state
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient, Variable, state
 
 _NOISE = 0.015  # that a window's mean may keep, as a share of the usual rate
 _NOISE_GAIN = {1: 1.8, 2: 4.5}  # of the bump, by the order of the equation

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import roots_jacobi
 
-from pwcore.fitting.field.course import ranges
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import distance, product
-from pwcore.fitting.field.terms import TIME, Term, Variable, Weight, cos, sin
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import held
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import distance, product
+from pwcore.model.field.terms import TIME, Term, Variable, Weight, cos, sin
+from pwcore.model.kernel.course import ranges
+from pwcore.model.signals.timing import held
 
 MAX_WINDOWS = 5000
 _DIPS = 3  # of a grid of frequencies, that are refined

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.types import Array
 
 BLOCKS = 20
 

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from scipy.linalg import eigh
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rollouts import linearise
-from pwcore.fitting.field.terms import Weight, stiction_of
+from pwcore.common.types import Array
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Weight, stiction_of
+from pwcore.model.kernel.rollouts import linearise
 
 ITERATIONS = 25
 _LEAST_DAMPING, _DAMPING_FACTOR, _TRIES = 1e-10, 30, 6

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.rollouts import paths_and_events
-from pwcore.fitting.field.shooting import EVENT_COLUMNS
-from pwcore.fitting.field.surfaces import height
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import NOISE_FLOOR
 from pwcore.fitting.refine.segments import Segments
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import height
+from pwcore.model.kernel.rollouts import paths_and_events
+from pwcore.model.kernel.shooting import EVENT_COLUMNS
 
 # Past this mean squared error, in noise variances, a segment's cost grows only logarithmically.
 # A rollout that grazes a plane, or starts on its wrong side, then cannot drag the whole fit.

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from pwcore.fitting.field import rollouts
-from pwcore.fitting.field.course import Course, ranges
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.shooting import LOST
+from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import held
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.kernel import rollouts
+from pwcore.model.kernel.course import Course, ranges
+from pwcore.model.kernel.shooting import LOST
+from pwcore.model.signals.timing import held
 
 _CHUNK = 2_000_000  # numbers that one call to the kernel may write, to bound the memory
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, factors, row_of
 from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, factors, row_of
 
 MOST_SWITCHES = 10  # with kinks, when their number is not given
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.comparison import Comparison
 from pwcore.fitting.choose.forecasts import Forecasts
 from pwcore.fitting.choose.lengthening import (
@@ -18,8 +19,6 @@ from pwcore.fitting.choose.lengthening import (
 )
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
@@ -27,7 +26,8 @@ from pwcore.fitting.refine.least_squares import on_segments, refine, settle_star
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.search.constraints import Constraints
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import TIME
 
 _LITTLE_LEFT = 0.025  # of the variance, in the forecasts of a model that slides
 _SAMPLES = 10_000  # to which a long record is thinned until there are finalists

@@ -9,12 +9,12 @@ from numpy.linalg import LinAlgError
 from pwcore.fitting.choose.prices import is_near
 from pwcore.fitting.choose.progress import describe, skeleton
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, race, select
-from pwcore.fitting.field.rollouts import steps_taken
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate, Ranking
 from pwcore.fitting.search.context import Context, Proposer, is_on_track
 from pwcore.fitting.search.proposers import REVISIONS
+from pwcore.model.kernel.rollouts import steps_taken
 
 BUDGET = 3e6  # of the kernel's steps, which are counted in place of seconds so that results repeat
 _BEAM = 2  # candidates of different structure that are built on in each generation

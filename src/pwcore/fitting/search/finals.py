@@ -9,7 +9,6 @@ from pwcore.fitting.choose.lengthening import is_too_long, lengthen
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_unsteady_terms
-from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
@@ -17,6 +16,7 @@ from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.driver import Search
 from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS, friction
 from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
+from pwcore.model.field.polynomial import PolynomialField
 
 _TELLING, _MOST_GROWTHS = 0.3, 2  # an imperfection, and how often segments may grow to show it
 _RUNNERS_UP = 2  # candidates beside the likeliest that are fitted on longer segments

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.fitting.choose.prices import beats
-from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.prepare.timing import Shape, Timing
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.signals.timing import Shape, Timing
 
 _LAPS = 4  # iterations that follow a small change of reading
 _PARABOLAS = 4

@@ -11,7 +11,6 @@ from pwcore.fitting.choose.forecasts import CHARGE, CLEAR, USEFUL, Forecasts
 from pwcore.fitting.choose.lengthening import first_segments, is_too_long, worth_using
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.field.polynomial import PolynomialField
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
@@ -27,6 +26,7 @@ from pwcore.fitting.search.readings import (
     undrift,
     with_direct_shares,
 )
+from pwcore.model.field.polynomial import PolynomialField
 
 _SCANNED, _LAPS = 3000, 4  # samples and iterations, for each delay that is tried
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave

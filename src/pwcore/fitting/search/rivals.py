@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from pwcore.fitting.choose.comparison import lead_over, share_segments
-from pwcore.fitting.choose.progress import Skeleton, skeleton, structure_of
-from pwcore.fitting.field.polynomial import PolynomialField
+from pwcore.fitting.choose.progress import Skeleton, skeleton
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
 from pwcore.fitting.search.constraints import false_curves, obscurity
 from pwcore.fitting.search.driver import Search
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.text.structure import structure_of
 
 _LISTED = 3
 _CLOSE = 3  # parameters' worth of deviance, which longer segments may yet overturn

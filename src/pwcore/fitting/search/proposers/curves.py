@@ -5,9 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pwcore.fitting.field.edits import rows_of, without_curves, without_part
-from pwcore.fitting.field.surfaces import height, pivot_of
-from pwcore.fitting.field.terms import TIME, Coefficient, cos, gate, sin, state
 from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.start import regressed, with_curves
 from pwcore.fitting.propose.waves import span_of, with_sinusoids
@@ -15,6 +12,9 @@ from pwcore.fitting.propose.windows import log_misfit
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
+from pwcore.model.field.edits import rows_of, without_curves, without_part
+from pwcore.model.field.surfaces import height, pivot_of
+from pwcore.model.field.terms import TIME, Coefficient, cos, gate, sin, state
 
 _FEW_TURNS = 3 * math.pi
 _HARDLY_BENT = 1.5  # the argument of a tanh

@@ -5,17 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
-from pwcore.fitting.field.edits import rows_of, with_switch, without_part
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.shooting import EVENT_COLUMNS
-from pwcore.fitting.field.surfaces import Surface, pivot_of
-from pwcore.fitting.field.terms import Coefficient, Variable, gate, sign, state, stiction_of
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.propose.start import regressed, with_jump
 from pwcore.fitting.refine.least_squares import refine, restart_strays, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
+from pwcore.model.field.edits import rows_of, with_switch, without_part
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, pivot_of
+from pwcore.model.field.terms import Coefficient, Variable, gate, sign, state, stiction_of
+from pwcore.model.kernel.shooting import EVENT_COLUMNS
 
 _STICTIONS = 0.25, 0.8  # at 0 the likelihood is flat in it, so it must be tried from farther out
 _IN_REACH = 10  # parameters' worth of deviance, which a refit may yet regain

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import distance, product
-from pwcore.fitting.field.terms import sign
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import distance, product
+from pwcore.model.field.terms import sign
 
 _BESIDE = 0.05  # of the spread: nearer to a step than this, a run may be sliding
 _GUESS = 0.03

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwcore.fitting.choose.selection import refitted
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import Coefficient, driver, kink, sign, state, stiction_of
 from pwcore.fitting.propose.kinks import continuous_across, with_kinks
 from pwcore.fitting.propose.windows import Windows, log_misfit
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import Coefficient, driver, kink, sign, state, stiction_of
 
 _AS_CLOSE = 0.1  # by how much a kink's slopes may fit worse than its parent's, in the logarithm
 _PLACES = 0.1, 0.25, 0.5, 0.75, 0.9  # quantiles

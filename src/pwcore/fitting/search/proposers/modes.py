@@ -4,11 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pwcore.common.types import Array
 from pwcore.fitting.choose.selection import TRIAL_ITERATIONS
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, distance, plane
-from pwcore.fitting.field.terms import TIME
-from pwcore.fitting.field.transitions import without_modes
 from pwcore.fitting.modes.automaton import find_stays, moments, sketches, slides
 from pwcore.fitting.modes.handovers import Handovers
 from pwcore.fitting.modes.stays import Stays
@@ -17,7 +14,10 @@ from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
-from pwcore.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, distance, plane
+from pwcore.model.field.terms import TIME
+from pwcore.model.field.transitions import without_modes
 
 _ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
 _OFFERED = 3  # guards that are tried as switches

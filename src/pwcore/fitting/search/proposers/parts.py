@@ -5,10 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwcore.fitting.field.edits import without_curves
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.terms import TIME
-from pwcore.fitting.field.transitions import without_modes
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.dictionary import Chosen, Dictionary
 from pwcore.fitting.propose.parts import Product
@@ -17,6 +13,10 @@ from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.fitting.refine.least_squares import restart_strays
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
+from pwcore.model.field.edits import without_curves
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.terms import TIME
+from pwcore.model.field.transitions import without_modes
 
 _FAR = 100  # spreads: a run that gets there has blown up
 _SWINGS = 3  # timescales that a trajectory must last, for windows to slide along it

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from pwcore.fitting.field.edits import without_curves
-from pwcore.fitting.field.polynomial import PolynomialField
-from pwcore.fitting.field.surfaces import Surface, factors, is_flat
-from pwcore.fitting.field.terms import TIME, Term, monomials
 from pwcore.fitting.propose.planes import propose, wider_axes
 from pwcore.fitting.propose.start import regressed, with_jump, with_jumps_across
 from pwcore.fitting.refine.least_squares import Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
+from pwcore.model.field.edits import without_curves
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.surfaces import Surface, factors, is_flat
+from pwcore.model.field.terms import TIME, Term, monomials
 
 _OUTSIDERS = 3  # switches other than planes that may start in a race
 

@@ -8,15 +8,15 @@ import numpy as np
 from pwcore.fitting.choose.prices import gain_over
 from pwcore.fitting.choose.selection import DROPS, reselected, safer_start
 from pwcore.fitting.choose.stepwise import Stepwise
-from pwcore.fitting.field.edits import without_curves, without_part
-from pwcore.fitting.field.surfaces import pivot_of
-from pwcore.fitting.field.terms import Coefficient, gate, kink, sign, times, without
-from pwcore.fitting.field.transitions import without_loops, without_modes
 from pwcore.fitting.propose.start import with_jumps_across
 from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
+from pwcore.model.field.edits import without_curves, without_part
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import Coefficient, gate, kink, sign, times, without
+from pwcore.model.field.transitions import without_loops, without_modes
 
 _HARDLY = 0.02  # of the samples, beyond a kink
 _MANY = 3  # switches and kinks

@@ -1,1 +1,0 @@
-"""The fields that `ml` searches, and their compiled rollouts."""

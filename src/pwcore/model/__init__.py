@@ -1,0 +1,1 @@
+"""What a model is: its parts, its kernel, its text in and out, its runs and its storage."""

@@ -1,0 +1,1 @@
+"""A vector field with its switches and transitions, in scaled variables."""

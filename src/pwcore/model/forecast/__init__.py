@@ -1,0 +1,1 @@
+"""A free run beside a record: its start, and its band."""

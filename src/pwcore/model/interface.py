@@ -1,0 +1,99 @@
+"""The model that users hold: its dynamics, with forecasts, pictures and storage."""
+
+import dataclasses
+from abc import abstractmethod
+from dataclasses import asdict, dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwcore.common import storage
+from pwcore.common.errors import PwcoreError
+from pwcore.common.files import PathLike
+from pwcore.common.records.arrays import dates
+from pwcore.common.records.checking import as_records
+from pwcore.common.records.frames import by_name, unpacked
+from pwcore.common.records.record import Record
+from pwcore.common.solvers.solution import Solution
+from pwcore.common.types import Settings
+from pwcore.model.dynamics import Dynamics
+from pwcore.model.forecast.bands import check_level
+from pwcore.model.forecast.predicting import follow
+
+_STORED_AS_THEY_ARE = (
+    *("settings", "warnings", "holdout_nrmse", "opening", "quality", "verdict"),
+    *("residuals_are_noise", "doubt", "lacks_a_state", "rivals"),
+    *("notes", "horizon", "linear_holdout_nrmse", "strays"),
+)
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class Model(Dynamics):
+    """What `pwcore.fit`, `pwcore.parse` and `pwcore.load` return."""
+
+    def predict(
+        self, x: ArrayLike, t: Any = None, inputs: Any = None, band: float | None = None
+    ) -> Solution:
+        """A free run beside a measured trajectory (times, measured states).
+
+        Only its first `opening` samples are used, to estimate the starting state and mode. The
+        measured states are given as their sensors would read them. A data frame may hold the times
+        and the inputs too. With a `band` such as 0.95, the run has `lower` and `upper` limits.
+        """
+        check_level(band)
+        record, stamps = self.record_of(x, t, inputs)
+        run = follow(self, record, band)
+        notes = [
+            f"The sensor of '{name}' drifted in the fit. No drift was taken out here, as it may "
+            "have been zeroed since; any that remains offsets the start."
+            for name, drift in zip(self.names.measured, self.sensors.drifts, strict=False)
+            if drift
+        ]
+        return dataclasses.replace(
+            run, x=self.shown(run.x), dates=stamps, notes=(*run.notes, *notes)
+        )
+
+    def record_of(self, x: Any, t: Any, inputs: Any) -> tuple[Record, Any]:
+        """One trajectory as `predict` takes it, and its times if they are dates."""
+        names, columns = self.names, list(getattr(x, "columns", ()))
+        t = names.time if t is None and names.time in columns else t
+        for spelt in (self.settings.get("input_columns"), names.inputs):
+            inputs = spelt if inputs is None and spelt and {*spelt} < {*columns} else inputs
+        if isinstance(x, list | tuple) and x and np.ndim(x[0]) > 1:
+            raise PwcoreError("Give one trajectory at a time.")
+        x, t, inputs = unpacked(x, t, inputs)
+        x = by_name(x, self.settings.get("columns"), names.measured, strict=True)
+        driven = None if inputs is None else [self._inputs_by_name(inputs)]
+        (record,) = as_records([x], [self._times(t)], driven)
+        if record.y.shape[1] != len(self.noise):
+            raise PwcoreError(f"x must have the columns {', '.join(names.measured)}.")
+        if record.u.shape[1] != len(names.inputs):
+            raise PwcoreError(f"Give the inputs {list(names.inputs)} at each of the times.")
+        return record, dates(t)
+
+    def plot(self, x: ArrayLike, t: Any = None, inputs: Any = None) -> Any:
+        """One figure with the report's pictures, for a trajectory as `predict` takes it."""
+        # By name, so that a change of style does not count as a change to the fit.
+        pictures = import_module("pwcore.uses.measurements.pictures")
+        return pictures.in_one_figure(self, self.record_of(x, t, inputs)[0])
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file that `pwcore.load` reads."""
+        storage.save(path, self.to_record())
+
+    def to_record(self) -> dict[str, Any]:
+        common = {"names": asdict(self.names), "units": asdict(self.units), "noise": self.noise}
+        common |= {name: getattr(self, name) for name in _STORED_AS_THEY_ARE}
+        common["sensors"] = self.sensors.to_record()
+        stamp = {"method": self.method, "seed": self.settings.get("seed")}
+        return {**stamp, "common": common, "own": self._record()}
+
+    @classmethod
+    @abstractmethod
+    def from_record(cls, record: Settings, **common: Any) -> "Model": ...
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """What the subclass adds, for its `from_record`."""

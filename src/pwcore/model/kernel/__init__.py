@@ -1,0 +1,1 @@
+"""The compiled loop that runs any field, with events and sensitivities."""

@@ -1,0 +1,210 @@
+"""The model that the method `ml` returns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pwcore.common.solvers.solution import Event
+from pwcore.common.types import Array, Settings
+from pwcore.model.dynamics import Part
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.field.stored import from_record, is_hybrid, to_record
+from pwcore.model.field.terms import (
+    TIME,
+    Coefficient,
+    Parameter,
+    Variable,
+    Weight,
+    frequency_of,
+    guard,
+    stiction_of,
+)
+from pwcore.model.interface import Model
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import paths_and_events
+from pwcore.model.signals.names import ByName
+from pwcore.model.signals.timing import held
+from pwcore.model.text import hidden
+from pwcore.model.text.equations import Estimates, in_reading_order, symbols_of, term_name
+from pwcore.model.text.estimates import Estimate
+from pwcore.model.text.parts import Describer
+from pwcore.model.text.printing import Extent, Printer, Wave
+from pwcore.model.text.structure import structure_of
+
+_PARAMETER_WORK = 0.1
+NEARBY = 0.2  # of the states' spread
+UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class PolynomialModel(Model):
+    method = "ml"
+
+    polynomial: PolynomialField
+    covariance: Array  # of the polynomial's free parameters
+    max_step: float
+    extent: Extent | None = None
+
+    @property
+    def modes(self) -> int:
+        return self.polynomial.modes
+
+    @property
+    def structure(self) -> str:
+        return structure_of(self.polynomial)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return tuple(Describer(self.printer).parts())
+
+    @property
+    def jumping(self) -> list[int]:
+        return self.polynomial.jumping
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.polynomial.is_smooth
+
+    @property
+    def forcing_frequency(self) -> Estimate | None:
+        return self._estimates[frequency_of(TIME)] if TIME in self.polynomial.waves else None
+
+    @property
+    def forcing(self) -> dict[str, Wave]:
+        """The amplitude and the phase in each equation that is forced, as `equations` has them."""
+        return self.printer.forcing()
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.polynomial.free)
+
+    def coefficients(self) -> dict[str, dict[str, Estimate]]:
+        """The terms of each state's derivative, and of each symbol that `equations` defines."""
+        field, names, shared = self.polynomial, self.names, self._estimates
+
+        def named(estimates: Estimates, keys: list[Parameter], way: int = 1) -> dict[str, Estimate]:
+            spell = partial(term_name, names=names, planes=[*field.switches], hinges=shared.hinges)
+            terms = {key.term: key for key in keys}
+            return {spell(t): estimates.scaled(terms[t], way) for t in in_reading_order(terms)}
+
+        def weights(owner: Variable, way: int = 1) -> dict[str, Estimate]:
+            return named(shared, [Weight(owner, term) for term in shared.terms_of(owner)], way)
+
+        table = {}
+        for mode in range(field.modes):
+            own = Estimates(field, self.covariance, self.units, mode) if mode else shared
+            for row in field.modal_rows if mode else range(field.dim):
+                line = f"{names.states[row]}'" + f" in mode {mode}" * (row in field.modal_rows)
+                table[line] = named(own, [Coefficient(row, term) for term in own.terms(row)])
+        for number, edge in enumerate(field.edges):
+            for place, (label, way) in enumerate(edge.conditions, 1):
+                table[f"T{number}" + f", condition {place}" * (place > 1)] = weights(
+                    guard(label), way
+                )
+        table |= {name: weights(owner) for owner, name in symbols_of(field, names).items()}
+        for row, number in np.argwhere(self.sensors.direct or [[]]):
+            share = self.sensors.direct[row][number], self.sensors.direct_errors[row][number]
+            table.setdefault(f"read in {names.states[row]}", {})[names.inputs[number]] = Estimate(
+                *share
+            )
+        frames = names if self.settings.get("named_by_frames") else None
+        return ByName({line: ByName(terms, frames) for line, terms in table.items()}, frames)
+
+    def equations(self) -> str:
+        return "\n".join(self.printer.lines())
+
+    def sympy(self) -> dict[str, Any]:
+        return self._symbolic().derivatives()
+
+    def _typeset_formulas(self) -> list[str]:
+        return self._symbolic().typeset_formulas() if self.names.formulas else []
+
+    def _symbolic(self) -> Any:
+        from pwcore.model.text.symbolic import Symbolic, symbols  # SymPy is slow to import
+
+        return Symbolic(self.printer, symbols(self.names))
+
+    def varied(self, errors: Array) -> "PolynomialModel":
+        field = self.polynomial
+        return replace(self, polynomial=field.with_vector(field.vector + self._root @ errors))
+
+    @cached_property
+    def _root(self) -> Array:
+        """Of the covariance. A parameter that no data show varies by 1, in the fit's units."""
+        sizes = np.sqrt(self.covariance.diagonal()) + 1e-300
+        values, axes = np.linalg.eigh(self.covariance / sizes / sizes[:, None])
+        return sizes.clip(max=1)[:, None] * axes * np.sqrt(values.clip(0))
+
+    def work_until(self, t: Array) -> Array:
+        steps = np.ceil(np.diff(self.units.time.inward(t)) / self.max_step)
+        return np.append(0, np.cumsum(steps)) * (1 + _PARAMETER_WORK * self.parameter_count)
+
+    def form_notes(self) -> list[str]:
+        return list(hidden.notes(self, self.polynomial))
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return Estimates(self.polynomial, self.covariance, self.units, 0)
+
+    @property
+    def printer(self) -> Printer:
+        extent = self.extent or Extent.guessed(self.polynomial)
+        return Printer(
+            self.polynomial, self.covariance, self.units, self.names, extent, self.sensors
+        )
+
+    def _planes(self) -> list[Array]:
+        return list(self.polynomial.planes.values())
+
+    def _field(self, t: Any, x: Array, u: Array, side: Array, mode: Any) -> Array:
+        return self.polynomial.evaluate(self.polynomial.variables(t, x, u, side, mode))
+
+    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
+        whole, holds = np.array([[0, len(t)]]), held(self.sensors.timings)
+        course = Course.of(t, u, whole, self.max_step, False, holds if len(holds) else False)
+        path, log = paths_and_events(self.polynomial, course, np.append(x0, mode)[None])
+        events = [
+            Event(time, tuple(sides), memory, edge if edge >= 0 else None, bool(contact))
+            for time, (memory, edge, contact, *sides) in zip(
+                log[:, 1].tolist(), log[:, 2:].astype(int).tolist(), strict=True
+            )
+        ]
+        return path[:, :-1], events
+
+    def surprise(self, x: Array) -> Array:
+        counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
+        if self.visited is not None and self.modes > 1:
+            members = self.visited[:, -1:] == np.arange(self.modes)
+            points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
+            for first in range(0, len(points), len(members)):  # in parts, to spare memory
+                part = slice(first, first + len(members))
+                apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
+                rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
+        return -2 * np.log(counts)
+
+    def starts_near(self, guess: Array) -> list[Array]:
+        """Also stuck, on each plane with static friction."""
+        pairs = zip(self.polynomial.planes, self.switches, strict=True)
+        sticky = [plane for label, plane in pairs if stiction_of(label) in self.polynomial.values]
+        return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
+
+    @property
+    def has_only_planes(self) -> bool:
+        return not (self.polynomial.known or self.is_partly_hidden or is_hybrid(self.polynomial))
+
+    def _record(self) -> dict[str, Any]:
+        record = {"covariance": self.covariance, "max_step": self.max_step}
+        record |= {"extent": self.extent._asdict()} if self.extent else {}
+        record |= {} if self.visited is None else {"haunts": self.visited}
+        return record | to_record(self.polynomial)
+
+    @classmethod
+    def from_record(cls, record: Settings, **common: Any) -> "PolynomialModel":
+        sizes = len(common["names"].states), len(common["names"].inputs)
+        own = {name: record[name] for name in ("covariance", "max_step")}
+        own["extent"] = Extent(**record["extent"]) if "extent" in record else None
+        return cls(
+            polynomial=from_record(record, *sizes), visited=record.get("haunts"), **own, **common
+        )

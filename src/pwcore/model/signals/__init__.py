@@ -1,0 +1,1 @@
+"""A model's variables: their names, their units, and how they are measured."""

@@ -1,0 +1,1 @@
+"""The paper's method, tables and figures. It never imports the fit."""

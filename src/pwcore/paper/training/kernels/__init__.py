@@ -1,0 +1,1 @@
+"""The compiled backend's loops. Their plain reference is `pwcore.paper.training.plain`."""

@@ -1,1 +1,0 @@
-"""The compiled backend's loops. Their plain reference is `pwcore.training.plain`."""

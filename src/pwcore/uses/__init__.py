@@ -1,0 +1,1 @@
+"""What is done with a model: its report, its predictions and its exports."""
