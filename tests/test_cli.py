@@ -175,7 +175,7 @@ def test_the_quality_comes_first_and_faults_are_drawn(rig, tmp_path):
     assert done.stdout.startswith("Quality: exact.")
     assert done.stderr.startswith("  searching\n") and "\x1b" not in done.stderr
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (summary["format_version"], summary["quality"]) == (8, "exact")
+    assert (summary["format_version"], summary["quality"]) == (9, "exact")
     page = (tmp_path / "out/report.html").read_text()
     assert "sample 700" in page and 'alt="Sensor faults"' in page
 

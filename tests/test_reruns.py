@@ -85,7 +85,7 @@ def test_the_ransac_tolerance(project):
     [("geometry/ransac.py", "1e-12", "1e-11"), ("geometry/consensus.py", "total = 0", "total = 1")],
 )
 def test_the_ransac_code_or_its_kernel(project, edit):
-    project.edit(f"src/pwcore/{edit[0]}", *edit[1:])
+    project.edit(f"src/pwcore/paper/{edit[0]}", *edit[1:])
     expected = matching(
         project,
         *(pattern.format(r"\w+") for pattern in LEARNED_SWITCH),

@@ -17,8 +17,18 @@ if TYPE_CHECKING:
     from pwcore.common.solvers.transitions import Transition
     from pwcore.fitting import fit
     from pwcore.model.loading import load
+    from pwcore.model.written import parse
 
-__all__ = ["Hyperplane", "PwcoreError", "SimulationError", "Transition", "fit", "load", "simulate"]
+__all__ = [
+    "Hyperplane",
+    "PwcoreError",
+    "SimulationError",
+    "Transition",
+    "fit",
+    "load",
+    "parse",
+    "simulate",
+]
 
 # Loaded on first use, so that a job pays for, and depends on, only the modules that it needs.
 _HOMES = {
@@ -28,6 +38,7 @@ _HOMES = {
     "Transition": "common.solvers.transitions",
     "fit": "fitting",
     "load": "model.loading",
+    "parse": "model.written",
     "simulate": "common.solvers.simulation",
 }
 

@@ -1,6 +1,7 @@
 """What every model can do with no data: tell its structure, give its field, and run."""
 
 import dataclasses
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -41,6 +42,7 @@ class Dynamics(ABC):
     """A Filippov system in the user's units. Subclasses work in the fit's own."""
 
     method: ClassVar[str]
+    blow_up_advice: ClassVar[str] = "A fitted field cannot be trusted far from its data."
 
     names: Names
     units: Units
@@ -124,6 +126,12 @@ class Dynamics(ABC):
 
         It is that of the modes `memory` (...): by default, those most usual near x in the data.
         """
+        self._tell_of_stiction("field")
+        return self._branch(t, x, side, inputs, memory)
+
+    def _branch(
+        self, t: Any, x: ArrayLike, side: ArrayLike, inputs: ArrayLike, memory: Any
+    ) -> Array:
         units, u = self.units, self._checked_inputs(inputs)
         state = np.asarray(x) - self.sensors.direct_part(u, len(self.names.states))
         inward = units.time.inward(t), units.states.inward(state), units.inputs.inward(u)
@@ -137,7 +145,7 @@ class Dynamics(ABC):
     def velocity(self, t: Any, x: Array, inputs: ArrayLike = (), memory: Any = None) -> Array:
         """The field (..., d) on the side that each state (..., d) is on."""
         direct = self.sensors.direct_part(self._checked_inputs(inputs), len(self.names.states))
-        return self.field(t, x, sides(self.switches, x - direct), inputs, memory)
+        return self._branch(t, x, sides(self.switches, x - direct), inputs, memory)
 
     def simulate(
         self,
@@ -154,7 +162,7 @@ class Dynamics(ABC):
             x0 = [x0[name] for name in self.names.states]
         elif isinstance(x0, dict) or isinstance(inputs, str):
             raise PwcoreError(f"Give x0 for {', '.join(self.names.states)}, and inputs as numbers.")
-        (start, times), units = checked_start(x0, self._times(t)), self.units
+        start, times = checked_start(x0, self._times(t))
         if len(start) != len(self.names.states):
             raise PwcoreError(
                 f"x0 must give {', '.join(self.names.states)}; it has {len(start)} values."
@@ -170,20 +178,41 @@ class Dynamics(ABC):
                 f"Give the inputs {list(self.names.inputs)} at each of the {len(times)} times."
             )
         direct = self.sensors.direct_part(u := fill_inputs(times, u), len(start))
-        u = units.inputs.inward(acting(times, u, self.sensors.timings))
-        if memory is not None and np.ndim(memory):
-            raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
-        start = units.states.inward(start - direct[0])
-        mode = self.surprise(start).argmin() if memory is None else self._checked_memory(memory)
-        path, log = self._run(start, int(mode), units.time.inward(times), u)
+        start, u = start - direct[0], acting(times, u, self.sensors.timings)
+        mode = self.starting_mode(start, memory)
+        path, changes = self.suited_to(start, mode, times, u).run_from(start, mode, times, u)
         if (lost := ~np.isfinite(path).all(axis=1)).any():
-            advice = "A fitted field cannot be trusted far from its data."
-            raise SimulationError(
-                "The model blows up", times[max(int(lost.argmax()) - 1, 0)], advice
-            )
-        changes = [dataclasses.replace(e, t=float(units.time.outward(np.array(e.t)))) for e in log]
-        run = Solution.of(times, units.states.outward(path) + direct, changes)
+            time = times[max(int(lost.argmax()) - 1, 0)]
+            raise SimulationError("The model blows up", time, self.blow_up_advice)
+        run = Solution.of(times, path + direct, changes)
         return dataclasses.replace(run, names=(self.names.time, *self.names.states), dates=dates(t))
+
+    def starting_mode(self, x: Array, memory: Any) -> int:
+        """The one that was asked for, or else the usual one at a state (d,)."""
+        if memory is None:
+            return int(self.surprise(self.units.states.inward(x)).argmin())
+        if np.ndim(memory):
+            raise PwcoreError(f"memory must be the one mode to start in; got {memory!r}.")
+        return int(self._checked_memory(memory))
+
+    def suited_to(self, x0: Array, mode: int, t: Array, u: Array) -> Self:
+        """With scales and a step for such a run, unless it has them from data."""
+        return self
+
+    def run_from(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
+        """`_run` in the user's units, with the inputs as they act. It is NaN after a blow-up."""
+        time, states, inputs = self.units.time, self.units.states, self.units.inputs
+        path, log = self._run(states.inward(x0), mode, time.inward(t), inputs.inward(u))
+        changes = [dataclasses.replace(e, t=float(time.outward(np.array(e.t)))) for e in log]
+        return states.outward(path), changes
+
+    def in_run(self, run: int | None) -> Self:
+        """With the values of one fitted trajectory, where parameters differ between them."""
+        return self
+
+    def alternatives(self) -> list[Self]:
+        """One for each such set of values."""
+        return [self]
 
     def latex(self) -> str:
         """The equations as an `aligned` block, with each name as text."""
@@ -193,9 +222,29 @@ class Dynamics(ABC):
             self._typeset_formulas(),
         )
 
-    def sympy(self) -> dict[str, Any]:
-        """Each state's derivative, in symbols that are named as the columns, and `mode`."""
+    def sympy(self, real: bool = False) -> dict[str, Any]:
+        """Each state's derivative, in symbols that are named as the columns, and `mode`.
+
+        With `real`, so are the symbols, and a sign is a `Piecewise`. Derivatives are then plain.
+        """
         raise PwcoreError(f"The method '{self.method}' gives no equations; use 'ml'.")
+
+    def source(self) -> str:
+        """In the model language, to be edited, parsed or fitted again."""
+        raise PwcoreError(f"The method '{self.method}' gives no equations; use 'ml'.")
+
+    @property
+    def has_stiction(self) -> bool:
+        return False
+
+    def _tell_of_stiction(self, method: str) -> None:
+        if self.has_stiction:
+            warnings.warn(
+                f"{method}() leaves out this model's stiction, which is no derivative: a stuck "
+                "state holds beyond what its sign alone would. equations() and source() give the "
+                "breakaway, and simulate() and the exports include it.",
+                stacklevel=3,
+            )
 
     def varied(self, errors: Array) -> Self:
         """With the parameters moved by so many standard errors (parameters,), each independent."""

@@ -4,7 +4,7 @@ import dataclasses
 from abc import abstractmethod
 from dataclasses import asdict, dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,11 @@ _STORED_AS_THEY_ARE = (
 class Model(Dynamics):
     """What `pwcore.fit`, `pwcore.parse` and `pwcore.load` return."""
 
+    @property
+    def as_measured(self) -> Self:
+        """The same model, with the measured columns as its first states."""
+        return self
+
     def predict(
         self, x: ArrayLike, t: Any = None, inputs: Any = None, band: float | None = None
     ) -> Solution:
@@ -43,8 +48,8 @@ class Model(Dynamics):
         and the inputs too. With a `band` such as 0.95, the run has `lower` and `upper` limits.
         """
         check_level(band)
-        record, stamps = self.record_of(x, t, inputs)
-        run = follow(self, record, band)
+        record, stamps = (model := self.as_measured).record_of(x, t, inputs)
+        run = follow(model, record, band)
         notes = [
             f"The sensor of '{name}' drifted in the fit. No drift was taken out here, as it may "
             "have been zeroed since; any that remains offsets the start."
@@ -52,7 +57,7 @@ class Model(Dynamics):
             if drift
         ]
         return dataclasses.replace(
-            run, x=self.shown(run.x), dates=stamps, notes=(*run.notes, *notes)
+            run, x=model.shown(run.x), dates=stamps, notes=(*run.notes, *notes)
         )
 
     def record_of(self, x: Any, t: Any, inputs: Any) -> tuple[Record, Any]:
@@ -77,7 +82,7 @@ class Model(Dynamics):
         """One figure with the report's pictures, for a trajectory as `predict` takes it."""
         # By name, so that a change of style does not count as a change to the fit.
         pictures = import_module("pwcore.uses.measurements.pictures")
-        return pictures.in_one_figure(self, self.record_of(x, t, inputs)[0])
+        return pictures.in_one_figure(model := self.as_measured, model.record_of(x, t, inputs)[0])
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""

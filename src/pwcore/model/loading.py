@@ -1,7 +1,6 @@
 """`pwcore.load`."""
 
 from importlib import import_module
-from typing import Any
 
 from pwcore.common import storage
 from pwcore.common.errors import PwcoreError
@@ -14,6 +13,7 @@ from pwcore.model.signals.units import Scale, Units
 # By name, so that a job depends on the code of its own kind of model alone.
 _CLASSES = {
     "ml": ("pwcore.model.polynomial", "PolynomialModel"),
+    "written": ("pwcore.model.written", "WrittenModel"),
     "disc": ("pwcore.fitting.methods.disc", "NetworkModel"),
 }
 
@@ -26,13 +26,10 @@ def load(path: PathLike) -> Model:
     try:
         module, name = _CLASSES[content["method"]]
         common, model = content["common"], getattr(import_module(module), name)
-        stored = common.pop("names").items()
-        names: Any = {k: v if k in ("time", "hidden") else tuple(v) for k, v in stored}
+        names = Names.from_record(common.pop("names"))
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
         common["sensors"] = Sensors.from_record(common.get("sensors", {}))
         common.setdefault("residuals_are_noise", common.get("quality") == "exact")  # until format 6
-        return model.from_record(
-            content["own"], names=Names(**names), units=Units(**units), **common
-        )
+        return model.from_record(content["own"], names=names, units=Units(**units), **common)
     except (LookupError, TypeError, AttributeError, ValueError):
         raise PwcoreError(f"{path} is not a model; give the model.h5 from `pwcore fit`.") from None

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pwcore.common.solvers.solution import Event
 from pwcore.common.types import Array, Settings
+from pwcore.model.compiled import KernelModel
 from pwcore.model.dynamics import Part
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.stored import from_record, is_hybrid, to_record
@@ -21,35 +21,27 @@ from pwcore.model.field.terms import (
     guard,
     stiction_of,
 )
-from pwcore.model.interface import Model
-from pwcore.model.kernel.course import Course
-from pwcore.model.kernel.rollouts import paths_and_events
 from pwcore.model.signals.names import ByName
-from pwcore.model.signals.timing import held
 from pwcore.model.text import hidden
 from pwcore.model.text.equations import Estimates, in_reading_order, symbols_of, term_name
 from pwcore.model.text.estimates import Estimate
 from pwcore.model.text.parts import Describer
 from pwcore.model.text.printing import Extent, Printer, Wave
+from pwcore.model.text.source import source_of
 from pwcore.model.text.structure import structure_of
-
-_PARAMETER_WORK = 0.1
-NEARBY = 0.2  # of the states' spread
-UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
-class PolynomialModel(Model):
+class PolynomialModel(KernelModel):
     method = "ml"
 
     polynomial: PolynomialField
     covariance: Array  # of the polynomial's free parameters
-    max_step: float
     extent: Extent | None = None
 
     @property
-    def modes(self) -> int:
-        return self.polynomial.modes
+    def scaled_field(self) -> PolynomialField:
+        return self.polynomial
 
     @property
     def structure(self) -> str:
@@ -60,12 +52,8 @@ class PolynomialModel(Model):
         return tuple(Describer(self.printer).parts())
 
     @property
-    def jumping(self) -> list[int]:
-        return self.polynomial.jumping
-
-    @property
-    def is_smooth(self) -> bool:
-        return self.polynomial.is_smooth
+    def has_stiction(self) -> bool:
+        return any(stiction_of(k) in self.polynomial.values for k in self.polynomial.switches)
 
     @property
     def forcing_frequency(self) -> Estimate | None:
@@ -115,8 +103,15 @@ class PolynomialModel(Model):
     def equations(self) -> str:
         return "\n".join(self.printer.lines())
 
-    def sympy(self) -> dict[str, Any]:
-        return self._symbolic().derivatives()
+    def source(self) -> str:
+        return source_of(self.printer)
+
+    def sympy(self, real: bool = False) -> dict[str, Any]:
+        from pwcore.model.text.algebra import with_real_symbols  # SymPy is slow to import
+
+        self._tell_of_stiction("sympy")
+        derivatives = self._symbolic().derivatives()
+        return with_real_symbols(derivatives) if real else derivatives
 
     def _typeset_formulas(self) -> list[str]:
         return self._symbolic().typeset_formulas() if self.names.formulas else []
@@ -137,10 +132,6 @@ class PolynomialModel(Model):
         values, axes = np.linalg.eigh(self.covariance / sizes / sizes[:, None])
         return sizes.clip(max=1)[:, None] * axes * np.sqrt(values.clip(0))
 
-    def work_until(self, t: Array) -> Array:
-        steps = np.ceil(np.diff(self.units.time.inward(t)) / self.max_step)
-        return np.append(0, np.cumsum(steps)) * (1 + _PARAMETER_WORK * self.parameter_count)
-
     def form_notes(self) -> list[str]:
         return list(hidden.notes(self, self.polynomial))
 
@@ -160,29 +151,6 @@ class PolynomialModel(Model):
 
     def _field(self, t: Any, x: Array, u: Array, side: Array, mode: Any) -> Array:
         return self.polynomial.evaluate(self.polynomial.variables(t, x, u, side, mode))
-
-    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
-        whole, holds = np.array([[0, len(t)]]), held(self.sensors.timings)
-        course = Course.of(t, u, whole, self.max_step, False, holds if len(holds) else False)
-        path, log = paths_and_events(self.polynomial, course, np.append(x0, mode)[None])
-        events = [
-            Event(time, tuple(sides), memory, edge if edge >= 0 else None, bool(contact))
-            for time, (memory, edge, contact, *sides) in zip(
-                log[:, 1].tolist(), log[:, 2:].astype(int).tolist(), strict=True
-            )
-        ]
-        return path[:, :-1], events
-
-    def surprise(self, x: Array) -> Array:
-        counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
-        if self.visited is not None and self.modes > 1:
-            members = self.visited[:, -1:] == np.arange(self.modes)
-            points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
-            for first in range(0, len(points), len(members)):  # in parts, to spare memory
-                part = slice(first, first + len(members))
-                apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
-                rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
-        return -2 * np.log(counts)
 
     def starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""

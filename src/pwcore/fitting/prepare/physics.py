@@ -28,8 +28,8 @@ from pwcore.model.field.terms import (
     state,
     times,
 )
-from pwcore.model.kernel.tapes import ON_ARRAYS
-from pwcore.model.language.formulas import Tree, function, nodes, parse
+from pwcore.model.field.trees import Tree, nodes, value_of
+from pwcore.model.language.formulas import parse
 
 _MOST_PARTS = 50
 _MULTIPLES = r"\s*\*?\s*(\.\.\.|…)\s*$"  # as in "u ..."
@@ -167,7 +167,7 @@ class Physics:
         data = {variable: c + s * column for (variable, (c, s)), column in scales}
         for number, (tree, text) in enumerate(self.formulas.items()):
             with np.errstate(all="ignore"):
-                values = function(tree, ON_ARRAYS)(data)
+                values = value_of(tree, data)
                 size = float(np.std(values))
             if not math.isfinite(size):
                 raise PwcoreError(f"The term '{text}' is not finite all through the data.")

@@ -25,8 +25,7 @@ from pwcore.model.field.terms import (
     times,
     without,
 )
-from pwcore.model.kernel.tapes import ON_ARRAYS
-from pwcore.model.language.formulas import Tree, function
+from pwcore.model.field.trees import ON_ARRAYS, Tree, function
 
 ANY = -1  # in place of a row: every equation that is unknown
 Tie = dict[Parameter | None, float]  # the share of each free parameter; under None, the rest

@@ -28,12 +28,14 @@ from pwcore.model.field.terms import (
     guard,
     kink,
     monomials,
+    rate_of,
     reset,
     sign,
     sin,
     state,
     stiction_of,
 )
+from pwcore.model.field.written import RUN, Written
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,11 @@ class PolynomialField:
     period: float = 0.0  # guards are looked at only this often, from the start of a run
     pinned: frozenset[Parameter] = frozenset()  # that may never be freed
     known: Known = NOTHING
+    written: Written | None = None  # which is added to the polynomials
 
     def __post_init__(self) -> None:
-        if self.known:
-            free = {key: value for key, value in self.free.items() if self.known.allows(key)}
+        for rules in filter(None, (self.known, self.written)):
+            free = {key: value for key, value in self.free.items() if rules.allows(key)}
             object.__setattr__(self, "free", free)
 
     @cached_property
@@ -131,7 +134,8 @@ class PolynomialField:
     @cached_property
     def used(self) -> list[Variable]:
         """The variables that some equation has."""
-        return sorted({variable for key in self.coefficients for variable in key.term})
+        own = {variable for key in self.coefficients for variable in key.term}
+        return sorted(own | self.written.variables if self.written else own)
 
     @cached_property
     def kinks(self) -> list[int]:
@@ -149,7 +153,8 @@ class PolynomialField:
     @cached_property
     def modes(self) -> int:
         named = [1 + max(edge.source, edge.target) for edge in self.edges]
-        return max([1, *named, *(v.number.bit_length() for v in self.mode_sets)])
+        named.append(self.written.modes if self.written else 1)
+        return max([*named, *(v.number.bit_length() for v in self.mode_sets)])
 
     @property
     def unpinned(self) -> list[Weight]:
@@ -183,7 +188,7 @@ class PolynomialField:
 
     def with_vector(self, vector: Array) -> Self:
         free = dict(zip(self.free, vector.tolist(), strict=True))
-        rest = self.fixed, self.edges, self.period, self.pinned, self.known
+        rest = self.fixed, self.edges, self.period, self.pinned, self.known, self.written
         return type(self)(self.dim, self.inputs, free, *rest)
 
     def freeing(self, keys: Iterable[Parameter]) -> Self:
@@ -282,7 +287,7 @@ class PolynomialField:
         return self.keeping(lambda key: isinstance(key, Coefficient) or key.owner not in idle)
 
     def variables(
-        self, t: Any, x: Array, u: Array, side: Array | None = None, mode: Any = 0
+        self, t: Any, x: Array, u: Array, side: Array | None = None, mode: Any = 0, run: Any = 0
     ) -> dict[Variable, Any]:
         """Values (...) at states (..., d) and inputs (..., inputs).
 
@@ -292,23 +297,40 @@ class PolynomialField:
         values: dict[Variable, Any] = {state(i): x[..., i] for i in range(self.dim)}
         values |= {driver(i): u[..., i] for i in range(self.inputs)} | {CLOCK: t}
         values |= self.known.values(values)
-        values |= {v: 0 * u[..., v.number] for v in self.used if v.kind == Kind.RATE}
+        values |= {rate_of(i): 0 * u[..., i] for i in range(self.inputs)} | {RUN: run}
+        values |= {
+            key.owner: c for key, c in self.weights.items() if key.owner.kind == Kind.PARAMETER
+        }
+        values |= {each: (each.number >> mode & 1) * 1.0 for each in self.mode_sets}
         for argument, frequency in self.waves.items():
             angle = frequency * (t if argument == TIME else x[..., argument])
             values[cos(argument)], values[sin(argument)] = np.cos(angle), np.sin(angle)
         for label, surface in self.gates.items():
             values[gate(label)] = np.tanh(height(surface, values))
         for index, (label, surface) in enumerate(self.switches.items()):
+            values |= self._formulas_in(surface, values)
             level, given = height(surface, values), side is not None and index < side.shape[-1]
             way = side[..., index] if given else np.where(level >= 0, 1.0, -1.0)  # type: ignore[index]
             values[sign(label)], values[kink(label)] = way, way * level
-        return values | {each: (each.number >> mode & 1) * 1.0 for each in self.mode_sets}
+        for surface in self.guards.values():
+            values |= self._formulas_in(surface, values)
+        return values
+
+    def _formulas_in(self, surface: Surface, values: Mapping[Variable, Any]) -> dict[Variable, Any]:
+        if not self.written:
+            return {}
+        own = [v for term in surface for v in term if v.kind == Kind.WRITTEN]
+        found = self.written.graph.evaluate([v.number for v in own], values)
+        return {v: each + 0 * values[state(0)] for v, each in zip(own, found, strict=True)}
 
     def evaluate(self, variables: Mapping[Variable, Any]) -> Array:
         """The field (..., d)."""
         field = np.zeros((*np.shape(variables[state(0)]), self.dim))
         for (row, term), coefficient in self.coefficients.items():
             field[..., row] += product(term, variables, coefficient)
+        if self.written:
+            for row, rate in enumerate(self.written.graph.evaluate(self.written.rows, variables)):
+                field[..., row] += rate
         return field
 
     def sizes(self, t: Array, x: Array, u: Array, mode: Any = 0) -> Array:

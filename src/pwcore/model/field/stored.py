@@ -19,8 +19,7 @@ from pwcore.model.field.terms import (
     sign,
     state,
 )
-from pwcore.model.kernel.tapes import ON_ARRAYS
-from pwcore.model.language.formulas import Tree
+from pwcore.model.field.trees import ON_ARRAYS, Tree
 
 _PLANES = {Kind.SIGN: "plane", Kind.TANH: "gate"}
 

@@ -29,6 +29,10 @@ class Kind(StrEnum):
     STICTION = "grip"  # by how much the size of a sign may pass 1 before a slide ends
     GUARD = "guard"
     RESET = "reset"  # what an edge adds to a state
+    # Of written equations.
+    WRITTEN = "written"  # a formula, as the argument of a switch, a guard or a reset
+    PARAMETER = "parameter"
+    RUN = "run"  # the number of the trajectory
 
 
 class Variable(NamedTuple):

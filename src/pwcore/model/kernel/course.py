@@ -22,6 +22,8 @@ class Course(NamedTuple):
     drive: Array  # (legs, inputs, 3): each input as a quadratic in the time since the leg began
     spans: Array  # (segments, 2): first and stop leg
     max_step: float
+    u: Array  # (samples, inputs), for a sensor that reads them
+    runs: Array  # (segments,): the trajectory of each, for parameters that differ between those
 
     @classmethod
     def of(
@@ -33,6 +35,7 @@ class Course(NamedTuple):
         skip: bool = True,
         held: Array | bool = False,
         corners: Array | None = None,
+        runs: Array | None = None,
     ) -> Self:
         """Through the segments `bounds` (segments, 2) of times and inputs (samples, inputs).
 
@@ -52,11 +55,13 @@ class Course(NamedTuple):
         if corners is not None and len(corners):
             legs, stops, counts = _split(legs, stops, corners)
         t = np.require(t, float, ["C", "W"])
-        drive = _drive(t, u, legs, held)
-        return cls(t, legs, drive, np.c_[stops - counts, stops], float(max_step))
+        drive, u = _drive(t, u, legs, held), np.require(u, float, ["C", "W"])
+        runs = np.zeros_like(stops) if runs is None else runs
+        return cls(t, legs, drive, np.c_[stops - counts, stops], float(max_step), u, runs)
 
     def part(self, which: Array | slice) -> Self:
-        return self._replace(spans=np.ascontiguousarray(self.spans[which]))
+        spans, runs = (np.ascontiguousarray(each[which]) for each in (self.spans, self.runs))
+        return self._replace(spans=spans, runs=runs)
 
     @property
     def sizes(self) -> Array:

@@ -9,6 +9,7 @@ import math
 from pwcore.model.kernel.compiling import helper, inline
 from pwcore.model.kernel.events import LIFT_OFF, limit_of
 from pwcore.model.kernel.levels import (
+    add_own_slopes,
     add_rows,
     along_normal,
     level_slopes,
@@ -57,7 +58,7 @@ def begin(program: Program, work: Work, step: Step, t: float, mode: int) -> None
     add_rows(work.delay, work.zeros, 0.0, work.zeros, work.width)
     _enter(program, work, step, t, mode, 0.0)
     for switch in range(program.switches):
-        if limit_of(program, switch) > 1 and abs(height_of(program, work, switch)) < STUCK:
+        if limit_of(program, work, switch) > 1 and abs(height_of(program, work, switch)) < STUCK:
             side = work.side[switch]
             _choose_sides(program, work, t, step.start, switch, step.spare)
             if work.side[switch]:
@@ -164,7 +165,7 @@ def _time_breakaway(
     program: Program, work: Work, step: Step, t: float, switch: int, side: int
 ) -> None:
     """Without static friction a slide ends with no jump in the field, so its time is no matter."""
-    sign, limit = work.values[program.first_sign + switch], limit_of(program, switch)
+    sign, limit = work.values[program.first_sign + switch], limit_of(program, work, switch)
     if limit == 1 or abs(abs(sign) - limit) > _ON:
         return
     add_points(program.dim, 0, step.probe, step.start, -_NUDGE, step.first_rate)
@@ -177,6 +178,7 @@ def _time_breakaway(
             changes = shift(work.system, count * count + a * work.width)
             add_rows(work.delay, work.zeros, side / speed, changes, work.width)
     work.delay[program.operands[3 * (program.first_stiction + switch) + 2]] += 1 / speed
+    add_own_slopes(program, work, program.first_limit + switch, 1 / speed, work.delay)
 
 
 @inline
@@ -278,7 +280,7 @@ def _choose_sides(
                 work.sliding[0], work.values[own] = 0, sign  # the other signs stay as they are
                 field_at(program, work, t, x, field)
                 below, above = above, speed_of(program, work, switch, field)
-            holds = abs(below + above) < limit_of(program, switch) * (below - above)
+            holds = abs(below + above) < limit_of(program, work, switch) * (below - above)
             set_side(program, work, switch, 0 if holds else 1 if below + above > 0 else -1)
             if holds:
                 work.values[own] = (below + above) / (below - above)

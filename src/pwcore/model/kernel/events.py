@@ -10,6 +10,7 @@ from pwcore.model.kernel.levels import along_normal, level, speed_of
 from pwcore.model.kernel.program import NONE, Program, Work
 from pwcore.model.kernel.rates import jump_of
 from pwcore.model.kernel.steps import Step, field_at, height_of, move_to, state_at
+from pwcore.model.kernel.tapes import outputs_of
 
 LIFT_OFF = -2
 _PAST = 1e-12  # an event is placed about this far beyond its condition, so that it has happened
@@ -20,9 +21,10 @@ _JUST_AFTER = 0.02  # of a step
 
 
 @inline
-def limit_of(program: Program, switch: int) -> float:
+def limit_of(program: Program, work: Work, switch: int) -> float:
     """The size of its sign at which a slide ends: above 1 for static friction."""
-    return 1 + max(program.weights[program.first_stiction + switch], 0.0)
+    written = work.values[outputs_of(program, program.first_limit + switch)[0]]
+    return 1 + max(program.weights[program.first_stiction + switch] + written, 0.0)
 
 
 @inline
@@ -49,7 +51,7 @@ def _margin(
         if work.side[switch]:
             margin = work.side[switch] * height_of(program, work, switch)
         elif _attracts(program, work, switch):
-            margin = limit_of(program, switch) - abs(work.values[program.first_sign + switch])
+            margin = limit_of(program, work, switch) - abs(work.values[program.first_sign + switch])
         else:
             margin = -1.0
         if margin < least:
@@ -81,7 +83,7 @@ def may_end(program: Program, work: Work, step: Step) -> bool:
     for switch in range(program.switches):
         side = work.side[switch]
         if not side:  # the sign is that of the last stage, near the end
-            size = abs(work.values[program.first_sign + switch]) / limit_of(program, switch)
+            size = abs(work.values[program.first_sign + switch]) / limit_of(program, work, switch)
             if not (_attracts(program, work, switch) and size < _WELL_INSIDE):
                 return True
             continue

@@ -5,7 +5,17 @@ import math
 from pwcore.model.kernel.compiling import helper, inline
 from pwcore.model.kernel.pointers import BLOCK, Pointer, add_block, shift
 from pwcore.model.kernel.program import Program, Work
-from pwcore.model.kernel.tapes import follow
+from pwcore.model.kernel.tapes import (
+    LEVEL,
+    LEVEL_SLOPES,
+    RATES,
+    SPEED_SLOPES,
+    add_parameter_slopes,
+    follow,
+    has_formula,
+    outputs_of,
+    routine_of,
+)
 
 
 @inline
@@ -29,10 +39,12 @@ def normal_of(program: Program, work: Work, argument: int) -> Pointer:
 @inline
 def level(program: Program, work: Work, argument: int) -> float:
     """An argument's value, where `place` has just been. Sets its normal."""
-    dim, values, total = program.dim, work.values, 0.0
-    normal = normal_of(program, work, argument)
+    dim, values, outputs = program.dim, work.values, outputs_of(program, argument)
+    if has_formula(program, argument):
+        follow(program, work, routine_of(argument, LEVEL))
+    total, normal = values[outputs[0]], normal_of(program, work, argument)
     for i in range(dim + 1):
-        normal[i] = work.zeros[i]  # a constant would become a call to memset
+        normal[i] = values[outputs[1 + i]]
     for k in range(program.weight_starts[argument], program.weight_starts[argument + 1]):
         a, b, weight = program.operands[3 * k], program.operands[3 * k + 1], program.weights[k]
         total += weight * values[a] * values[b]
@@ -81,8 +93,7 @@ def place(program: Program, work: Work, t: float, x: Pointer) -> None:
         elif curve < program.curves - program.formulas:
             values[first] = values[program.first_sign + argument] * height
         else:
-            formula = curve - program.curves + program.formulas
-            values[first] = follow(program, work, formula, normal_of(program, work, argument))
+            values[first] = height
 
 
 @inline
@@ -95,6 +106,8 @@ def _clock(program: Program, work: Work) -> tuple[float, float, int]:
 @inline
 def add_own_slopes(program: Program, work: Work, argument: int, scale: float, out: Pointer) -> None:
     """Add a multiple of an argument's derivatives in the parameters to a row (width,)."""
+    if has_formula(program, argument):
+        add_parameter_slopes(program, work, routine_of(argument, LEVEL_SLOPES), scale, out)
     for k in range(program.weight_starts[argument], program.weight_starts[argument + 1]):
         a, b = program.operands[3 * k], program.operands[3 * k + 1]
         out[program.operands[3 * k + 2]] += scale * work.values[a] * work.values[b]
@@ -124,6 +137,8 @@ def speed_slopes(
     """The sensitivities (width,) of an argument's speed, at a point that has this rate."""
     dim, width, values = program.dim, work.width, work.values
     _through_normal(program, work, argument, shift(rate, dim), out)
+    if has_formula(program, argument):
+        _add_formula_bends(program, work, argument, point, rate, out)
     for k in range(program.weight_starts[argument], program.weight_starts[argument + 1]):
         a, b, weight = program.operands[3 * k], program.operands[3 * k + 1], program.weights[k]
         pace = rate[a - 1] if 0 < a <= dim else work.paces[a]
@@ -135,3 +150,18 @@ def speed_slopes(
         elif a >= first_curve(program):
             t, frequency, column = _clock(program, work)
             out[column] += weight * (pace / frequency - frequency * t * values[a])
+
+
+@helper
+def _add_formula_bends(
+    program: Program, work: Work, argument: int, point: Pointer, rate: Pointer, out: Pointer
+) -> None:
+    """What a formula's speed gains as its normal turns, with the state and with the parameters."""
+    dim, width = program.dim, work.width
+    for i in range(dim):
+        work.values[program.first_register + RATES + i] = rate[i]
+    follow(program, work, routine_of(argument, LEVEL))
+    add_parameter_slopes(program, work, routine_of(argument, SPEED_SLOPES), 1.0, out)
+    bends = shift(outputs_of(program, argument), 2 + dim)
+    for i in range(dim):
+        add_rows(out, out, work.values[bends[i]], shift(point, dim + i * width), width)

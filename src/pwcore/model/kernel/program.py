@@ -1,8 +1,9 @@
 """What the rollout kernel reads, and what it keeps while it runs.
 
 The *values* are 1, the states, the inputs, their rates, the time, two for each curve, one for each
-set of modes, a sign for each switch, and then the products of these. An *argument* is a weighted
-sum of products of two values: a switch, a guard, what a curve is taken of, or a reset's change.
+set of modes, a sign for each switch, the products of these, and then the *registers* of formulas.
+An *argument* is a weighted sum of products of two values, and perhaps a formula: a switch, a guard,
+what a curve is taken of, a reset's change, a written stiction, or a sensor's reading.
 """
 
 from typing import NamedTuple
@@ -29,6 +30,13 @@ class Program(NamedTuple):
     first_sign: int  # among the values
     first_stiction: int  # among the weights: one for each switch
     first_reset: int  # among the arguments: d for each edge
+    first_limit: int  # likewise: one stiction for each switch, and a reading for each state
+    first_register: int  # among the values
+    registers: int
+    first_number: int  # among the weights: the parameters and the constants of formulas
+    numbers: int
+    tolerance: float  # of a step's error; 0 for steps that do not adapt, and no written rows
+    effort: float  # how many steps it may then take for one that was planned
     bent: bool  # whether some surface is curved, or moves
     period: float  # between the instants at which guards are looked at; 0 for all the time
     factors: Pointer  # (products, 2): the two earlier values that make each product
@@ -44,9 +52,11 @@ class Program(NamedTuple):
     members: Pointer  # (sets,): a bit for each mode
     routes: Pointer  # (edges, 4): source, target, and first and stop condition
     conditions: Pointer  # (conditions, 3): an edge, a guard, and the sign that it must have
-    tape: Pointer  # (steps, 3), of the formulas: see `tapes`
-    tape_starts: Pointer  # (formulas + 1,)
-    tape_numbers: Pointer  # (steps, 2)
+    tape: Pointer  # (steps, 4): see `tapes`
+    routine_starts: Pointer  # (2 routines + 1,): where the steps begin, and where the list does
+    row_values: Pointer  # (d,): the place of each row's formula
+    row_slopes: Pointer  # (variables, d): likewise, of its derivatives
+    outputs: Pointer  # (arguments, 2 d + 2): see `tapes.outputs_of`
     coefficients: Pointer  # (entries,)
     slopes: Pointer  # (slopes,)
     weights: Pointer  # (weights,)
@@ -67,5 +77,5 @@ class Work(NamedTuple):
     row: Pointer  # (width,), as scratch
     approaches: Pointer  # (surfaces, 2), as scratch
     system: Pointer  # (switches, switches + max(width, BLOCK))
-    tape: Pointer  # as scratch
+    stiffest: Pointer  # the direction (d,) in which the field changes fastest, and how fast
     zeros: Pointer  # (d * width + d,)

@@ -18,6 +18,7 @@ from pwcore.model.kernel.levels import (
 )
 from pwcore.model.kernel.pointers import BLOCK, Pointer, add_block, shift
 from pwcore.model.kernel.program import Program, Work
+from pwcore.model.kernel.tapes import FIELD, FIELD_SLOPES, add_parameter_slopes, follow
 
 _NEWTON_STEPS = 8
 
@@ -30,17 +31,20 @@ def jump_of(program: Program, work: Work, switch: int) -> Pointer:
 
 @inline
 def _multiply(program: Program, work: Work) -> None:
+    """Set the products, and the written rows."""
     values, factors = work.values, program.factors
     products = shift(values, program.first_sign + program.switches)
     for k in range(program.products):
         products[k] = values[factors[2 * k]] * values[factors[2 * k + 1]]
+    if program.tolerance:
+        follow(program, work, FIELD)
 
 
 @inline
 def _differentiate(program: Program, work: Work, variable: int) -> None:
     out = shift(work.jacobian, variable * program.dim)
     for i in range(program.dim):
-        out[i] = work.zeros[i]  # a constant would become a call to memset
+        out[i] = work.values[program.row_slopes[variable * program.dim + i]]
     for k in range(program.slope_starts[variable], program.slope_starts[variable + 1]):
         out[program.slope_rows[k]] += program.slopes[k] * work.values[program.slope_terms[k]]
 
@@ -59,7 +63,7 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
     for _ in range(_NEWTON_STEPS):
         _multiply(program, work)
         for i in range(dim):
-            total = 0.0
+            total = values[program.row_values[i]]
             for k in range(program.row_starts[i], program.row_starts[i + 1]):
                 total += program.coefficients[k] * values[program.terms[k]]
             out[i] = total
@@ -115,9 +119,11 @@ def tangent(program: Program, work: Work, point: Pointer, rate: Pointer) -> None
     count, z, out = work.sliding[0], shift(point, dim), shift(rate, dim)
     if count:
         _multiply(program, work)  # with the signs that were found
+    add_rows(out, work.zeros, 0.0, work.zeros, dim * width)
+    if program.tolerance:
+        add_parameter_slopes(program, work, FIELD_SLOPES, 1.0, out)
     for k in range(dim + 2 * program.curves):
         _differentiate(program, work, 1 + k + (2 * program.inputs + 1) * (k >= dim))
-    add_rows(out, work.zeros, 0.0, work.zeros, dim * width)
     for curve in range(program.curves):
         first, argument = first_curve(program) + 2 * curve, program.curve_arguments[curve]
         normal = normal_of(program, work, argument)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from pwcore.model.kernel.compiling import helper, inline
 from pwcore.model.kernel.levels import add_rows
 from pwcore.model.kernel.pointers import Pointer, shift
-from pwcore.model.kernel.program import Work
+from pwcore.model.kernel.program import Program, Work
 from pwcore.model.kernel.steps import Step, blend, cubic
+from pwcore.model.kernel.tapes import has_formula
 
 
 class Residuals(NamedTuple):
@@ -26,8 +27,14 @@ class Residuals(NamedTuple):
 
 
 @inline
+def reading_of(program: Program, row: int) -> int:
+    """The argument that a state stands for, if that has a formula."""
+    return program.first_limit + program.switches + row
+
+
+@inline
 def compare(
-    dim: int,
+    program: Program,
     work: Work,
     step: Step,
     out: Residuals,
@@ -39,8 +46,10 @@ def compare(
     row: int,
 ) -> int:
     """Take in `count` samples from `first` on, at shares of the step. Returns the next free row."""
-    reduce = work.width > 0 and count > 4
+    dim, reduce = program.dim, work.width > 0 and count > 4
     for i in range(out.measured):
+        if has_formula(program, reading_of(program, i)):
+            continue
         a, b, c, d = cubic(step, h, i)
         total = n = s1 = s2 = s3 = s4 = s5 = s6 = r0 = r1 = r2 = r3 = 0.0
         low, high, fold = out.rails[i], out.rails[out.measured + i], out.rails[2 * out.measured + i]
@@ -103,6 +112,12 @@ def _emit(
     scaled = scale * a, scale * b, scale * c, scale * d
     blend(step, h, scaled, dim + i * width, width, work.zeros, own)
     own[0] = scale * residual
+    add_to_blocks(dim, width, out, segment, own)
+
+
+@inline
+def add_to_blocks(dim: int, width: int, out: Residuals, segment: int, own: Pointer) -> None:
+    """Take a row into the normal equations of its segment's start."""
     for j in range(dim):
         block = shift(out.blocks, (segment * dim + j) * width)
         add_rows(block, block, own[1 + j], own, width)

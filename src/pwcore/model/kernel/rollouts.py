@@ -18,7 +18,6 @@ from pwcore.model.kernel.residuals import Residuals
 from pwcore.model.kernel.shooting import EVENT_COLUMNS, Trace, shoot
 from pwcore.model.kernel.steps import Step
 from pwcore.model.kernel.tables import program_of
-from pwcore.model.kernel.tapes import SCRATCH
 
 _NONE = np.empty(0)
 
@@ -50,6 +49,11 @@ def paths_and_events(
     if count > room > 0:
         return paths_and_events(field, course, starts, count)
     return states, events[:count]
+
+
+def is_too_stiff(field: PolynomialField, course: Course, starts: Array) -> bool:
+    """Whether a rollout ends early because its steps must be too short."""
+    return bool(_shoot(_program(field, False), 0, course, starts)[3])
 
 
 def squares(field: PolynomialField, course: Course, starts: Array, y: Array, rails: Array) -> Array:
@@ -99,17 +103,15 @@ def _shoot(
     starts: Array,
     residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 5),
     trace: tuple[Array, Array] = (_NONE, _NONE),
-) -> tuple[int, int]:
+) -> tuple[int, int, int, int]:
     variables = program.first_sign + program.switches
     arguments = len(program.weight_starts)
-    sizes = program.dim, program.inputs, program.switches, arguments, variables, program.products
-    work, step, moments, shares = _scratch(
-        threading.get_ident(), *sizes, len(program.tape) // 3, width
-    )
+    sizes = program.dim, program.inputs, program.switches, arguments, variables
+    values = program.first_register + program.registers
+    work, step, moments, shares = _scratch(threading.get_ident(), *sizes, values, width)
     states, events = trace
     legs = int((course.spans[:, 1] - course.spans[:, 0]).sum())
-    _METER.steps += legs * max(1 / course.max_step, 1) * (1 + width // BLOCK)
-    return shoot(
+    counts = shoot(
         program,
         work,
         step,
@@ -118,6 +120,8 @@ def _shoot(
         Residuals(residuals[0].shape[1], *(part.ravel() for part in residuals), moments),  # type: ignore[call-arg]
         Trace(states.size > 0, len(events), states.ravel(), events.ravel(), shares),
     )
+    _METER.steps += max(legs * max(1 / course.max_step, 1), counts[2]) * (1 + width // BLOCK)
+    return counts
 
 
 @lru_cache(maxsize=16)
@@ -128,14 +132,13 @@ def _scratch(
     switches: int,
     arguments: int,
     variables: int,
-    products: int,
-    steps: int,
+    values: int,
     width: int,
 ) -> tuple[Work, Step, Array, Array]:
     point = dim * (1 + width) + BLOCK
     work = Work(
         width=width,
-        values=np.ones(variables + products),
+        values=np.ones(values),
         paces=np.append(0.0, np.ones(variables)),
         normals=np.zeros(arguments * (dim + 1)),
         jacobian=np.zeros(variables * dim),
@@ -148,7 +151,7 @@ def _scratch(
         row=np.zeros(width),
         approaches=np.zeros(2 * arguments),
         system=np.zeros(switches * (switches + max(width, BLOCK))),
-        tape=np.zeros(SCRATCH * steps),
+        stiffest=np.zeros(dim + 1),
         zeros=np.zeros(point),
     )
     return (

@@ -1,4 +1,4 @@
-"""Rollouts of a piecewise-polynomial field, with their sensitivities.
+"""Rollouts of a piecewise-smooth field, with their sensitivities.
 
 RK4 between events; events and samples on each step's cubic; the saltation matrix across events. The
 plain references are `pwcore.simulate` and finite differences.
@@ -7,16 +7,21 @@ plain references are `pwcore.simulate` and finite differences.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pwcore.common.types import Array
 from pwcore.model.kernel.compiling import helper, inline, kernel
+from pwcore.model.kernel.control import begin_control, room_of
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.crossing import begin, cross, hold_on
 from pwcore.model.kernel.events import first_event, first_tick, may_end
 from pwcore.model.kernel.levels import add_rows
 from pwcore.model.kernel.pointers import Pointer, pointers, shift
 from pwcore.model.kernel.program import NONE, Program, Work
-from pwcore.model.kernel.residuals import Residuals, compare
+from pwcore.model.kernel.readings import compare_reading, read
+from pwcore.model.kernel.residuals import Residuals, compare, reading_of
 from pwcore.model.kernel.steps import Step, add_points, advance, blend, state_at
+from pwcore.model.kernel.tapes import has_formula, load
 
 LOST = 1e4  # the error of each sample after a blow-up
 _BLOWN_UP = 1e8
@@ -26,6 +31,9 @@ _HUGE = 1e40  # a sum of squared sensitivities that would drown all the others
 _MAX_EVENTS = 12
 _BOUNCE = 1 / 16  # what an impact counts among them, since a stop is reached through many
 _SAME_TICK = 0.01  # of a period: a sample this soon after a tick was taken before it
+# Where steps adapt: the share of its room that a step takes, and the limits of one change.
+_CAUTION, _LEAST_CHANGE, _MOST_CHANGE = 0.8, 0.2, 2.0
+_CREDIT = 10  # planned steps whose effort may be spent in advance
 EVENT_COLUMNS = 5  # the segment, the time, the mode, the edge taken, and whether a stop is touched
 
 
@@ -48,8 +56,9 @@ def shoot(
     starts: Array,
     residuals: Residuals,
     record: Trace,
-) -> tuple[int, int]:
-    """Roll each segment from its start. Returns the numbers of rows and of events.
+) -> tuple[int, int, int, int]:
+    """Roll each segment from its start. Returns the numbers of rows, of events, of steps that
+    adapted, and of segments that were too stiff to finish.
 
     A start (d + 1,) is a state and a mode. A segment that blows up, or whose sensitivities do,
     leaves no rows.
@@ -57,7 +66,7 @@ def shoot(
     program, work, step = pointers(tables), pointers(scratch), pointers(points)
     course, out, trace = pointers(steps), pointers(residuals), pointers(record)
     dim, width, times = program.dim, work.width, course.t
-    row = logged = written = 0
+    row = logged = written = adapted = stalled = 0
     for segment in range(len(starts)):
         first_leg, stop_leg = course.spans[2 * segment], course.spans[2 * segment + 1]
         sample, stop = course.legs[2 * first_leg], course.legs[2 * stop_leg - 1] + 1
@@ -69,23 +78,39 @@ def shoot(
         t, first_row, offset = times[sample], row, written - sample
         written += stop - sample
         leg, pieces = first_leg, _begin_leg(program, work, course, first_leg)
+        load(program, work, course.runs[segment])
+        begin_control(program, work)
         begin(program, work, step, t, int(starts[segment, dim]))
         logged = _log(program, work, trace, logged, segment, t, NONE)
 
-        events, end, tick, sound = 0.0, t, t, True
+        events, end, planned_end, tick, sound = 0.0, t, t, t, True
+        allowed, credit = course.max_step / 4, _CREDIT * program.effort
         while sample < stop:
             if not events:  # a new step, and perhaps a new leg
-                if not pieces:
-                    leg += 1
-                    pieces = _begin_leg(program, work, course, leg)
-                pieces -= 1
-                goal = times[course.legs[2 * leg + 1]]
-                end = goal - (goal - t) * pieces / (pieces + 1)
+                if end == planned_end:
+                    if not pieces:
+                        leg += 1
+                        pieces = _begin_leg(program, work, course, leg)
+                    pieces -= 1
+                    goal = times[course.legs[2 * leg + 1]]
+                    planned_end = goal - (goal - t) * pieces / (pieces + 1)
+                    credit += program.effort
+                end = _end_of_step(t, planned_end, allowed) if program.tolerance else planned_end
                 bound = program.bent and (work.sliding[0] > 0 or work.status[1] != NONE)
                 if bound and hold_on(program, work, step, t, end - t):
                     logged = _log(program, work, trace, logged, segment, t, NONE)
             h = end - t
             advance(program, work, step, t, h)
+            if program.tolerance and h > 0:
+                room, adapted, credit = room_of(program, work, step, t, h), adapted + 1, credit - 1
+                change = min(max(_CAUTION * room, _LEAST_CHANGE), _MOST_CHANGE)
+                allowed = max(allowed, h * change) if change == _MOST_CHANGE else h * change
+                if credit < 0 or t + allowed == t:
+                    sound, stalled = False, stalled + (credit < 0)
+                    break
+                if room < 1:
+                    end = t + allowed
+                    continue
             for i in range(dim):
                 sound &= abs(step.end[i]) < _BLOWN_UP
             sound &= events < _MAX_EVENTS or not out.measured
@@ -104,12 +129,23 @@ def shoot(
             while sample + count < stop and times[sample + count] <= seen:
                 trace.shares[count] = min((times[sample + count] - t) * rate, share)
                 count += 1
-            row = compare(dim, work, step, out, trace.shares, sample, count, h, segment, row)
+            row = compare(program, work, step, out, trace.shares, sample, count, h, segment, row)
             for k in range(count if trace.keep_paths else 0):
                 path = shift(trace.paths, (offset + sample + k) * (dim + 1))
                 for i in range(dim):
                     path[i] = state_at(step, h, i, trace.shares[k])
                 path[dim] = work.status[0]
+            for k in range(count if program.tolerance else 0):
+                for i in range(dim):
+                    if has_formula(program, reading_of(program, i)):
+                        at, passed = sample + k, trace.shares[k]
+                        value = read(program, work, step, course, at, h, passed, i)
+                        if trace.keep_paths:
+                            trace.paths[(offset + at) * (dim + 1) + i] = value
+                        error = out.y[at * out.measured + i] - value if out.measured else math.nan
+                        row = compare_reading(
+                            program, work, step, out, error, h, passed, segment, i, row
+                        )
             sample, t = sample + count, reached
             if cause == NONE:
                 add_points(dim, width, step.start, work.zeros, 1.0, step.end)
@@ -136,7 +172,14 @@ def shoot(
         if not sound:
             row = first_row
             add_rows(block, work.zeros, 0.0, work.zeros, dim * width)
-    return row, logged
+    return row, logged, adapted, stalled
+
+
+@inline
+def _end_of_step(t: float, planned_end: float, allowed: float) -> float:
+    """Of the first of some equal steps."""
+    parts = (planned_end - t) / allowed
+    return planned_end if parts <= 1 else t + (planned_end - t) / np.ceil(parts)
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.common.types import Array
+from pwcore.model.field.graph import ZERO, Graph, Node
 from pwcore.model.field.known import Known
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import is_flat
@@ -15,6 +16,7 @@ from pwcore.model.field.terms import (
     Kind,
     Parameter,
     Term,
+    Variable,
     Weight,
     cos,
     divisors,
@@ -31,8 +33,9 @@ from pwcore.model.field.terms import (
     stiction_of,
     without,
 )
+from pwcore.model.field.written import Written
 from pwcore.model.kernel.program import Program
-from pwcore.model.kernel.tapes import record
+from pwcore.model.kernel.recording import Recorder, Tape, blank_tape
 
 
 class _Layout(NamedTuple):
@@ -41,15 +44,17 @@ class _Layout(NamedTuple):
     program: Program
     sources: Array  # (2, numbers): the coefficients, the slopes, then the weights
     powers: Array  # (numbers,): a slope's factor
+    constants: list[float]  # of formulas, which follow those numbers
 
 
 def program_of(field: PolynomialField, parameters: bool) -> Program:
     """With columns for the free parameters, or else for the start alone. It may have no ties."""
     keys = tuple(field.free), tuple(field.fixed)
-    rest = field.edges, field.period, field.known, parameters
+    rest = field.edges, field.period, field.known, field.written, parameters
     layout = _layout(field.dim, field.inputs, *keys, *rest)
     parts = np.array([0.0, *field.free.values(), *field.fixed.values()])[layout.sources]
     numbers, program = (parts[0] + parts[1]) * layout.powers, layout.program
+    numbers = np.append(numbers, layout.constants) if layout.constants else numbers
     entries, slopes = len(program.terms), len(program.slope_rows)
     tables = numbers[:entries], numbers[entries : entries + slopes], numbers[entries + slopes :]
     return Program(*program[:-3], *tables)
@@ -64,9 +69,11 @@ def _layout(
     edges: tuple[Edge, ...],
     period: float,
     known: Known,
+    written: Written | None,
     parameters: bool,
 ) -> _Layout:
-    field = PolynomialField(dim, inputs, dict.fromkeys(free, 0.0), dict.fromkeys(fixed, 0.0))
+    zeros = dict.fromkeys(free, 0.0), dict.fromkeys(fixed, 0.0)
+    field = PolynomialField(dim, inputs, *zeros, written=written)
     variables = [*map(state, range(dim)), *map(driver, range(inputs))]
     variables += [*map(rate_of, range(inputs)), CLOCK]
     variables += [wave(argument) for argument in field.waves for wave in (cos, sin)]
@@ -86,18 +93,20 @@ def _layout(
     smooth = [*map(cos, field.waves), *map(gate, field.gates)]
     owners = [*surfaces, *smooth, *(reset(k, i) for k in range(len(edges)) for i in range(dim))]
     owners += formulas  # which have no weights, but a gradient
-    parts = [[Weight(owner, term) for term in field.arguments.get(owner, ())] for owner in owners]
+    parts = [
+        [Weight(owner, term) for term in field.arguments.get(owner, ()) if not _is_written(term)]
+        for owner in owners
+    ]
+    parts += [[]] * (len(field.switches) + dim)
     weights = [*(key for part in parts for key in part), *map(stiction_of, field.switches)]
     stops = np.cumsum([len(edge.conditions) for edge in edges], dtype=int).tolist()
-    numbers: list[Parameter] = [*entries, *(key for *_, key in slopes), *weights]
     where_free = {key: 1 + k for k, key in enumerate(free)}
     where_fixed = {key: 1 + len(free) + k for k, key in enumerate(fixed)}
     column = {key: dim + k for key, k in where_free.items()} if parameters else {}
 
-    tape: list[tuple] = []
-    leaves = {v: (place[v,], *scale) for v, scale in known.scales.items() if (v,) in place}
-    trees = [("/", known.formulas[v.number], ("number", known.scales[v][1])) for v in formulas]
-    tape_stops = [1 + record(tree, leaves, tape) for tree in trees]
+    tape = _tape(field, known, owners, place, column)
+    weights_and_numbers = [*weights, *(Weight(each, ()) for each in tape.parameters)]
+    numbers: list[Parameter] = [*entries, *(key for *_, key in slopes), *weights_and_numbers]
 
     def table(values: list) -> Array:
         return np.array(values, dtype=np.int64).ravel()
@@ -117,6 +126,13 @@ def _layout(
         first_sign=1 + len(variables) - len(field.switches),
         first_stiction=len(weights) - len(field.switches),
         first_reset=len(surfaces) + len(smooth),
+        first_limit=len(owners),
+        first_register=len(place),
+        registers=tape.registers,
+        first_number=len(weights),
+        numbers=len(tape.parameters) + len(tape.constants),
+        tolerance=written.tolerance if written else 0.0,
+        effort=written.effort if written else 0.0,
         bent=not all(is_flat(field.arguments[owner]) for owner in surfaces),
         period=float(period),
         factors=table([place[part] for term in products for part in (term[:-1], term[-1:])]),
@@ -142,13 +158,51 @@ def _layout(
                 for label, way in edge.conditions
             ]
         ),
-        tape=table([step[:3] for step in tape]),
-        tape_starts=table([0, *tape_stops]),
-        tape_numbers=np.array([step[3:] for step in tape], dtype=float).ravel(),
+        **tape.tables,
         coefficients=None,
         slopes=None,
         weights=None,
     )
     sources = table([[where.get(key, 0) for key in numbers] for where in (where_free, where_fixed)])
-    powers = [1] * len(entries) + [key.term.count(v) for _, v, key in slopes] + [1] * len(weights)
-    return _Layout(program, sources.reshape(2, -1), np.array(powers, dtype=float))
+    powers = np.ones(len(numbers))
+    powers[len(entries) : len(entries) + len(slopes)] = [k.term.count(v) for _, v, k in slopes]
+    return _Layout(program, sources.reshape(2, -1), powers, tape.constants)
+
+
+def _is_written(term: Term) -> bool:
+    return bool(term) and term[0].kind == Kind.WRITTEN
+
+
+def _tape(
+    field: PolynomialField,
+    known: Known,
+    owners: list[Variable],
+    place: dict[Term, int],
+    column: dict[Parameter, int],
+) -> Tape:
+    """`owners` are those of the arguments, up to the stictions."""
+    places = {term[0]: at for term, at in place.items() if len(term) == 1}
+    written, rows = field.written, range(field.dim)
+    if not (written or known.formulas):
+        zero, arguments = len(place), len(owners) + len(field.switches) + field.dim
+        return blank_tape(field.dim, 1 + len(places), arguments, zero)
+    graph = written.graph.copy() if written else Graph()
+    meanings = {v: graph.scaled(graph.name(v), *scale) for v, scale in known.scales.items()}
+
+    def formula_of(owner: Variable) -> Node:
+        if owner.kind == Kind.FORMULA:
+            own = graph.of_tree(known.formulas[owner.number], meanings)
+            return graph.scaled(own, 0, 1 / known.scales[owner][1])
+        terms = filter(_is_written, field.arguments.get(owner, ()))
+        return graph.total(term[0].number for term in terms)
+
+    formulas = [*map(formula_of, owners)]
+    formulas += [written.stictions.get(k, ZERO) if written else ZERO for k in field.switches]
+    formulas += [written.readings.get(row, ZERO) if written else ZERO for row in rows]
+    columns = {
+        key.owner: at
+        for key, at in column.items()
+        if isinstance(key, Weight) and key.owner.kind == Kind.PARAMETER
+    }
+    recorder = Recorder(graph, field.dim, field.inputs, places, len(place), columns)
+    return recorder.record(written.rows if written else [ZERO] * field.dim, formulas)

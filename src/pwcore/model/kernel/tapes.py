@@ -1,90 +1,130 @@
-"""The user's formulas, as steps for the rollout kernel. The plain reference is `ON_ARRAYS`.
+"""Formulas as steps on the kernel's values. The plain reference is `Graph.evaluate`.
 
-A step is an operation, the places of its two operands, and two numbers. A root or a fractional
-power takes what is below zero as zero, since noise may carry a level there.
+A step is an operation, the place of its result, and those of its two operands. A *routine* is the
+steps that give some formulas, followed by a list of their derivatives in the parameters.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
 
-import numpy as np
-
-from pwcore.model.field.terms import Variable
-from pwcore.model.kernel.compiling import helper
+from pwcore.model.kernel.compiling import helper, inline
 from pwcore.model.kernel.pointers import Pointer, shift
 from pwcore.model.kernel.program import Program, Work
-from pwcore.model.language.formulas import ARITHMETIC, Tree
 
-SCRATCH = 4  # numbers for each step: its value, its two slopes, and the whole formula's slope in it
-_LEAF, _ADD, _SUB, _MUL, _DIV, _POW, _MIN, _MAX, _NEG, _ABS = range(10)
+OPERATIONS = "*", "+", "-", "/", "neg", "frozen", "inverse", "^", "safe power", "safe log"
+OPERATIONS += "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"  # type: ignore[assignment]
+OPERATIONS += "abs", "min", "max", "sign", ">", ">=", "=="  # type: ignore[assignment]
+_MUL, _ADD, _SUB, _DIV, _NEG, _FROZEN, _INVERSE, _POWER, _SAFE_POWER, _SAFE_LOG = range(10)
 _SQRT, _EXP, _LOG, _SIN, _COS, _TAN, _TANH, _ATAN = range(10, 18)
-_CODES = "+", "-", "*", "/", "^", "min", "max", "neg", "abs"
-_CODES += "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"  # type: ignore[assignment]
+_ABS, _MIN, _MAX, _SIGN, _GREATER, _AT_LEAST, _EQUAL = range(18, 25)
 
-ON_ARRAYS: dict[str, Callable[..., Any]] = {name: getattr(np, name, None) for name in _CODES}  # type: ignore[misc]
-ON_ARRAYS |= ARITHMETIC | {"number": np.float64, "min": np.minimum, "max": np.maximum}
-ON_ARRAYS["sqrt"] = lambda a: np.sqrt(np.maximum(a, 0))
-ON_ARRAYS["^"] = lambda a, b: np.where(b % 1, np.maximum(a, 0), a) ** b
+# The routines. Each argument then has three more, of which the later ones follow on the first.
+CONSTANTS, FIELD, FIELD_SLOPES = range(3)
+LEVEL, LEVEL_SLOPES, SPEED_SLOPES = range(3)
+# Before the parameters, among the registers: a zero, the number of the run, and the rates (d,).
+ZERO, RUN, RATES = range(3)
 
 
-def record(tree: Tree, leaves: Mapping[Variable, tuple[int, float, float]], tape: list) -> int:
-    """Append a formula's steps, given each variable's place, centre and spread. Returns its own."""
-    kind, *rest = tree
-    if kind in ("name", "number"):
-        place, *numbers = leaves[rest[0]] if kind == "name" else (0, rest[0], 0.0)
-        tape.append((_LEAF, place, 0, *numbers))
-    else:
-        operands = [record(each, leaves, tape) for each in rest]
-        tape.append((1 + _CODES.index(kind), operands[0], operands[-1], 0.0, 0.0))
-    return len(tape) - 1
+@inline
+def routine_of(argument: int, which: int) -> int:
+    return 3 + 3 * argument + which
+
+
+@inline
+def outputs_of(program: Program, argument: int) -> Pointer:
+    """The places of its value, its normal (d + 1,), and its speed's derivatives in the states."""
+    return shift(program.outputs, argument * (2 + 2 * program.dim))
+
+
+@inline
+def has_formula(program: Program, argument: int) -> bool:
+    return outputs_of(program, argument)[0] != program.first_register + ZERO
 
 
 @helper
-def follow(program: Program, work: Work, formula: int, normal: Pointer) -> float:
-    """A formula's value. Adds its gradient in the states to `normal` (d,)."""
-    first, stop = program.tape_starts[formula], program.tape_starts[formula + 1]
-    for k in range(first, stop):
-        step, own = shift(program.tape, 3 * k), shift(work.tape, SCRATCH * k)
-        if step[0] == _LEAF:
-            centre, spread = program.tape_numbers[2 * k], program.tape_numbers[2 * k + 1]
-            own[0], own[1] = centre + spread * work.values[step[1]], spread
+def load(program: Program, work: Work, run: int) -> None:
+    """Set all that stays the same through a segment."""
+    registers = shift(work.values, program.first_register)
+    registers[ZERO], registers[RUN] = 0.0, run
+    for k in range(program.numbers):
+        registers[RATES + program.dim + k] = program.weights[program.first_number + k]
+    perform(program.tape, program.routine_starts, work.values, CONSTANTS)
+
+
+@inline
+def follow(program: Program, work: Work, routine: int) -> None:
+    perform(program.tape, program.routine_starts, work.values, routine)
+
+
+@inline
+def add_parameter_slopes(
+    program: Program, work: Work, routine: int, scale: float, out: Pointer
+) -> None:
+    """Follow a routine, and add a multiple of its derivatives to rows (rows, width)."""
+    follow(program, work, routine)
+    for k in range(
+        program.routine_starts[2 * routine + 1], program.routine_starts[2 * routine + 2]
+    ):
+        entry = shift(program.tape, 4 * k)
+        out[entry[0] * work.width + entry[1]] += scale * work.values[entry[2]]
+
+
+@helper
+def perform(tape: Pointer, starts: Pointer, values: Pointer, routine: int) -> None:
+    for k in range(starts[2 * routine], starts[2 * routine + 1]):
+        step = shift(tape, 4 * k)
+        code, a, b = step[0], values[step[2]], values[step[3]]
+        if code == _MUL:
+            values[step[1]] = a * b
+        elif code == _ADD:
+            values[step[1]] = a + b
         else:
-            a, b = work.tape[SCRATCH * step[1]], work.tape[SCRATCH * step[2]]
-            own[0], own[1], own[2] = _apply(step[0], a, b)
-        own[3] = k == stop - 1
-    for k in range(stop - 1, first - 1, -1):
-        step, own = shift(program.tape, 3 * k), shift(work.tape, SCRATCH * k)
-        if step[0] != _LEAF:
-            work.tape[SCRATCH * step[1] + 3] += own[3] * own[1]
-            work.tape[SCRATCH * step[2] + 3] += own[3] * own[2]
-        elif 0 < step[1] <= program.dim:
-            normal[step[1] - 1] += own[3] * own[1]
-    return work.tape[SCRATCH * (stop - 1)]
+            values[step[1]] = _apply(code, a, b)
 
 
-@helper
-def _apply(code: int, a: float, b: float) -> tuple[float, float, float]:
-    """The value, and its slopes in the two operands."""
-    if code in (_ADD, _SUB):
-        return (a + b, 1.0, 1.0) if code == _ADD else (a - b, 1.0, -1.0)
-    if code in (_MUL, _DIV):
-        return (a * b, b, a) if code == _MUL else (a / b, 1 / b, -a / b**2)
-    if code in (_MIN, _MAX):
-        return (a, 1.0, 0.0) if (a < b) == (code == _MIN) else (b, 0.0, 1.0)
-    if code in (_NEG, _ABS):
-        return (-a, -1.0, 0.0) if code == _NEG or a < 0 else (a, 1.0, 0.0)
-    if code in (_POW, _SQRT):
-        b = b if code == _POW else 0.5
-        if a <= 0 and b != math.floor(b):
-            return 0.0**b, 0.0, 0.0
-        return a**b, b * a ** (b - 1), a**b * math.log(a) if a > 0 and code == _POW else 0.0
-    if code in (_EXP, _LOG):
-        return (math.exp(a), math.exp(a), 0.0) if code == _EXP else (math.log(a), 1 / a, 0.0)
-    if code in (_SIN, _COS):
-        sine, cosine = math.sin(a), math.cos(a)
-        return (sine, cosine, 0.0) if code == _SIN else (cosine, -sine, 0.0)
+@inline
+def _apply(code: int, a: float, b: float) -> float:
+    if code == _SUB:
+        return a - b
+    if code == _DIV:
+        return a / b
+    if code == _NEG:
+        return -a
+    if code == _FROZEN:
+        return a
+    if code == _INVERSE:
+        return 1 / a if a else 0.0
+    if code == _POWER:
+        return (max(a, 0.0) if b != math.floor(b) else a) ** b
+    if code == _SAFE_POWER:
+        return 0.0 if (a == 0 and b < 0) or (a <= 0 and b != math.floor(b)) else a**b
+    if code == _SAFE_LOG:
+        return math.log(a) if a > 0 else 0.0
+    if code == _SQRT:
+        return math.sqrt(max(a, 0.0))
+    if code == _EXP:
+        return math.exp(a)
+    if code == _LOG:
+        return math.log(a)
+    if code == _SIN:
+        return math.sin(a)
+    if code == _COS:
+        return math.cos(a)
+    if code == _TAN:
+        return math.tan(a)
+    if code == _TANH:
+        return math.tanh(a)
     if code == _ATAN:
-        return math.atan(a), 1 / (1 + a * a), 0.0
-    value = math.tan(a) if code == _TAN else math.tanh(a)
-    return value, 1 + value**2 if code == _TAN else 1 - value**2, 0.0
+        return math.atan(a)
+    if code == _ABS:
+        return abs(a)
+    if code == _MIN:
+        return min(a, b)
+    if code == _MAX:
+        return max(a, b)
+    if code == _SIGN:
+        return 1.0 if a >= 0 else -1.0
+    if code == _GREATER:
+        return 1.0 * (a > b)
+    if code == _AT_LEAST:
+        return 1.0 * (a >= b)
+    return 1.0 * (a == b)

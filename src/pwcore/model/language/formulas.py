@@ -1,119 +1,191 @@
 """Arithmetic that is written as text. It is parsed against a list, and never run as Python."""
 
-import ast
 import math
 import operator
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from pwcore.common.errors import PwcoreError, suggest
+import numpy as np
 
-# ("number", value), ("name", key), or an operation followed by the trees of its operands.
-Tree = tuple[Any, ...]
+from pwcore.common.errors import PwcoreError, suggest
+from pwcore.model.field.trees import (
+    ARITHMETIC,
+    ON_ARRAYS,
+    SMOOTH,
+    Tree,
+    function,
+    is_leaf,
+    nodes,
+    substituted,
+)
+from pwcore.model.language.tokens import FUNCTIONS, LanguageError, Token, tokens
+
 Formula = Callable[[Sequence[float]], float]
 
-FUNCTIONS = "abs", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan", "min", "max", "sign"
-ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": operator.pow,
-    "neg": operator.neg,
-}
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TYPESET = {"^": "**", "−": "-", "·": "*", "×": "*", "²": "**2", "³": "**3"}
-_LONGEST = 300  # words and signs
+COMPARISONS = ">", ">=", "=="
+_OPERANDS = {"min": (2,), "max": (2,), "clip": (3,), "sign": (1, 2)}
+_POWERS = {"²": 2.0, "³": 3.0}
+_MOST_BRACKETS, _LONGEST_TERM = 30, 300
+DEEPEST = 200  # operations that act on each other's results
+
+
+class Parser:
+    """By recursive descent. Two factors that stand side by side are multiplied."""
+
+    keywords: Collection[str] = ()  # which end a formula
+
+    def __init__(self, words: Iterable[Token]) -> None:
+        self.tokens, self.place, self.brackets = list(words), 0, 0
+        self.depths: dict[int, tuple[int, Tree]] = {}  # by the identity of a tree, which it keeps
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.place]
+
+    def take(self) -> Token:
+        token, self.place = self.next, min(self.place + 1, len(self.tokens) - 1)
+        return token
+
+    def accept(self, *texts: str) -> str | None:
+        """Take the next token, if it is one of these signs or keywords."""
+        is_wanted = self.next.kind in ("sign", "word") and self.next.text in texts
+        return self.take().text if is_wanted else None
+
+    def expect(self, text: str, advice: str = "") -> None:
+        if not self.accept(text):
+            raise self.unexpected(f"'{text}'", advice)
+
+    def unexpected(self, wanted: str, advice: str = "") -> LanguageError:
+        found = f"'{self.next.text}'" if self.next.kind != "end" else "the end of the line"
+        return LanguageError(self.next, f"expected {wanted}, but found {found}. {advice}".strip())
+
+    def name(self, token: Token) -> Tree:
+        """The meaning of a name that has just been taken."""
+        return "name", token.text
+
+    def comparison(self) -> Tree:
+        """A sum, or two that are compared."""
+        left, token = self.sum(), self.next
+        if not (sign := self.accept(*COMPARISONS, "<", "<=", "!=")):
+            return left
+        right = self.sum()
+        if sign == "!=":
+            return self.node(token, "-", ("number", 1.0), self.node(token, "==", left, right))
+        pair = (right, left) if "<" in sign else (left, right)
+        return self.node(token, sign.replace("<", ">"), *pair)
+
+    def sum(self) -> Tree:
+        total = self.product()
+        while (token := self.next) and (sign := self.accept("+", "-")):
+            total = self.node(token, sign, total, self.product())
+        return total
+
+    def product(self) -> Tree:
+        total = self.signed()
+        while (token := self.next) and ((sign := self.accept("*", "/")) or self._begins_a_factor()):
+            total = self.node(token, sign or "*", total, self.signed())
+        return total
+
+    def signed(self) -> Tree:
+        first, is_negative = self.next, False
+        while sign := self.accept("+", "-"):
+            is_negative ^= sign == "-"
+        tree = self.atom()
+        if (token := self.next) and (sign := self.accept("^", *_POWERS)):
+            power = ("number", _POWERS[sign]) if sign in _POWERS else self._inner(self.signed)
+            tree = self.node(token, "^", tree, power)
+        return self.node(first, "neg", tree) if is_negative else tree
+
+    def atom(self) -> Tree:
+        if not self._begins_a_factor():
+            raise self.unexpected("a number, a name or '('")
+        token = self.take()
+        if token.kind == "number":
+            if not float(token.text) < 1e300:
+                raise LanguageError(token, "this number is too large.")
+            return "number", float(token.text)
+        if token.kind in ("word", "name"):
+            return self.name(token)
+        if token.kind == "sign":
+            tree = self._inner(self.comparison)
+            self.expect(")", "A bracket is still open.")
+            return tree
+        self.take()
+        operands = [self._inner(self.comparison)]
+        while self.accept(","):
+            operands.append(self._inner(self.comparison))
+        self.expect(")", "A bracket is still open.")
+        if len(operands) not in (counts := _OPERANDS.get(token.text, (1,))):
+            wanted = " or ".join(map(str, counts)) + " argument" + "s" * (counts != (1,))
+            raise LanguageError(token, f"{token.text} takes {wanted}, not {len(operands)}.")
+        return self.node(token, token.text, *operands)
+
+    def node(self, token: Token, operation: str, *operands: Tree) -> Tree:
+        tree = operation, *operands
+        depth = 1 + max(self.depths.get(id(each), (0,))[0] for each in operands)
+        if depth > DEEPEST:
+            raise LanguageError(token, f"this formula is too long: over {DEEPEST} steps in a row.")
+        self.depths[id(tree)] = depth, tree
+        return tree
+
+    def _inner(self, parse: Callable[[], Tree]) -> Tree:
+        if self.brackets == _MOST_BRACKETS:
+            raise LanguageError(self.next, f"over {_MOST_BRACKETS} brackets and powers are open.")
+        self.brackets += 1
+        tree = parse()
+        self.brackets -= 1
+        return tree
+
+    def _begins_a_factor(self) -> bool:
+        kind, text, *_ = self.next
+        if kind == "word":
+            return text not in self.keywords
+        return kind in ("number", "name", "function") or (kind, text) == ("sign", "(")
+
+
+def overflows(tree: Tree) -> bool:
+    """Whether some part of it that is only numbers is not finite."""
+    values: dict[int, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes(tree):
+            if node[0] == "number":
+                values[id(node)] = np.float64(node[1])
+            elif not is_leaf(node) and all(id(each) in values for each in node[1:]):
+                values[id(node)] = ON_ARRAYS[node[0]](*(values[id(each)] for each in node[1:]))
+    return not np.isfinite([*values.values()]).all()
 
 
 def parse(text: str, names: Mapping[str, Any], conditions: bool = False) -> Tree:
-    """With each name's key. A space multiplies, and a name that is a number needs `backticks`.
-
-    With `conditions`, a comparison is a number that is positive where it holds.
-    """
-    keys = list(names.values())
-
-    def build(node: ast.expr) -> Tree:
-        match node:
-            case ast.Constant(int() | float() as number) if abs(number) < 1e300:
-                return "number", float(number)
-            case ast.Name(name) if name.startswith("_"):
-                return "name", keys[int(name[1:])]
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as way, operand):
-                return ("neg", build(operand)) if isinstance(way, ast.USub) else build(operand)
-            case ast.Call(ast.Name(f), given, []) if len(given) == 1 + (f in ("min", "max")):
-                return f, *map(build, given)
-            case ast.BinOp(a, sign, b) if type(sign) in _SIGNS:
-                return _SIGNS[type(sign)], build(a), build(b)
-            case ast.Compare(a, [sign], [b]) if conditions:
-                return "-", *map(build, (a, b) if isinstance(sign, ast.Gt | ast.GtE) else (b, a))
-        raise SyntaxError
-
-    try:
-        if len(words := list(_words(text, list(names)))) > _LONGEST:
-            raise SyntaxError
-        return build(ast.parse(" ".join(words), mode="eval").body)
-    except (SyntaxError, RecursionError):
-        raise PwcoreError(f"'{text}' is not a formula, such as 'v*abs(v)' or 'x^2 u'.") from None
-
-
-def _words(text: str, names: list[str]) -> Iterator[str]:
-    """Python's spelling, with the place of each name in its stead."""
-    plain = [name for name in names if name.strip() and not re.fullmatch(_NUMBER, name)]
-    own = [f"{re.escape(name)}(?![^\\W²³])" for name in sorted(plain, key=len, reverse=True)]
-    # A column such as "max (mm)" is no call.
-    calls = "".join(f"(?!{re.escape(name)})" for name in plain if name.endswith(")"))
-    calls += f"(?:{'|'.join(FUNCTIONS)})(?=\\s*\\()"
-    pattern = "|".join([f"({calls})", "`[^`]*`", *own, _NUMBER, r"[²³]|\w+|\*\*|[<>]=|\S"])
-    after_operand = False
-    for match in re.finditer(pattern, text):
-        word = _TYPESET.get(match[0], match[0])
-        if not match[1] and (name := word if word in plain else word[1:-1] * (word[0] == "`")):
-            word = f"_{names.index(name)}" if name in names else _refuse(text, name, names)
-        elif word == "pi" or re.fullmatch(_NUMBER, word):
-            word = repr(math.pi if word == "pi" else float(word))
-        elif not (match[1] or re.fullmatch(r"[-+*/(),]|\*\*[23]?|[<>]=?", word)):
-            _refuse(text, word, names)
-        if after_operand and (word[0].isalnum() or word[0] in "_("):
-            yield "*"
-        yield word
-        after_operand = word[-1].isdigit() or word == ")"
-
-
-def _refuse(text: str, word: str, names: list[str]) -> str:
-    known = [*names, *(f"{name}()" for name in FUNCTIONS)]
-    raise PwcoreError(f"'{text}' cannot use '{word}'; {suggest(word, known)}")
-
-
-def function(tree: Tree, operations: Mapping[str, Callable[..., Any]]) -> Callable[[Any], Any]:
-    """Of the values that go with the names' keys."""
-    kind, *rest = tree
-    if kind == "name":
-        return operator.itemgetter(rest[0])
-    if kind == "number":
-        number = operations[kind](rest[0])
-        return lambda values: number
-    apply, (first, *others) = operations[kind], [function(each, operations) for each in rest]
-    if others:
-        return lambda values: apply(first(values), others[0](values))
-    return lambda values: apply(first(values))
-
-
-def nodes(tree: Tree) -> Iterator[Tree]:
-    """Each after its operands."""
-    for operand in tree[1:] if tree[0] not in ("name", "number") else ():
-        yield from nodes(operand)
-    yield tree
+    """One term, with each name's key. A name that is a number needs `backticks`."""
+    words = [*tokens(text, names=list(names))]
+    if text[words[-1].stop :].strip():  # a term has no comment
+        words.insert(-1, words[-1]._replace(kind="sign", text="#"))
+    for kind, word, *_ in words:
+        is_unknown = kind in ("word", "name") and word not in (*names, "pi")
+        if is_unknown or (kind == "sign" and word not in [*"+-*/^(),<>²³", "<=", ">="]):
+            known = [*names, *(f"{name}()" for name in FUNCTIONS)]
+            raise PwcoreError(f"'{text}' cannot use '{word}'; {suggest(word, known)}")
+    parser, tree = Parser(words), None
+    if len(words) <= _LONGEST_TERM:
+        try:
+            tree = parser.comparison()
+        except LanguageError:
+            tree = None
+    compares = tree and any(node[0] in COMPARISONS for node in nodes(tree))
+    if not tree or parser.next.kind != "end" or (compares and not conditions):
+        raise PwcoreError(f"'{text}' is not a formula, such as 'v*abs(v)' or 'x^2 u'.")
+    meanings = {"pi": ("number", math.pi)} | {name: ("name", key) for name, key in names.items()}
+    if overflows(tree := substituted(tree, meanings)):
+        raise PwcoreError(f"'{text}' has a number that is not finite.")
+    return tree
 
 
 def formula(text: Any, names: Sequence[str]) -> Formula:
-    """A function of plain numbers, which may be a condition."""
+    """A function of plain numbers. A comparison is positive where it holds."""
     tree = parse(str(text), {name: place for place, name in enumerate(names)}, conditions=True)
     return function(tree, _ON_FLOATS)
 
 
-_ON_FLOATS = ARITHMETIC | {name: getattr(math, name) for name in FUNCTIONS if hasattr(math, name)}
+_ON_FLOATS = ARITHMETIC | {name: getattr(math, name) for name in SMOOTH}
 _ON_FLOATS |= {"number": float, "^": math.pow, "abs": abs, "min": min, "max": max}
-_ON_FLOATS["sign"] = lambda value: math.copysign(1, value)
+_ON_FLOATS |= {">": operator.sub, ">=": operator.sub, "sign": lambda value: math.copysign(1, value)}

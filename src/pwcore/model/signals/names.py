@@ -1,8 +1,9 @@
 """What a model's variables are called."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
@@ -15,10 +16,15 @@ class Names:
     positions: tuple[int, ...]  # of which the unmeasured states are the velocities
     hidden: int = 0
     formulas: tuple[str, ...] = ()  # the user's terms, as they were written
+    columns: tuple[str, ...] = ()  # that were measured, unless those are the first states
 
     @property
     def measured(self) -> tuple[str, ...]:
-        return self.states[: len(self.states) - len(self.positions) - self.hidden]
+        return self.columns or self.states[: len(self.states) - len(self.positions) - self.hidden]
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**{k: v if k in ("time", "hidden") else tuple(v) for k, v in record.items()})  # type: ignore[arg-type]
 
     def symbol(self, letter: str, number: int | None = None) -> str:
         """Such as ``s1``; with an underscore after the letter if a column is named like that."""

@@ -170,7 +170,9 @@ def _outward(
 
     lengths = {}
     for owner, parts in field.arguments.items():
-        if owner.is_wave:
+        if owner.is_wave or owner.kind == Kind.PARAMETER:
+            continue
+        if any(v.kind == Kind.WRITTEN for term in parts for v in term):
             continue
         own, length = expanded(parts), 1.0
         if owner.kind == Kind.RESET:

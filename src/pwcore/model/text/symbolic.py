@@ -1,6 +1,6 @@
 """A fitted field in the user's units, as SymPy expressions. No name passes through a parser."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,17 +20,14 @@ from pwcore.model.field.terms import (
     sign,
     state,
 )
-from pwcore.model.language.formulas import ARITHMETIC, FUNCTIONS, function
+from pwcore.model.field.trees import function
 from pwcore.model.signals.names import Names
 from pwcore.model.text import latex
+from pwcore.model.text.algebra import OPERATIONS
 from pwcore.model.text.equations import Estimates, in_reading_order
 from pwcore.model.text.printing import Printer
 
 Parts = list[tuple[float, sympy.Expr]]  # of a sum: each coefficient, and what it multiplies
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {f: getattr(sympy, f, None) for f in FUNCTIONS}  # type: ignore[misc]
-_OPERATIONS |= ARITHMETIC | {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max}
-_OPERATIONS["number"] = lambda value: sympy.sympify(int(value) if value % 1 == 0 else value)
 
 
 def symbols(names: Names) -> dict[Variable, sympy.Symbol]:
@@ -48,8 +45,7 @@ def total(parts: Parts) -> sympy.Expr:
 @dataclass(frozen=True)
 class Symbolic:
     printer: Printer
-    # Those of `symbols`, and any other variable that is to be no expression in them.
-    symbols: Mapping[Variable, sympy.Expr]
+    symbols: Mapping[Variable, sympy.Expr]  # as `symbols` gives them
 
     def derivatives(self) -> dict[str, sympy.Expr]:
         field, names = self.printer.field, self.printer.names
@@ -86,9 +82,8 @@ class Symbolic:
         ]
         return [(plain.values[Weight(owner, t)], self.product(t, plain, origins)) for t in terms]
 
-    def formula(self, number: int, operations: Mapping[str, Any] = {}) -> sympy.Expr:
-        tree = self.printer.field.known.formulas[number]
-        return function(tree, _OPERATIONS | dict(operations))(self.symbols)
+    def formula(self, number: int) -> sympy.Expr:
+        return function(self.printer.field.known.formulas[number], OPERATIONS)(self.symbols)
 
     def typeset_formulas(self) -> list[str]:
         names = {symbol: latex.name(str(symbol)) for symbol in self.symbols.values()}
@@ -115,6 +110,6 @@ class Symbolic:
             level = total(self.argument(sign(number) if kind == Kind.ABS else variable))
             if kind == Kind.ABS and number in estimates.hinges:
                 return sympy.Max(0, estimates.hinges[number] * level)
-            return _OPERATIONS[kind](level)
+            return getattr(sympy, "Abs" if kind == Kind.ABS else kind)(level)
 
         return sympy.Mul(*map(factor, term))

@@ -1,0 +1,71 @@
+"""What the models that run on the kernel have in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwcore.common.solvers.solution import Event
+from pwcore.common.types import Array
+from pwcore.model.field.polynomial import PolynomialField
+from pwcore.model.interface import Model
+from pwcore.model.kernel.course import Course
+from pwcore.model.kernel.rollouts import paths_and_events
+from pwcore.model.signals.timing import held
+
+_PARAMETER_WORK = 0.1
+NEARBY = 0.2  # of the states' spread
+UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class KernelModel(Model):
+    max_step: float
+
+    @property
+    @abstractmethod
+    def scaled_field(self) -> PolynomialField: ...
+
+    @property
+    def modes(self) -> int:
+        return self.scaled_field.modes
+
+    @property
+    def jumping(self) -> list[int]:
+        return self.scaled_field.jumping
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.scaled_field.is_smooth
+
+    def work_until(self, t: Array) -> Array:
+        steps = np.ceil(np.diff(self.units.time.inward(t)) / self.max_step)
+        return np.append(0, np.cumsum(steps)) * (1 + _PARAMETER_WORK * self.parameter_count)
+
+    def course(self, t: Array, u: Array) -> Course:
+        """Through scaled times (times,) and inputs (times, inputs)."""
+        whole, holds = np.array([[0, len(t)]]), held(self.sensors.timings)
+        return Course.of(t, u, whole, self.max_step, False, holds if len(holds) else False)
+
+    def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
+        path, log = paths_and_events(
+            self.scaled_field, self.course(t, u), np.append(x0, mode)[None]
+        )
+        events = [
+            Event(time, tuple(sides), memory, edge if edge >= 0 else None, bool(contact))
+            for time, (memory, edge, contact, *sides) in zip(
+                log[:, 1].tolist(), log[:, 2:].astype(int).tolist(), strict=True
+            )
+        ]
+        return path[:, :-1], events
+
+    def surprise(self, x: Array) -> Array:
+        counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
+        if self.visited is not None and self.modes > 1:
+            members = self.visited[:, -1:] == np.arange(self.modes)
+            points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
+            for first in range(0, len(points), len(members)):  # in parts, to spare memory
+                part = slice(first, first + len(members))
+                apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
+                rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
+        return -2 * np.log(counts)

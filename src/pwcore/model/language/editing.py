@@ -1,0 +1,69 @@
+"""Changes to the text of equations that leave the rest as the user wrote it."""
+
+from collections.abc import Iterable, Mapping
+
+from pwcore.model.field.graph import ONE, Graph
+from pwcore.model.field.trees import names_in
+from pwcore.model.language.equations import Equations
+from pwcore.model.language.tokens import Token
+
+_Edit = tuple[Token, Token, str]  # the first and the last token that some text replaces
+
+
+def with_values(equations: Equations, values: Mapping[str, float]) -> str:
+    """The text, with other starts for its parameters."""
+    return _edited(equations, _new_starts(equations, values))
+
+
+def completed(
+    equations: Equations,
+    values: Mapping[str, float],
+    endings: Mapping[str, str],
+    lines: Iterable[str],
+) -> str:
+    """Also with some terms, each with its sign, in place of each `...`, and with further lines."""
+    edits = _new_starts(equations, values)
+    for name, dots in equations.open_ends.items():
+        before, ending = dots.line[: dots.start].rstrip(), endings.get(name, "")
+        if before.endswith("+"):
+            first = dots._replace(start=len(before[:-1].rstrip()))
+            edits.append((first, dots, f" {ending}".rstrip()))
+        else:
+            edits.append((dots, dots, ending.removeprefix("+ ") or "0"))
+    return "\n".join([_edited(equations, edits).rstrip("\n"), *lines]) + "\n"
+
+
+def _new_starts(equations: Equations, values: Mapping[str, float]) -> list[_Edit]:
+    return [
+        (*own.tokens, repr(min(max(float(f"{values[name]:.12g}"), own.low), own.high)))
+        for name, own in equations.parameters.items()
+        if values[name] != own.value
+    ]
+
+
+def _edited(equations: Equations, edits: list[_Edit]) -> str:
+    lines = equations.text.split("\n")
+    for first, last, new in sorted(edits, key=lambda edit: -edit[0].start):
+        line = lines[first.number - 1]
+        lines[first.number - 1] = line[: first.start] + new + line[last.stop :]
+    return "\n".join(lines).rstrip("\n") + "\n"
+
+
+def direct_shares(equations: Equations, values: Mapping[str, float]) -> list[list[float]]:
+    """(states, inputs), or nothing: what a sensor with a state's own name adds of each input.
+
+    Runs of such a state are those of its column, as ``read x = x + 0.5 * u`` gives it.
+    """
+    shares = [[0.0] * len(equations.inputs) for _ in equations.states]
+    for row, name in enumerate(equations.states):
+        tree, graph = equations.expanded(equations.readings.get(name, ("name", name))), Graph()
+        while tree[0] in ("min", "max", "clip", "abs"):
+            tree = tree[1]
+        leaves = {
+            k: graph.number(values[k]) if k in values else graph.name(k) for k in names_in(tree)
+        }
+        node = graph.of_tree(tree, leaves)
+        slopes = [graph.constant(graph.slope(node, each)) for each in equations.inputs]
+        if graph.slope(node, name) == ONE and None not in slopes:
+            shares[row] = slopes  # type: ignore[assignment]
+    return shares if any(map(any, shares)) else []

@@ -1,0 +1,229 @@
+"""A fitted field in the model language, with a `param` for each number that was estimated."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial, reduce
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from pwcore.model.field.bands import Band
+from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.terms import (
+    CLOCK,
+    TIME,
+    Coefficient,
+    Kind,
+    Parameter,
+    Term,
+    Variable,
+    Weight,
+    driver,
+    frequency_of,
+    guard,
+    reset,
+    sign,
+    state,
+    stiction_of,
+)
+from pwcore.model.field.trees import Tree, substituted
+from pwcore.model.language.equations import Rate
+from pwcore.model.language.spelling import Spelling, summed
+from pwcore.model.signals.timing import Shape
+from pwcore.model.text.equations import Estimates, in_reading_order
+from pwcore.model.text.printing import Printer
+
+Addend = tuple[int, Tree]  # with the sign that it is added with
+_spelt = Spelling().text
+_times = partial(reduce, lambda a, b: ("*", a, b))
+
+
+def source_of(printer: Printer, with_parameters: bool = True) -> str:
+    names, field = printer.names, printer.field
+    writer = SourceWriter(printer, with_parameters=with_parameters)
+    memory = writer.spare("mode")
+    writer.in_mode = lambda mode: [("==", ("name", memory), ("number", mode))]
+    body = [
+        f"{_spelt(('name', Rate(name)))} = {_spelt(summed(writer.addends(row)))}"
+        for row, name in enumerate(names.states)
+    ]
+    body += [writer.rule(number, {memory: edge.target}) for number, edge in enumerate(field.edges)]
+    if field.period:
+        body.append(f"check every {field.period * float(printer.units.time.spread):.15g}")
+    body += writer.readings()
+    head = [f"time {_spelt(('name', writer.time))}"] if writer.time != "t" else []
+    for name, (shape, delay) in zip(names.inputs, printer.sensors.timings, strict=False):
+        timing = f" {shape}" * (shape in (Shape.HELD, Shape.STALE))
+        head.append(
+            f"input {_spelt(('name', name))}{timing}" + f" delayed {delay:.15g}" * bool(delay)
+        )
+    head += [
+        f"input {_spelt(('name', name))}" for name in names.inputs[len(printer.sensors.timings) :]
+    ]
+    head += [f"memory {memory}"] * (field.modes > 1)
+    return "\n".join([*head, *writer.parameters, *writer.definitions, *body]) + "\n"
+
+
+class SourceWriter:
+    """It collects the `parameters` and `definitions` that its formulas use, as lines."""
+
+    def __init__(
+        self, printer: Printer, taken: Collection[Any] = (), with_parameters: bool = True
+    ) -> None:
+        self.printer, self.field, self.with_parameters = printer, printer.field, with_parameters
+        self.taken = {*taken, *printer.names.states, *printer.names.inputs, "pi"}
+        self.time = printer.names.time if taken else self.spare("t")
+        self.parameters: list[str] = []
+        self.definitions: list[str] = []
+        self.in_mode: Callable[[int], list[Tree]] = lambda mode: []  # the conditions for being so
+        self._named: dict[Any, Tree] = {}
+
+    def spare(self, name: str) -> str:
+        name = next(own for k in count() if (own := name + "_" * k) not in self.taken)
+        self.taken.add(name)
+        return name
+
+    def addends(self, row: int) -> list[Addend]:
+        """Of a derivative: those that all modes share, and then one for each mode."""
+        modes = self.printer.clipped if row in self.field.modal_rows else self.printer.clipped[:1]
+        tables = [{t: own.values[Coefficient(row, t)] for t in own.terms(row)} for own in modes]
+        shared = [t for t in tables[0] if all(own.get(t) == tables[0][t] for own in tables)]
+        addends = self._sum(
+            modes[0], {t: Coefficient(row, t) for t in shared}, self.printer.origins
+        )
+        for mode, (estimates, table) in enumerate(zip(modes, tables, strict=True)):
+            keys = {term: Coefficient(row, term) for term in table if term not in shared}
+            if own := self._sum(estimates, keys, self.printer.origins):
+                addends.append((1, _times([*self.in_mode(mode), summed(own)])))
+        return addends
+
+    def rule(self, number: int, memory: Mapping[str, int]) -> str:
+        """`memory` has the values in the edge's target."""
+        edge, plain, names = self.field.edges[number], self.printer.plain, self.printer.names
+        conditions = [*map(_spelt, self.in_mode(edge.source))] if self.field.modes > 1 else []
+        for label, way in edge.conditions:
+            pivot = Weight(guard(label), pivot_of(self.field.guards[label]))
+            turn = 1 if plain.values[pivot] > 0 else -1
+            left = summed(self._argument(plain, guard(label), self.printer.epoch, turn, False))
+            bound = self._number(plain, Weight(guard(label), ()), -turn)
+            conditions.append(f"{_spelt(left)} {'>=' if way == turn else '<='} {_spelt(bound)}")
+        changed = memory if edge.source != edge.target else {}
+        effects: dict[str, Tree] = {name: ("number", value) for name, value in changed.items()}
+        for row, name in enumerate(names.states):
+            if reset(number, row) in self.field.arguments:
+                effects[name] = summed(
+                    self._argument(plain, reset(number, row), self.printer.epoch)
+                )
+        assignments = [f"{_spelt(('name', k))} := {_spelt(tree)}" for k, tree in effects.items()]
+        return f"when {' and '.join(conditions)}: {', '.join(assignments)}" * bool(effects)
+
+    def readings(self) -> Iterator[str]:
+        names, sensors = self.printer.names, self.printer.sensors
+        rails = zip(*sensors.rails_of(len(names.measured)), strict=True)
+        for row, (name, (low, high, fold)) in enumerate(zip(names.measured, rails, strict=True)):
+            tree: Tree = "name", name
+            for number in np.flatnonzero(sensors.direct[row]) if sensors.direct else ():
+                share = self._parameter(sensors.direct[row][number])
+                tree = "+", tree, ("*", share, ("name", names.inputs[number]))
+            if np.isfinite(fold):
+                tree = "max", tree, ("-", ("number", 2 * fold), tree)
+            tree = ("max", tree, ("number", low)) if np.isfinite(low) else tree
+            tree = ("min", tree, ("number", high)) if np.isfinite(high) else tree
+            if tree[0] != "name":
+                yield f"read {_spelt(('name', name))} = {_spelt(tree)}"
+
+    def _sum(
+        self, estimates: Estimates, keys: Mapping[Term, Parameter], origins: Any, way: int = 1
+    ) -> list[Addend]:
+        addends = []
+        for term in in_reading_order(keys):
+            value = way * estimates.values[keys[term]]
+            if not (value or self._is_estimated(estimates, keys[term])):
+                continue
+            own = -1 if value < 0 else 1
+            factors = [self._number(estimates, keys[term], own * way)]
+            if band := estimates.bands.get(term):
+                factors.append(self._clip(estimates, band, origins))
+            for variable, power in Counter(() if band else term).items():
+                base = self._variable(variable, estimates, origins)
+                factors.append(("^", base, ("number", power)) if power > 1 else base)
+            is_needless = len(factors) > 1 and factors[0] == ("number", 1)
+            addends.append((own, _times(factors[is_needless:])))
+        return addends
+
+    def _argument(
+        self,
+        estimates: Estimates,
+        owner: Variable,
+        origins: Any,
+        way: int = 1,
+        constant: bool = True,
+    ) -> list[Addend]:
+        terms = [term for term in estimates.terms_of(owner) if term or constant]
+        return self._sum(estimates, {term: Weight(owner, term) for term in terms}, origins, way)
+
+    def _clip(self, estimates: Estimates, band: Band, origins: Any) -> Tree:
+        axis = summed(self._argument(estimates, sign(band.low), origins, constant=False))
+        return "clip", axis, *(self._number(estimates, Weight(sign(k), ()), -1) for k in band)
+
+    def _variable(self, variable: Variable, estimates: Estimates, origins: Any) -> Tree:
+        (kind, number), names = variable, self.printer.names
+        if (column := self.printer.column(variable)) is not None:
+            name, origin = [*names.states, *names.inputs, self.time][column], origins[column]
+            return summed(
+                [(1, ("name", name)), (-origin, ("number", abs(origin)))][: 1 + bool(origin)]
+            )
+        if kind == Kind.RATE:
+            return "name", Rate(names.inputs[number])
+        if variable.is_wave:
+            angle = self._variable(CLOCK if number == TIME else state(number), estimates, origins)
+            return str(kind), ("*", self._number(estimates, frequency_of(number)), angle)
+        if kind == Kind.FORMULA:
+            leaves = {state(k): name for k, name in enumerate(names.states)} | {CLOCK: self.time}
+            leaves |= {driver(k): name for k, name in enumerate(names.inputs)}
+            meanings = {key: ("name", name) for key, name in leaves.items()}
+            return substituted(self.field.known.formulas[number], meanings)
+        level = self._level(sign(number) if kind == Kind.ABS else variable)
+        if kind == Kind.ABS and number in estimates.hinges:
+            return "max", ("number", 0), level if estimates.hinges[number] > 0 else ("neg", level)
+        if kind == Kind.SIGN and stiction_of(number) in self.field.values:
+            return "sign", level, self._number(self.printer.plain, stiction_of(number))
+        return str(kind), level
+
+    def _level(self, owner: Variable) -> Tree:
+        """The argument of a switch or a gate. It gets a name, unless it is just a variable."""
+        if owner not in self._named:
+            tree = summed(self._argument(self.printer.plain, owner, self.printer.epoch))
+            if tree[0] != "name":
+                place = (
+                    [*self.field.switches].index(owner.number) if owner.is_surface else owner.number
+                )
+                name = self.spare(f"{'s' if owner.is_surface else 'g'}{place + 1}")
+                self.definitions.append(f"{name} = {_spelt(tree)}")
+                tree = "name", name
+            self._named[owner] = tree
+        return self._named[owner]
+
+    def _number(self, estimates: Estimates, key: Parameter, way: int = 1) -> Tree:
+        value = way * estimates.values.get(key, 0.0) + 0.0
+        if not self._is_estimated(estimates, key):
+            return "number", float(f"{value:.15g}")
+        if (key, value) not in self._named:
+            self._named[key, value] = self._parameter(value)
+        return self._named[key, value]
+
+    def _parameter(self, value: float) -> Tree:
+        if not self.with_parameters:
+            return "number", value
+        name = next(own for k in count(1) if (own := f"p{k}") not in self.taken)
+        self.parameters.append(f"param {self.spare(name)} = {value:.12g}")
+        return "name", name
+
+    def _is_estimated(self, estimates: Estimates, key: Parameter) -> bool:
+        """A surface's largest weight only sets its scale."""
+        is_weight = isinstance(key, Weight) and key.owner.is_surface
+        if is_weight and key.term == pivot_of(self.field.arguments[key.owner]):  # type: ignore[union-attr]
+            return False
+        slopes = np.abs(estimates.slopes.get(key, 0.0))
+        return bool(np.any(slopes > 1e-7 * abs(estimates.values.get(key, 0.0))))
