@@ -13,14 +13,22 @@ from pwcore.common.hyperplanes import Hyperplane
 from pwcore.common.progress import shown
 from pwcore.common.records.arrays import Clock
 from pwcore.common.records.checking import as_records
-from pwcore.common.records.frames import column_names, unpacked
+from pwcore.common.records.frames import column_names, labels, unpacked
 from pwcore.common.records.record import MAX_STATES, Record
 from pwcore.fitting.methods import METHODS
 from pwcore.fitting.prepare.naming import ByRole, name_columns
 from pwcore.fitting.present.conclusions import conclude
 from pwcore.fitting.request import Request
 from pwcore.fitting.task import Task
+from pwcore.fitting.written.columns import (
+    for_equations,
+    matched,
+    refuse_beside_equations,
+    sensors_for,
+    unused_columns,
+)
 from pwcore.model.interface import Model
+from pwcore.model.language.reading import read_equations
 from pwcore.model.signals.sensors import Sensors
 
 
@@ -29,6 +37,7 @@ def fit(
     t: Any = None,
     *,
     inputs: Any = None,
+    equations: str | None = None,
     second_order: bool = False,
     hidden: int | str = 0,
     forcing_frequency: float | str | None = None,
@@ -57,6 +66,8 @@ def fit(
             durations count in seconds. For frames: the name of a column, or None for the index.
         inputs: Measured signals (samples, inputs) for each trajectory, or a function of time.
             For frames, the names of columns will do.
+        equations: Text in the model language, whose parameters are then fitted. Columns are
+            matched to its states, sensors and inputs by name.
         second_order: The states are positions. A column that is the derivative of an earlier one
             is taken as its velocity; a velocity that is not measured joins the state, at the end.
         hidden: How many further states no column holds, or "auto" to find that, and which columns
@@ -84,26 +95,39 @@ def fit(
         raise PwcoreError(f"seed must be a whole number from 0 to {2**32 - 1}; got {seed!r}.")
     unseen = _hidden(hidden, method)
     frequency, clock = _frequency(forcing_frequency), Clock()
+    physics = {"terms": terms, "fixed": fixed, "exclude": exclude}
+    system = None if equations is None else read_equations(equations)
+    if system:
+        forms = {
+            "second_order": second_order,
+            "hidden": hidden,
+            "forcing_frequency": frequency != 0,
+        }
+        refuse_beside_equations(method, switches, forms | physics)
+        x, t = for_equations(system, x, t, state_names)
     x, t, inputs = unpacked(x, t, inputs)
     records = as_records(x, t, inputs, clock)
     given = ByRole(None if time_name is None else [time_name], state_names, input_names)
     names, named_by_frames = name_columns(records[0], given, ByRole(t, x, inputs))
-    physics = {"terms": terms, "fixed": fixed, "exclude": exclude}
+    frames: dict[str, Any] = {"columns": column_names(x), "input_columns": column_names(inputs)}
+    frames["named_by_frames"], unused = named_by_frames, []
+    if system:
+        own = state_names or labels(x), input_names or labels(inputs)
+        frames, (records, names, unused) = {}, matched(system, records, names.time, *own)
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
     sensors = replace(sensors, seeks_direct=bool(direct_inputs))
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     with showing as report:
-        task = Task(records, names, bool(second_order), float(holdout), report)
-        request = Request(method, switches, frequency, unseen, physics, int(seed), task)
-        solved, linear = request.best(sensors)
+        task = Task(records, names, bool(second_order), float(holdout), report, not system)
+        request = Request(method, switches, frequency, unseen, physics, int(seed), task, system)
+        solved, linear = request.best(sensors_for(system, names, sensors) if system else sensors)
         report("checking free runs")
         conclude(solved, linear, records, as_list=_may_be_columns(x, records))
-    model = solved.model
+    model = solved.model.as_written()
+    model.warnings += [unused_columns(unused)] if unused else []
     # So that `predict` reads dates and data frames as this call did.
-    frames = {"columns": column_names(x), "input_columns": column_names(inputs)}
-    frames["named_by_frames"] = named_by_frames
     model.settings |= {"epoch": clock.epoch} | {key: own for key, own in frames.items() if own}
     return model
 

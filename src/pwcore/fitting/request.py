@@ -17,7 +17,9 @@ from pwcore.fitting.prepare.physics import Physics
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.task import Task
+from pwcore.fitting.written.identify import identify as identify_written
 from pwcore.model.interface import Model
+from pwcore.model.language.equations import Equations
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Sensors
 
@@ -35,6 +37,7 @@ class Request:
     physics: Mapping[str, Any]  # terms, fixed and exclude
     seed: int
     task: Task
+    equations: Equations | None = None
 
     def __post_init__(self) -> None:
         self.module = import_module(METHODS[self.method])
@@ -47,7 +50,7 @@ class Request:
         solved, sensors = self.task.solve(self.identify, sensors)
         is_sure = solved.model.residuals_are_noise and not solved.model.doubt
         may_lose, linear = self.allows_linear and not is_sure, None
-        if self.method == "ml" and (may_lose or self.task.holdout):
+        if self.method == "ml" and (may_lose or self.task.holdout) and not self.equations:
             self.task.report("fitting a linear model for comparison")
             with suppress(PwcoreError, np.linalg.LinAlgError):  # then there is none
                 linear = self.task.attempt(self.identify_linear, sensors)
@@ -59,6 +62,11 @@ class Request:
 
     def identify(self, problem: Problem, names: Names) -> Model:
         asked, rng = _switches(self.switches, names), np.random.default_rng(self.seed)
+        if self.equations:
+            written = identify_written(self.equations, problem, names, rng, self.task.report)
+            self.settings = self._settings("given")
+            written.settings = self.settings | {"second_order": True}  # its velocities are stated
+            return written
         problem, names, wanted = _with_physics(problem, names, asked, self.physics)
         if problem.known and self.method != "ml":
             raise FitFailure(

@@ -32,6 +32,7 @@ class Task:
     second_order: bool
     holdout: float
     report: Callable[[str], None]
+    needs_varied_inputs: bool = True  # a search does, but written equations do not
 
     def solve(self, identify: Identify, sensors: Sensors) -> tuple[Solved, Sensors]:
         """With the sensors that give the same records again."""
@@ -77,26 +78,26 @@ class Task:
 
     def attempt(self, identify: Identify, sensors: Sensors) -> Solved:
         parts = self.parts(sensors)
-        problem, names = _problem(parts, self.names, self.second_order)
+        problem, names = self._problem(parts)
         model = identify(problem, names)
-        forgetting, model.opening = model.opening, opening_for(problem, names.positions)
+        model.opening = max(model.opening, opening_for(problem, names.positions))
         if model.sensors.drifts or np.any(model.sensors.direct):
             parts = self.parts(replace(model.sensors, breaks=sensors.breaks))
         if model.is_partly_hidden:
             judge = Judge.of(model, problem, parts)
-            model.opening = needed_opening(judge, parts.fitted, max(forgetting, model.opening))
+            model.opening = needed_opening(judge, parts.fitted, model.opening)
         return Solved(model, problem, parts)
 
-
-def _problem(parts: Parts, given: Names, second_order: bool) -> tuple[Problem, Names]:
-    """With the names of the velocities that were not measured."""
-    table, measured = join(parts.fitted), given.states
-    for name, column in zip([*measured, *given.inputs], np.c_[table.y, table.u].T, strict=True):
-        values = column[np.isfinite(column)]
-        if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
-            raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
-    problem = prepare(table, second_order, parts.sensors)
-    names = with_unmeasured(given, problem)
-    if len({*(every := names.states + names.inputs)}) < len(every):
-        raise PwcoreError(f"Each state and input needs its own name; got {every}.")
-    return problem, names
+    def _problem(self, parts: Parts) -> tuple[Problem, Names]:
+        """With the names of the velocities that were not measured."""
+        table, given = join(parts.fitted), self.names
+        varied = [*given.states, *(given.inputs if self.needs_varied_inputs else ())]
+        for name, column in zip(varied, np.c_[table.y, table.u].T, strict=False):
+            values = column[np.isfinite(column)]
+            if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
+                raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
+        problem = prepare(table, self.second_order, parts.sensors)
+        names = with_unmeasured(given, problem)
+        if len({*(every := names.states + names.inputs)}) < len(every):
+            raise PwcoreError(f"Each state and input needs its own name; got {every}.")
+        return problem, names

@@ -38,6 +38,10 @@ class Model(Dynamics):
         """The same model, with the measured columns as its first states."""
         return self
 
+    def as_written(self) -> Self:
+        """The reverse of `as_measured`."""
+        return self
+
     def predict(
         self, x: ArrayLike, t: Any = None, inputs: Any = None, band: float | None = None
     ) -> Solution:

@@ -19,7 +19,6 @@ from pwcore.model.field.terms import (
     Weight,
     frequency_of,
     guard,
-    stiction_of,
 )
 from pwcore.model.signals.names import ByName
 from pwcore.model.text import hidden
@@ -53,7 +52,7 @@ class PolynomialModel(KernelModel):
 
     @property
     def has_stiction(self) -> bool:
-        return any(stiction_of(k) in self.polynomial.values for k in self.polynomial.switches)
+        return any(map(self.polynomial.sticks_on, self.polynomial.switches))
 
     @property
     def forcing_frequency(self) -> Estimate | None:
@@ -155,7 +154,7 @@ class PolynomialModel(KernelModel):
     def starts_near(self, guess: Array) -> list[Array]:
         """Also stuck, on each plane with static friction."""
         pairs = zip(self.polynomial.planes, self.switches, strict=True)
-        sticky = [plane for label, plane in pairs if stiction_of(label) in self.polynomial.values]
+        sticky = [plane for label, plane in pairs if self.polynomial.sticks_on(label)]
         return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
 
     @property

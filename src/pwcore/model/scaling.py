@@ -28,10 +28,14 @@ def units_for(trial: Trial, x0: Array, t: Array, u: Array, is_held: Array) -> Un
     first = units = Units(
         Scale(t[0], _rounded(span / _FEWEST_STEPS)), states, _scale_of(u, 1e-290, 1.0)
     )
+    reached = 0
     for _ in range(_TRIALS):
         path, events = trial(units, times, inputs)
         path = np.vstack([x0, path[1:][np.isfinite(path[1:]).all(axis=1)]])
         before, is_whole = units, len(path) == len(times)
+        if not is_whole and 1 < len(path) <= reached:  # no scale helps
+            break
+        reached = 0 if is_whole else len(path)
         states = _scale_of(path, _NOTHING * before.states.spread, before.states.spread)
         if not is_whole:  # perhaps only beyond these scales
             states = Scale(states.centre, np.maximum(states.spread, 1024 * before.states.spread))

@@ -146,7 +146,6 @@ class WrittenModel(KernelModel):
         return replace(self, **self.measured_form._asdict(), sensors=sensors, stepping=ROUGH)
 
     def as_written(self) -> Self:
-        """The reverse of `as_measured`."""
         system, states = self.system, self.units.states
         at = [self.rows.index(Row(name)) for name in system.states]
         names = Names(

@@ -13,6 +13,7 @@ class Record(NamedTuple):
     t: Array  # (samples,), increasing
     y: Array  # (samples, measured states); NaN where a value is missing
     u: Array  # (samples, inputs); likewise
+    run: int | None = None  # its number, if some parameter has a value for each trajectory
 
     def part(self, which: slice | Array) -> "Record":
-        return Record(self.t[which], self.y[which], self.u[which])
+        return Record(self.t[which], self.y[which], self.u[which], self.run)

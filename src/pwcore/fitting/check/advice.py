@@ -13,6 +13,11 @@ _MOSTLY = 0.5  # of a variance
 
 
 def advice(model: Model, problem: Problem) -> str:
+    if model.method == "written":
+        return (
+            "The equations may lack a part, which '+ ...' would seek, or a start may be too far "
+            "off. Check the signs and the units too."
+        )
     causes = list(_causes(model, problem))
     return " ".join(causes) or (not model.lacks_a_state) * (
         "The residuals are no function of the columns given: an input or a state is probably "

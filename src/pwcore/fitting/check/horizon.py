@@ -77,7 +77,7 @@ def _growth(judge: Judge, piece: Record) -> float:
 
     Only an input can have kept the data from running away, so without one that counts for nothing.
     """
-    model, states = judge.model, judge.model.units.states
+    model, states = judge.model.in_run(piece.run), judge.model.units.states
     escape = np.inf if model.names.inputs else 0.0
     if not (run := free_run(model, piece)):
         return escape

@@ -91,8 +91,9 @@ class Judge(NamedTuple):
 
     def trial(self, pieces: list[Record], hindsight: bool = False) -> Trial | None:
         """With `hindsight`, each start is fitted to the whole piece."""
-        errors, measured, model = [], len(self.spread), self.model
+        errors, measured = [], len(self.spread)
         for piece in pieces:
+            model = self.model.in_run(piece.run)
             run = free_run(model, piece)
             if run and hindsight:
                 piece = piece._replace(u=fill_inputs(piece.t, piece.u))

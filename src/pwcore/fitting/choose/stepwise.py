@@ -44,7 +44,7 @@ class Stepwise:
         pivots += [key for key in wide.known.given if key in wide.values]
         self.needed = set().union(*(self.families[key] for key in pivots))
         self.needed |= {key for key in wide.weights if key.owner.is_wave} - wide.fixed.keys()
-        self.needed |= {*self.problem.lag_rates}
+        self.needed |= {*self.problem.lag_rates, *(wide.written.bounds if wide.written else ())}
 
     def make(self, move: Move, each: float) -> PolynomialField:
         """The field after a move, where a parameter has the price `each`."""

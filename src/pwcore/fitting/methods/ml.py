@@ -21,7 +21,7 @@ from pwcore.fitting.modes.ticks import with_leeways
 from pwcore.fitting.prepare.naming import with_unmeasured
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.present.caveats import Caveats, with_edges_named
-from pwcore.fitting.present.readings import Readings
+from pwcore.fitting.present.readings import Readings, sensors_of
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
@@ -35,8 +35,7 @@ from pwcore.model.field.surfaces import plane
 from pwcore.model.field.terms import TIME
 from pwcore.model.polynomial import PolynomialModel
 from pwcore.model.signals.names import Names
-from pwcore.model.signals.sensors import Repair, Sensors
-from pwcore.model.signals.timing import Timing
+from pwcore.model.signals.sensors import Repair
 from pwcore.model.text.hidden import readable
 from pwcore.model.text.parts import outline
 from pwcore.model.text.printing import Extent
@@ -119,7 +118,7 @@ def _model(fit: Fit, names: Names, forms: Forms, hidden: int | None) -> Polynomi
     is_whole = fit.is_exact and len(fit.segments) == len(problem.records.bounds)
     # Short segments of a model with hidden states follow anything.
     is_unbroken = is_whole or problem.sensors.breaks or field.edges or names.hidden
-    sensors = _sensors(problem, [] if is_unbroken else breaks(fit))
+    sensors = sensors_of(problem, [] if is_unbroken else breaks(fit))
     return PolynomialModel(
         names=names,
         units=readable(field, problem.units)[0],
@@ -170,22 +169,6 @@ def _traced(fit: Fit, hidden: int) -> Fit:
     guess[segments.samples, -hidden:] = np.where(np.isfinite(path), path, guess[0, -hidden:])
     problem = replace(segments.problem, guess=np.nan_to_num(guess))
     return replace(fit, segments=replace(segments, problem=problem))
-
-
-def _sensors(problem: Problem, rows: list[int]) -> Sensors:
-    time, spread = problem.units.time, problem.units.states.spread[: problem.measured]
-    timings = [Timing(shape, delay * float(time.spread)) for shape, delay in problem.timings]
-    drifts = (problem.drifts * spread / time.spread).tolist() if problem.drifts.any() else []
-    since = float(time.outward(problem.records.t.min()))
-    states = problem.units.states.outward(problem.guess[rows])
-    places = np.c_[time.outward(problem.records.t[rows]), states[:, 0]].tolist()
-    return replace(
-        problem.sensors,
-        breaks=problem.sensors.breaks or places,
-        timings=timings,
-        drifts=drifts,
-        since=since,
-    )
 
 
 def _visited(fit: Fit, hidden: int | None) -> np.ndarray | None:

@@ -61,14 +61,18 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
 
     def cut_at(rows: Array) -> list[Record]:
         edges = np.union1d(table.firsts, [*rows, len(y)]).astype(int).tolist()
-        return [Record(table.t[a:b], y[a:b], u[a:b]) for a, b in pairwise(edges)]
+        sources = np.searchsorted(table.firsts, edges[:-1], side="right") - 1
+        return [
+            Record(table.t[a:b], y[a:b], u[a:b], records[source].run)
+            for (a, b), source in zip(pairwise(edges), sources, strict=True)
+        ]
 
     return Mended(cut_at(cuts), cut_at(cuts[:0]), sensors, table.faults, resets)
 
 
 class _Table:
     def __init__(self, records: list[Record], sensors: Sensors) -> None:
-        self.t, y, u = map(np.concatenate, zip(*records, strict=True))
+        self.t, y, u = (np.concatenate([each[k] for each in records]) for k in range(3))
         self.values, self.measured, self.sensors = np.c_[y, u], y.shape[1], sensors
         sizes = [len(record.t) for record in records]
         self.firsts = np.cumsum(sizes) - sizes

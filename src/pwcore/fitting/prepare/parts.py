@@ -9,7 +9,7 @@ import numpy as np
 from pwcore.common.records.record import Record
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.mending import mend
-from pwcore.fitting.prepare.records import split
+from pwcore.fitting.prepare.records import gives_tails, split
 from pwcore.model.signals.sensors import Fault, Repair, Sensors
 
 SWEEPING = 0.05  # of a column: a repair that takes more is named in the verdict
@@ -34,23 +34,27 @@ class Parts(NamedTuple):
     ) -> Self:
         number = {id(record): k for k, record in enumerate(records)}
 
-        def placed(fault: Fault, part: list[Record], first: int) -> Fault:
-            places = [(number.get(id(part[k]), 0), first + row) for k, row in fault.places]
-            return fault._replace(places=places)
+        def placed(fault: Fault, part: list[Record]) -> Fault:
+            sources = [number.get(id(record), record.run or 0) for record in part]
+            is_tail = part is held_out and gives_tails(records)
+            firsts = [len(fitted[k].t) if is_tail else 0 for k in sources]
+            return fault._replace(places=[(sources[k], firsts[k] + row) for k, row in fault.places])
 
         ours = mend(fitted, replace(sensors, ranges=[]))
-        faults, tail = [placed(fault, fitted, 0) for fault in ours.faults], []
+        faults, tail = [placed(fault, fitted) for fault in ours.faults], []
         if held_out:
             # A sensor that was quick enough for the fit has not become slow since.
             quick = {*range(held_out[0].y.shape[1])} - {*ours.sensors.slow}
             waived = [*sensors.waived, *((str(Repair.REPEATS), column) for column in quick)]
             theirs = mend(held_out, replace(ours.sensors, breaks=[], waived=waived))
-            is_tail = len(records) == 1
-            faults += [placed(f, held_out, is_tail * len(fitted[0].t)) for f in theirs.faults]
+            faults += [placed(fault, held_out) for fault in theirs.faults]
             tail = theirs.records
-            if is_tail and any(ours.sensors.periods):
-                tail[0] = _turned(tail[0], ours.records[-1], np.array(ours.sensors.periods))
-        resets = ours.resets and placed(ours.resets, fitted, 0)
+            if gives_tails(records) and any(periods := ours.sensors.periods):
+                heads = {record.run: record for record in ours.records}
+                for k, record in enumerate(tail):
+                    if head := heads.pop(record.run, None):
+                        tail[k] = _turned(record, head, np.array(periods))
+        resets = ours.resets and placed(ours.resets, fitted)
         return cls(ours.records, tail, ours.uncut, ours.sensors, faults, len(ours.faults), resets)
 
     def shares(self) -> dict[tuple[Repair, int], float]:

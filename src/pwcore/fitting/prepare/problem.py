@@ -66,6 +66,7 @@ class Problem:
     lags: dict[int, Lag] = field(default_factory=dict)  # the other hidden states
     known: Known = NOTHING
     stopping: tuple[int, ...] = ()  # driven columns that rest at zero, as a motor's speed does
+    asked: tuple[int, ...] | None = None  # of written equations, those that may gain terms
 
     def with_velocities(self, positions: list[int]) -> Self:
         """Zero velocity means something, so velocities are scaled but not centred."""
@@ -169,7 +170,14 @@ class Problem:
     @property
     def open_rows(self) -> list[int]:
         """Those, and the states whose equations may have terms beside a hidden rate or a lag."""
+        if self.asked is not None:
+            return [*self.asked]
         return [i for i in range(self.dim) if i not in self.velocity_of]
+
+    def velocity_gain(self, position: int) -> float:
+        """The derivative of a position, for a velocity of 1."""
+        spread = self.units.states.spread
+        return float(spread[self.velocity_of[position]] * self.units.time.spread / spread[position])
 
     @property
     def scales(self) -> dict[Variable, tuple[float, float]]:
@@ -277,9 +285,13 @@ class Problem:
         """The planes on which a velocity is zero, where friction switches."""
         return [plane(np.eye(self.dim + 1)[i]) for i in self.speeds]
 
+    def noise_of(self, row: int) -> float:
+        """That of a column. A state that a sensor's formula reads is taken to have the largest."""
+        return float(self.noise[row] if row < self.measured else self.noise.max())
+
     def filled(self, column: int) -> Array:
         """The measurements (samples,), with the guess where there are none."""
-        y = self.records.y[:, column]
+        y = self.records.y[:, column] if column < self.measured else np.nan
         return np.where(np.isfinite(y), y, self.guess[:, column])
 
     def family(self, key: Parameter) -> frozenset[Parameter]:
@@ -296,6 +308,7 @@ class Problem:
     def sensor_corrections(self) -> set[Parameter]:
         """A velocity's sensor may have another unit than its position's, or an offset."""
         pairs = [(q, p) for q, p in self.velocity_of.items() if p < self.measured]
+        pairs = pairs if self.asked is None else []
         return {key for q, p in pairs for key in self.family(Coefficient(q, (state(p),)))}
 
 
@@ -303,6 +316,8 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     records = replace(records, y=records.y - sensors.direct_part(records.u, records.y.shape[1]))
     time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
     states, inputs = Scale.of(records.y), Scale.of(records.u)
+    is_constant = np.ptp(records.u, axis=0) == 0  # as written equations may have an input
+    inputs.spread[is_constant] = 1
     t, y, owner = time.inward(records.t), states.inward(records.y), records.owner
 
     levels, memories, counts = np.transpose(
@@ -336,7 +351,7 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
     logged = inputs.inward(records.u)
     timings = tuple(Timing(shape, delay / float(time.spread)) for shape, delay in sensors.timings)
     problem = Problem(
-        records=Records(t, y, acting(t, logged, timings, records.bounds), owner),
+        records=Records(t, y, acting(t, logged, timings, records.bounds), owner, records.run),
         units=Units(time, states, inputs),
         guess=guess,
         modes=np.zeros(len(t), dtype=int),

@@ -22,6 +22,7 @@ class Records:
     y: Array  # (samples, measured states); NaN where a value is missing
     u: Array  # (samples, inputs)
     owner: Array  # (samples,): the stretch of unbroken samples that each belongs to, counted up
+    run: Array | None = None  # (samples,): as a `Record` has it
 
     @cached_property
     def bounds(self) -> Array:
@@ -70,14 +71,19 @@ class Records:
         return first[owner, None] + ends
 
 
+def gives_tails(records: list[Record]) -> bool:
+    """Whether the end of each is held out. Each must be fitted if it has parameters of its own."""
+    return len(records) == 1 or records[0].run is not None
+
+
 def split(records: list[Record], share: float) -> tuple[list[Record], list[Record]]:
-    """Records to fit and records to hold out: whole ones, evenly spread, or a single one's tail."""
+    """Records to fit and records to hold out: whole ones, evenly spread, or their tails."""
     if not share:
         return records, []
-    if len(records) == 1:
-        cut = round((1 - share) * len(records[0].t))
-        tail = records[0].part(slice(cut, None))
-        return [records[0].part(slice(cut))], [tail] * (len(tail.t) > 0)
+    if gives_tails(records):
+        cuts = [(record, round((1 - share) * len(record.t))) for record in records]
+        tails = [record.part(slice(cut, None)) for record, cut in cuts if cut < len(record.t)]
+        return [record.part(slice(cut)) for record, cut in cuts], tails
     count = min(max(round(share * len(records)), 1), len(records) - 1)
     held = {(k + 1) * len(records) // count - 1 for k in range(count)}
     shares = np.array([len(record.t) for record in records]) / sum(len(r.t) for r in records)
@@ -117,8 +123,10 @@ def join(records: list[Record]) -> Records:
     sizes = [len(part.t) for part in parts]
     if (usable := measured_samples(parts)) < MIN_SAMPLES:
         raise PwcoreError(f"Too few samples: {usable} usable ones, and a fit needs {MIN_SAMPLES}.")
-    t, y, u = map(np.concatenate, zip(*parts, strict=True))
-    return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes))
+    *columns, runs = zip(*parts, strict=True)
+    t, y, u = map(np.concatenate, columns)
+    run = None if runs[0] is None else np.repeat(runs, sizes)
+    return Records(t, y, u, np.repeat(np.arange(len(parts)), sizes), run)
 
 
 def measured_samples(records: list[Record]) -> int:

@@ -39,7 +39,7 @@ def conclude(solved: Solved, linear: Solved | None, records: list[Record], as_li
     elif linear:
         trial = linear.judge.through_held_out(linear.parts, verdict.horizon)
         model.linear_holdout_nrmse = _root(trial)
-    if model.quality != "exact" and model.method == "ml":  # no other has bands
+    if model.quality != "exact" and model.method != "disc":  # which has no bands
         model.strays = strays_of(judge, parts.fitted)
     if parts.held_out and not verdict.held_out:
         model.warnings.append("The held-out data are too few to check the model; hold out more.")

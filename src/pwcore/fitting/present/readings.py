@@ -1,6 +1,7 @@
 """The errors of the delays, drifts and direct shares that a fit found, and words for them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from pwcore.common.types import Array
 from pwcore.fitting.check.uncertainty import reading_error
+from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.present.remarks import Note
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import (
@@ -19,6 +21,8 @@ from pwcore.fitting.search.readings import (
     reading_directly,
 )
 from pwcore.model.signals.names import Names
+from pwcore.model.signals.sensors import Sensors
+from pwcore.model.signals.timing import Timing
 from pwcore.model.text.estimates import Estimate
 
 
@@ -35,6 +39,23 @@ class Readings(NamedTuple):
             warnings.append(text)
             covariance = covariance + added
         return cls(warnings, direct_errors, covariance)
+
+
+def sensors_of(problem: Problem, rows: list[int]) -> Sensors:
+    """In the user's units. `rows` are the samples at which the record breaks off."""
+    time, spread = problem.units.time, problem.units.states.spread[: problem.measured]
+    timings = [Timing(shape, delay * float(time.spread)) for shape, delay in problem.timings]
+    drifts = (problem.drifts * spread / time.spread).tolist() if problem.drifts.any() else []
+    since = float(time.outward(problem.records.t.min()))
+    states = problem.units.states.outward(problem.guess[rows])
+    places = np.c_[time.outward(problem.records.t[rows]), states[:, 0]].tolist()
+    return replace(
+        problem.sensors,
+        breaks=problem.sensors.breaks or places,
+        timings=timings,
+        drifts=drifts,
+        since=since,
+    )
 
 
 def _delays_and_drifts(

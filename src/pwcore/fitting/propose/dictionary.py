@@ -5,10 +5,12 @@ gives way to whatever is then best, which frees a true part from its imitators.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 
 from pwcore.common.types import Array
 from pwcore.fitting.propose.axes import axes_of
@@ -16,7 +18,7 @@ from pwcore.fitting.propose.parts import KINDS, Part, Relay, modes_of_relay
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height, product
-from pwcore.model.field.terms import Coefficient
+from pwcore.model.field.terms import Coefficient, Variable
 
 MOST_PARTS = 6
 _NUDGES, _MOST_NUDGES = (0.8, 0.1), 25  # the first and the least, in steps of the grid
@@ -33,10 +35,7 @@ class Dictionary:
         """`affine` has the terms that every equation keeps, and may have parts already."""
         self.weak, self.affine = weak, affine
         variables = weak.variables(affine)
-        self.background = [
-            np.transpose([weak.means(product(key.term, variables)) for key in keys])
-            for keys in (_keys(affine, row) for row in weak.problem.rows)
-        ]
+        self.background = [_background(weak, affine, variables, row) for row in weak.problem.rows]
         axes = list(axes_of(weak, affine))
         kinds = [kind for kind in KINDS if kind.suits(affine)]
         offered = (part for axis in axes for kind in kinds for part in kind.along(axis))
@@ -185,6 +184,17 @@ class Dictionary:
             others = {other: places for other, places in chosen.items() if other is not part}
             chosen = others | self._best_addition(others)
         return chosen
+
+
+def _background(
+    weak: WeakForm, field: PolynomialField, variables: Mapping[Variable, Any], row: int
+) -> Array:
+    """Columns (windows, k) for an equation's own terms, and for changes of written parameters."""
+    terms = np.transpose([weak.means(product(key.term, variables)) for key in _keys(field, row)])
+    if not field.written:
+        return terms
+    columns = np.c_[terms, np.nan_to_num(weak.means(field.parameter_slopes(variables, row)))]
+    return orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-6)
 
 
 def _keys(field: PolynomialField, row: int) -> list[Coefficient]:

@@ -12,7 +12,7 @@ from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.weak_form import stretches_of
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height
-from pwcore.model.field.terms import Coefficient, reset, state
+from pwcore.model.field.terms import reset, state
 from pwcore.model.field.transitions import with_impact, with_reset
 
 _REPEATED = 4  # times that a jump must be seen
@@ -26,24 +26,44 @@ Reset = tuple[Problem, PolynomialField]
 
 
 def resets_in(problem: Problem, bare: PolynomialField) -> Iterator[Reset]:
-    for way in (-1, 1):
-        for position in problem.velocity_of:
-            yield from _impacts(problem, bare, position, way)
+    """Only in the equations that may gain terms, and not beside a reset that the field has."""
+    for way in () if bare.jumping else (-1, 1):
+        for position, velocity in problem.velocity_of.items():
+            if velocity in problem.rows or problem.asked is None:
+                yield from _impacts(problem, bare, position, way)
         for row in problem.rows:
-            if row not in problem.velocity_of.values():
+            if row not in problem.velocity_of.values() and row < problem.measured:
                 yield from _leaps(problem, bare, row, way)
 
 
-def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -> Iterator[Reset]:
-    """Where a position turns sharply, again and again at one extreme."""
-    y, noise = way * problem.filled(position), problem.noise[position]
+def turns_at_a_stop(problem: Problem, position: int, way: int) -> Array:
+    """The samples at which a position turns, if it does so again and again at one extreme."""
+    y, noise = way * problem.filled(position), problem.noise_of(position)
     turns = find_peaks(y, prominence=_NEAR + 5 * noise)[0]
-    if len(turns) < _REPEATED:
+    if len(turns) >= _REPEATED:
+        turns = turns[y[turns] > np.sort(y[turns])[-2] - _NEAR - 3 * noise]
+        turns = turns[(turns > 0) & (turns < len(y) - 2)]
+    return turns if len(turns) >= _REPEATED else turns[:0]
+
+
+def leaps_of(problem: Problem, column: int, way: int) -> Array:
+    """The last sample before each leap of a column against a way."""
+    return np.flatnonzero(-way * _steps(problem, column) > _SUDDEN * _usual_step(problem, column))
+
+
+def _steps(problem: Problem, column: int) -> Array:
+    return np.diff(problem.filled(column)) * (np.diff(problem.records.owner) == 0)
+
+
+def _usual_step(problem: Problem, column: int) -> float:
+    return float(problem.noise[column] + np.median(np.abs(_steps(problem, column))))
+
+
+def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -> Iterator[Reset]:
+    if not len(turns := turns_at_a_stop(problem, position, way)):
         return
-    turns = turns[y[turns] > np.sort(y[turns])[-2] - _NEAR - 3 * noise]
-    if len(turns := turns[(turns > 0) & (turns < len(y) - 2)]) < _REPEATED:
-        return
-    cut, velocity = _cut_at(problem, bare, turns + 1), problem.velocity_of[position]
+    y = way * problem.filled(position)
+    cut, velocity = cut_at(problem, turns + 1), problem.velocity_of[position]
     before, after = np.abs(cut.guess[[turns, turns + 1], velocity])
     if np.median(before) > _KEPT_SPEED:
         stop = {(state(position),): float(way), (): -float(np.median(y[turns]))}
@@ -53,12 +73,9 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
 
 def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Iterator[Reset]:
     """Where a state leaps back from one level to another."""
-    y = problem.filled(row)
-    steps = np.diff(y) * (np.diff(problem.records.owner) == 0)
-    usual = problem.noise[row] + np.median(np.abs(steps))
-    if len(lasts := np.flatnonzero(-way * steps > _SUDDEN * usual)) < _REPEATED:
+    if len(lasts := leaps_of(problem, row, way)) < _REPEATED:
         return
-    cut = _cut_at(problem, bare, lasts + 1)
+    y, usual, cut = problem.filled(row), _usual_step(problem, row), cut_at(problem, lasts + 1)
     before, after = cut.guess[[lasts, lasts + 1], row]
     if max(before.std(), after.std()) < _NEAR + 3 * usual:
         # Given the least error in time, a sample next to a jump would ruin a fit.
@@ -82,7 +99,8 @@ def near_stops(problem: Problem, field: PolynomialField) -> Array:
     return is_near
 
 
-def _cut_at(problem: Problem, bare: PolynomialField, events: Array) -> Problem:
+def cut_at(problem: Problem, events: Array) -> Problem:
+    """With states that are not smoothed across some events."""
     problem, records = replace(problem, events=events), problem.records
     stretches, guess = stretches_of(problem), problem.guess.copy()
     noise = problem.noise * (2 * problem.memory - 1) ** 0.5
@@ -90,8 +108,7 @@ def _cut_at(problem: Problem, bare: PolynomialField, events: Array) -> Problem:
     slopes = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
     for position, velocity in problem.velocity_of.items():
         if velocity >= problem.measured:
-            gain = bare.values[Coefficient(position, (state(velocity),))]
-            guess[:, velocity] = slopes[:, position] / gain
+            guess[:, velocity] = slopes[:, position] / problem.velocity_gain(position)
     speeds = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
     timescale = 1 / np.sqrt(np.mean(speeds**2, axis=0)).max()
     return replace(problem, guess=guess, timescale=max(float(timescale), problem.timescale))

@@ -13,7 +13,7 @@ from scipy import sparse
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.terms import Coefficient, Variable, state
+from pwcore.model.field.terms import Variable
 
 _NOISE = 0.015  # that a window's mean may keep, as a share of the usual rate
 _NOISE_GAIN = {1: 1.8, 2: 4.5}  # of the bump, by the order of the equation
@@ -51,9 +51,8 @@ class WeakForm:
         t = problem.records.t
         fine, bumps = (_bumps(t, middles, reach, each) for each in (1, stride))
         bumps = bumps[:, : len(nodes)]
-        targets = np.array([fine @ _rates(problem, bare, row) for row in problem.rows])
-        t_and_states = t[nodes], problem.guess[nodes], problem.records.u[nodes]
-        held = bare.with_vector(0 * bare.vector).evaluate(bare.variables(*t_and_states))
+        targets = np.array([fine @ _rates(problem, row) for row in problem.rows])
+        held = bare.without_free_terms().evaluate(_variables(problem, nodes, bare))
         targets -= (bumps @ held[:, problem.rows]).T
         doubtful = doubtful | problem.rails.saturated(problem.records.y).any(axis=1)
         holds = np.tile(fine @ doubtful < _DOUBTFUL_SHARE, (len(targets), 1))
@@ -68,13 +67,17 @@ class WeakForm:
 
     def variables(self, field: PolynomialField) -> dict[Variable, Any]:
         """Their values (nodes,)."""
-        problem, at = self.problem, self.nodes
-        t, u = problem.records.t[at], problem.records.u[at]
-        return field.variables(t, problem.guess[at], u, mode=problem.modes[at])
+        return _variables(self.problem, self.nodes, field)
 
     def means(self, values: Any) -> Array:
         """From values (nodes, ...), or one number, to their means (windows, ...)."""
         return self.bumps @ (values if np.ndim(values) else np.full(len(self.nodes), values))
+
+
+def _variables(problem: Problem, at: Array, field: PolynomialField) -> dict[Variable, Any]:
+    records = problem.records
+    mode, run = problem.modes[at], 0 if records.run is None else records.run[at]
+    return field.variables(records.t[at], problem.guess[at], records.u[at], mode=mode, run=run)
 
 
 def stretches_of(problem: Problem) -> Array:
@@ -109,7 +112,7 @@ def _bumps(t: Array, middles: Array, reach: int, stride: int) -> sparse.csr_arra
     return sparse.csr_array((weights.ravel(), places.ravel(), starts), shape=shape)
 
 
-def _rates(problem: Problem, bare: PolynomialField, row: int) -> Array:
+def _rates(problem: Problem, row: int) -> Array:
     """By central differences (samples,) of the measurements. At a border they mean nothing."""
     position, t = _position_of(problem, row), problem.records.t
     column = row if position is None else position
@@ -118,5 +121,5 @@ def _rates(problem: Problem, bare: PolynomialField, row: int) -> Array:
     spans = steps[1:] + steps[:-1]
     if position is None:
         return np.pad((y[2:] - y[:-2]) / spans, 1)
-    gain = bare.values[Coefficient(position, (state(row),))]
+    gain = problem.velocity_gain(position)
     return np.pad(2 * np.diff(np.diff(y) / steps) / spans / gain, 1)

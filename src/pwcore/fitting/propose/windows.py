@@ -116,6 +116,9 @@ class Windows:
             held = {key.term: field.fixed[key] for key in own if key in field.fixed}
             target = self.weight * self.slope[:, row]
             target -= self.features(variables, list(held)) @ np.array(list(held.values()))
+            if field.written:
+                (written,) = field.written.graph.evaluate([field.written.rows[row]], variables)
+                target -= np.nan_to_num(self.mean(written))
             for key in filter(field.ties.__contains__, own):
                 column, tie = self.features(variables, [key.term]), field.ties[key]
                 design = design + column * [tie.get(each, 0.0) for each in keys]

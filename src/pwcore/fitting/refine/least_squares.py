@@ -11,7 +11,7 @@ from pwcore.common.types import Array
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.terms import Weight, stiction_of
+from pwcore.model.field.terms import Weight
 from pwcore.model.kernel.rollouts import linearise
 
 ITERATIONS = 25
@@ -116,6 +116,8 @@ def refine(fit: Fit, iterations: int = ITERATIONS) -> Fit:
             change = inverse(information, damping) @ score
             if np.abs(change[places]).max(initial=0) > _LEAP:  # as where a jump is still small
                 change = inverse(information + np.diag(1e12 * places), damping) @ score
+            if fit.field.written:
+                change = _within(fit.field.reach, change, information, score, damping)
             if change @ score + np.vdot(steps[..., 0], linear.blocks[..., 0]) < _ROUNDING:
                 return fit
             field = fit.field.with_vector(fit.field.vector + change)
@@ -134,6 +136,18 @@ def refine(fit: Fit, iterations: int = ITERATIONS) -> Fit:
         if iteration and gain < _tolerance(fit):
             break
     return fit
+
+
+def _within(reach: Array, change: Array, information: Array, score: Array, damping: float) -> Array:
+    """The step when those parameters that would pass their limits (2, parameters) stop there."""
+    change, is_free = change.copy(), np.ones(len(change), dtype=bool)
+    while (passes := is_free & ((change < reach[0]) | (change > reach[1]))).any():
+        limited = change.clip(*reach)
+        first = np.flatnonzero(passes)[(limited[passes] / change[passes]).argmin()]
+        change[first], is_free[first] = limited[first], False
+        left = score - information @ np.where(is_free, 0, change)
+        change[is_free] = inverse(information[np.ix_(is_free, is_free)], damping) @ left[is_free]
+    return change
 
 
 def _tolerance(fit: Fit) -> float:
@@ -185,9 +199,7 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     options, (x, mode) = [fit.segments[worst].guess], np.split(starts[worst], [-1], axis=1)
     for label, row in field.planes.items():
         away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
-        options += [
-            np.c_[x - k * away, mode] for k in (2, 1)[: 1 + (stiction_of(label) in field.free)]
-        ]
+        options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + field.sticks_on(label)]]
     options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
     for lag, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
         options.append(np.c_[x + change * np.eye(field.dim)[lag], (mode + k) % field.modes])

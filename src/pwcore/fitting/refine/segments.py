@@ -32,7 +32,10 @@ class Segments:
         seen = problem.seen_before[stop] - problem.seen_before[first]
         counts = np.maximum(seen - problem.dim / problem.measured, 0.1)
         holds = held(problem.timings)
-        course = Course.of(records.t, records.u, bounds, max_step, True, holds, records.corners)
+        runs = None if records.run is None else records.run[first]
+        course = Course.of(
+            records.t, records.u, bounds, max_step, True, holds, records.corners, runs
+        )
         return cls(problem, bounds, course, counts)
 
     def __getitem__(self, which: Array | slice) -> Self:

@@ -1,6 +1,6 @@
 """Faults that only a model shows: when and how an input acts, and a sensor's drift."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -83,9 +83,9 @@ def hides_a_delay(problem: Problem, number: int) -> bool:
     return bool(left @ left < _TOLD**2 * change @ change)
 
 
-def retime(fit: Fit, freedom: Freedom) -> Fit:
+def retime(fit: Fit, freedom: Freedom, inputs: Iterable[int] | None = None) -> Fit:
     """With each input's best shape and delay. A change from the plain reading pays its price."""
-    for number in range(fit.field.inputs):
+    for number in range(fit.field.inputs) if inputs is None else inputs:
         open_to = freedom.delays and not hides_a_delay(fit.segments.problem, number)
         for trial in _timings(fit, number, freedom._replace(delays=open_to)):
             old, new = (each.segments.problem.timings[number] for each in (fit, trial))

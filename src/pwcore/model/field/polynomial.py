@@ -170,6 +170,12 @@ class PolynomialField:
     def jumping(self) -> list[int]:
         return sorted({edge_and_row(each)[1] for each in self.arguments if each.kind == Kind.RESET})
 
+    def sticks_on(self, label: int) -> bool:
+        """Whether a switch has static friction."""
+        return stiction_of(label) in self.values or bool(
+            self.written and label in self.written.stictions
+        )
+
     @property
     def is_smooth(self) -> bool:
         return not (self.switches or self.edges)
@@ -190,6 +196,17 @@ class PolynomialField:
         free = dict(zip(self.free, vector.tolist(), strict=True))
         rest = self.fixed, self.edges, self.period, self.pinned, self.known, self.written
         return type(self)(self.dim, self.inputs, free, *rest)
+
+    def without_free_terms(self) -> Self:
+        """With every free coefficient at zero."""
+        free = {key: 0.0 if isinstance(key, Coefficient) else c for key, c in self.free.items()}
+        return replace(self, free=free)
+
+    @cached_property
+    def reach(self) -> Array:
+        """The least and the greatest change (2, parameters) that one step of a fit may make."""
+        limits = [self.written.reach(*pair) for pair in self.free.items()] if self.written else []
+        return np.reshape(limits, (-1, 2)).T - self.vector
 
     def freeing(self, keys: Iterable[Parameter]) -> Self:
         """With more free parameters, at zero."""
@@ -332,6 +349,16 @@ class PolynomialField:
             for row, rate in enumerate(self.written.graph.evaluate(self.written.rows, variables)):
                 field[..., row] += rate
         return field
+
+    def parameter_slopes(self, variables: Mapping[Variable, Any], row: int) -> Array:
+        """The derivatives (..., written parameters) of one component of the field."""
+        assert self.written
+        graph, shape = self.written.graph, np.shape(variables[state(0)])
+        slopes = [graph.slope(self.written.rows[row], key.owner) for key in self.written.bounds]
+        table = np.zeros((*shape, len(slopes)))
+        for k, values in enumerate(graph.evaluate(slopes, variables)):
+            table[..., k] = values
+        return table
 
     def sizes(self, t: Array, x: Array, u: Array, mode: Any = 0) -> Array:
         """The field's RMS (d,) over times (n,), states (n, d) and inputs (n, inputs)."""

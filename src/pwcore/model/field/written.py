@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from pwcore.model.field.graph import Graph, Node
 from pwcore.model.field.terms import Coefficient, Kind, Parameter, Variable, Weight
@@ -23,7 +24,7 @@ class Written:
     curved: frozenset[int]  # the labels of those switches whose arguments are formulas
     edges: int  # the first so many
     modes: int
-    bounds: Mapping[Parameter, tuple[float, float]]
+    bounds: Mapping[Weight, tuple[float, float]]
     unsized: frozenset[Parameter]  # those that start at 0, which tells nothing of their size
     tolerance: float  # of a step's error. Formulas can be stiff anywhere, so the steps adapt
     effort: float  # how many times shorter than planned they may be, on average
@@ -43,7 +44,7 @@ class Written:
             is_stiction and key.owner.number in self.stictions
         )
 
-    def reach(self, key: Parameter, value: float) -> tuple[float, float]:
+    def reach(self, key: Any, value: float) -> tuple[float, float]:
         """Where one step of a fit may take a parameter. A formula is seldom linear for long."""
         low, high = self.bounds.get(key, (-math.inf, math.inf))
         if key in self.bounds and key not in self.unsized:

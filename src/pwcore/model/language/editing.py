@@ -1,18 +1,32 @@
 """Changes to the text of equations that leave the rest as the user wrote it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from pwcore.model.field.graph import ONE, Graph
 from pwcore.model.field.trees import names_in
 from pwcore.model.language.equations import Equations
 from pwcore.model.language.tokens import Token
+from pwcore.model.signals.timing import Shape, Timing
 
 _Edit = tuple[Token, Token, str]  # the first and the last token that some text replaces
 
 
-def with_values(equations: Equations, values: Mapping[str, float]) -> str:
-    """The text, with other starts for its parameters."""
-    return _edited(equations, _new_starts(equations, values))
+def with_values(
+    equations: Equations, values: Mapping[str, float], timings: Sequence[Timing] = ()
+) -> str:
+    """The text, with other starts for its parameters, and with timings that it did not give."""
+    edits = _new_starts(equations, values)
+    for (name, own), (shape, delay) in zip(equations.inputs.items(), timings, strict=False):
+        token, timing = equations.places[name], Timing(shape, 0 if own.delay else delay)
+        words = timing_words(timing._replace(shape=Shape.LINEAR) if own.shape else timing)
+        edits.append((token, token, token.line[token.start : token.stop] + words))
+    return _edited(equations, edits)
+
+
+def timing_words(timing: Timing) -> str:
+    """As they follow an input's name."""
+    shape = f" {timing.shape}" if timing.shape in (Shape.HELD, Shape.STALE) else ""
+    return f"{shape} delayed {timing.delay:.15g}" if timing.delay else shape
 
 
 def completed(

@@ -66,6 +66,15 @@ class Equations:
     def values(self) -> dict[str, float]:
         return {name: each.value for name, each in self.parameters.items()}
 
+    @property
+    def differ_by_run(self) -> bool:
+        return any(each.is_per_run for each in self.parameters.values())
+
+    @property
+    def steady(self) -> set[str]:
+        """The names whose values never leap, unless a rule resets them."""
+        return {*self.states, *self.parameters, self.time}
+
     @cached_property
     def rates(self) -> dict[str, Tree]:
         """Each state's derivative, expanded."""

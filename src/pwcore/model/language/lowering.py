@@ -15,7 +15,6 @@ from pwcore.model.field.terms import (
     CLOCK,
     Edge,
     Kind,
-    Parameter,
     Variable,
     Weight,
     among,
@@ -122,7 +121,7 @@ class Lowering:
 
     def values_in(self, field: PolynomialField) -> Array:
         """The reverse."""
-        return self.scales * [field.free[parameter(k)] for k in range(len(self.slots))]
+        return self.scales * [field.values[parameter(k)] for k in range(len(self.slots))]
 
     @cached_property
     def planes(self) -> dict[int, list[Node]]:
@@ -135,6 +134,16 @@ class Lowering:
             if _moving(graph, level) <= {*states} and not _moving(graph, *normal):
                 found[label] = [*normal, level]
         return found
+
+    @cached_property
+    def placing(self) -> list[int]:
+        """The slots on which the place of some switch, kink or guard depends."""
+        surfaces = *self.field.switches.values(), *self.field.guards.values()
+        own = [
+            v.number for each in surfaces for term in each for v in term if v.kind == Kind.WRITTEN
+        ]
+        used = {key for node in own for key in self.graph.names[node]}
+        return [k for k in range(len(self.slots)) if parameter(k).owner in used]
 
     def _variables(self) -> dict[Any, Node]:
         equations, graph, scale = self.equations, self.graph, self.units.joined
@@ -191,7 +200,7 @@ class Lowering:
             for label, tree in limits.items()
         }
 
-    def _bounds(self, keys: list[Weight]) -> dict[Parameter, tuple[float, float]]:
+    def _bounds(self, keys: list[Weight]) -> dict[Weight, tuple[float, float]]:
         parameters = [self.equations.parameters[slot.name] for slot in self.slots]
         return {
             key: (own.low / scale, own.high / scale)

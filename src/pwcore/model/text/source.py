@@ -28,9 +28,10 @@ from pwcore.model.field.terms import (
     stiction_of,
 )
 from pwcore.model.field.trees import Tree, substituted
+from pwcore.model.language.editing import timing_words
 from pwcore.model.language.equations import Rate
 from pwcore.model.language.spelling import Spelling, summed
-from pwcore.model.signals.timing import Shape
+from pwcore.model.signals.timing import Timing
 from pwcore.model.text.equations import Estimates, in_reading_order
 from pwcore.model.text.printing import Printer
 
@@ -53,14 +54,9 @@ def source_of(printer: Printer, with_parameters: bool = True) -> str:
         body.append(f"check every {field.period * float(printer.units.time.spread):.15g}")
     body += writer.readings()
     head = [f"time {_spelt(('name', writer.time))}"] if writer.time != "t" else []
-    for name, (shape, delay) in zip(names.inputs, printer.sensors.timings, strict=False):
-        timing = f" {shape}" * (shape in (Shape.HELD, Shape.STALE))
-        head.append(
-            f"input {_spelt(('name', name))}{timing}" + f" delayed {delay:.15g}" * bool(delay)
-        )
-    head += [
-        f"input {_spelt(('name', name))}" for name in names.inputs[len(printer.sensors.timings) :]
-    ]
+    timings = printer.sensors.timings or [Timing()] * field.inputs
+    for name, timing in zip(names.inputs, timings, strict=True):
+        head.append(f"input {_spelt(('name', name))}{timing_words(timing)}")
     head += [f"memory {memory}"] * (field.modes > 1)
     return "\n".join([*head, *writer.parameters, *writer.definitions, *body]) + "\n"
 

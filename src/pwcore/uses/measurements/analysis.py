@@ -23,7 +23,7 @@ def analyse(
 
 def _arguments(data: Dataset) -> dict[str, Any]:
     """For `pwcore.fit`."""
-    t, x, u = map(list, zip(*data.records, strict=True))
+    t, x, u, _ = map(list, zip(*data.records, strict=True))
     columns = data.columns
     names = {
         "time_name": columns.time or "t",

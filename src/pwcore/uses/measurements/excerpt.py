@@ -5,7 +5,7 @@ import numpy as np
 from pwcore.common.records.record import Record
 from pwcore.fitting.check.free_runs import checkable
 from pwcore.fitting.prepare.parts import Parts
-from pwcore.fitting.prepare.records import split
+from pwcore.fitting.prepare.records import gives_tails, split
 from pwcore.model.interface import Model
 from pwcore.model.signals.sensors import Sensors
 
@@ -19,8 +19,8 @@ def excerpt(records: list[Record], holdout: float, sensors: Sensors) -> tuple[li
     if sum(len(record.t) for record in records) <= MOST_ROWS and len(records) <= _MOST_RECORDS:
         return records, Parts.of(records, holdout, sensors)
     fitted, held_out = split(records, holdout)
-    if len(records) == 1:  # on both sides of the border between the two
-        first = len(fitted[0].t) - round((1 - holdout) * MOST_ROWS)
+    if gives_tails(records):  # of the first, on both sides of the border between the two
+        first = max(len(fitted[0].t) - round((1 - holdout) * MOST_ROWS), 0)
         window = [records[0].part(slice(first, first + MOST_ROWS))]
         return window, Parts.of(window, holdout, sensors)
     fitted, held_out = _longest(fitted), _longest(held_out)

@@ -34,7 +34,7 @@ def afresh(parent: Fit, context: Context) -> Iterator[Proposal]:
             yield from _best_set(field, problem, problem, context, parent)
     elif not context.is_settled(parent):
         problem = replace(parent.segments.problem, modes=context.problem.modes)
-        states = replace(_as_run(parent), modes=problem.modes)
+        states = replace(as_run(parent), modes=problem.modes)
         yield from _best_set(bare, problem, states, context, parent)
 
 
@@ -42,7 +42,7 @@ def beside(parent: Fit, context: Context) -> Iterator[Proposal]:
     """In addition to the parent's parts, which may be of kinds that the dictionary lacks."""
     has_parts = context.constraints.sought(parent.field) or parent.field.modes > 1
     if has_parts and _applies(context) and not context.is_settled(parent):
-        field, states = context.with_affine_terms(without_curves(parent.field)), _as_run(parent)
+        field, states = context.with_affine_terms(without_curves(parent.field)), as_run(parent)
         problem = replace(parent.segments.problem, modes=states.modes)
         yield from _best_set(field, problem, states, context, parent)
 
@@ -85,7 +85,7 @@ def _best_set(
         yield proposal(chosen)
 
 
-def _as_run(fit: Fit) -> Problem:
+def as_run(fit: Fit) -> Problem:
     """Rollouts know a velocity far better than a smoother does, above all next to an event."""
     segments, problem = fit.segments, fit.segments.problem
     known, path = np.c_[problem.guess, problem.modes], fit.path

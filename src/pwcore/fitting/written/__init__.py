@@ -1,0 +1,1 @@
+"""Fitting the parameters of equations that a user wrote, and finding what they lack."""

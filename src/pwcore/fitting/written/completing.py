@@ -1,0 +1,3 @@
+def completed(*a): ...
+def most_helpful(*a):
+    return []

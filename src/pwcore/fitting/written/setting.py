@@ -1,0 +1,151 @@
+"""Written equations beside their data: the problem and the field that a fit of them works on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwcore.common.errors import PwcoreError
+from pwcore.common.types import Array
+from pwcore.fitting.choose.lengthening import first_bounds, first_step
+from pwcore.fitting.prepare import smoothing
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.resets import cut_at, leaps_of, turns_at_a_stop
+from pwcore.fitting.refine.least_squares import settle_starts
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
+from pwcore.fitting.written.guesses import Guesses
+from pwcore.model.language.equations import Equations
+from pwcore.model.language.lowering import Lowering, Row, Stepping
+from pwcore.model.signals.names import Names
+from pwcore.model.signals.units import Scale
+
+_SHORT_SAMPLES = 10_000  # to which a long record is thinned while starts are tried
+_BESIDE_NOISE, _LOOSEST = 0.01, 1e-4  # a step's error
+_EFFORT = 300
+
+
+class Setting:
+    """The states are the columns, then the velocities of measured positions, and then the rest."""
+
+    def __init__(self, equations: Equations, columns: Problem, given: Names) -> None:
+        self.equations, self.given = equations, given
+        self.rows, self.names = _layout(equations, given)
+        self.guesses = Guesses(equations, given.states, _around_resets(equations, columns, given))
+        self.runs = 1 if columns.records.run is None else int(columns.records.run.max()) + 1
+        self.problem = self._first_problem()
+        tolerance = min(_BESIDE_NOISE * float(columns.noise.min()), _LOOSEST)
+        stepping = Stepping(tolerance, _EFFORT)
+        self.lowering = Lowering(equations, self.rows, self.problem.units, self.runs, stepping)
+
+    def row(self, name: str) -> int:
+        return self.rows.index(Row(name))
+
+    def means(self, values: Array) -> dict[str, float]:
+        """From the slots' values (slots,), each parameter's mean over the runs."""
+        names = np.array([slot.name for slot in self.lowering.slots])
+        return {name: float(values[names == name].mean()) for name in self.equations.parameters}
+
+    def problem_at(self, values: Array) -> Problem:
+        """With the guesses of the states that these values (slots,) give."""
+        states, modes = self.guesses.at(self.means(values))
+        return replace(self.problem, guess=self._guess(states, self.problem), modes=modes)
+
+    def begun(self, values: Array, problem: Problem) -> Fit:
+        """On short segments, which are the same for all values."""
+        segments = Segments.of(problem, first_bounds(self.problem), first_step(self.problem))
+        segments = segments.thinned(_SHORT_SAMPLES)
+        return settle_starts(Fit.of(segments, self.lowering.field_at(values), segments.guess), 2)
+
+    def _first_problem(self) -> Problem:
+        columns, equations = self.guesses.problem, self.equations
+        states, modes = self.guesses.at(equations.values)
+        rest = np.transpose([states[row.name] for row in self.rows[columns.measured :]])
+        own = scale_of(rest.reshape(len(modes), -1))
+        centre, spread = (
+            np.append(*pair)
+            for pair in zip(*(vars(s).values() for s in (columns.units.states, own)), strict=True)
+        )
+        velocity_of = {self.row(q): self.row(v) for q, v in equations.velocities.items()}
+        centre[[*velocity_of.values()]] = 0  # which means something
+        shift = (
+            columns.units.states.centre - centre[: columns.measured]
+        ) / columns.units.states.spread
+        real = [i for i, row in enumerate(self.rows) if not row.is_reading]
+        problem = replace(
+            columns,
+            records=replace(columns.records, y=columns.records.y + shift),
+            units=replace(columns.units, states=Scale(centre, spread)),
+            modes=modes,
+            velocity_of=velocity_of,
+            stopping=tuple(i for i in columns.stopping if i in real and i not in velocity_of),
+            asked=tuple(i for i in real if i not in velocity_of),
+        )
+        guess = self._guess(states, problem)
+        shown = [*range(columns.measured), *map(self.row, self.guesses.shown)]
+        timescale = smoothing.timescale(problem.records, guess[:, shown])
+        if len(problem.events):  # the slopes across a jump are no speeds
+            timescale = max(timescale, _between_events(problem, guess[:, shown]))
+        return replace(problem, guess=guess, timescale=timescale)
+
+    def _guess(self, states: dict[str, Array], problem: Problem) -> Array:
+        columns = self.guesses.problem
+        read = columns.units.states.outward(columns.guess)
+        table = [read[:, i] if own else states[name] for i, (name, own) in enumerate(self.rows)]
+        return problem.units.states.inward(np.transpose(table))
+
+
+def scale_of(states: Array) -> Scale:
+    """Of columns (samples, k), any of which may be constant."""
+    centre, spread = states.mean(axis=0), states.std(axis=0)
+    return Scale(
+        centre, np.where(spread > 1e-9 * np.abs(centre), spread, np.abs(centre) + (centre == 0))
+    )
+
+
+def _layout(equations: Equations, given: Names) -> tuple[tuple[Row, ...], Names]:
+    rows = [Row(name, name in equations.readings) for name in given.states]
+    positions = []
+    for i, (name, is_reading) in enumerate([*rows]):
+        velocity = None if is_reading else equations.velocities.get(name)
+        if velocity and Row(velocity) not in rows:
+            rows.append(Row(velocity))
+            positions.append(i)
+    hidden = [Row(name) for name in equations.states if Row(name) not in rows]
+    spelt = [row.name for row in rows[: len(given.states)]]
+    for name, _ in (*rows[len(spelt) :], *hidden):
+        spelt.append(given.spare(f"{name}_state") if name in given.states else name)
+    if len({*spelt}) < len(spelt):
+        raise PwcoreError(f"Each state and column needs its own name; got {spelt}.")
+    names = replace(given, states=tuple(spelt), positions=tuple(positions), hidden=len(hidden))
+    return (*rows, *hidden), names
+
+
+def _around_resets(equations: Equations, problem: Problem, given: Names) -> Problem:
+    """Not smoothed across the resets that show, and without the samples next to a leap.
+
+    Given the least error in time, those samples would ruin a fit.
+    """
+    y, events = problem.records.y.copy(), [np.empty(0, dtype=int)]
+    for column, name in enumerate(given.states if equations.jumping else ()):
+        used = equations.names_in(equations.readings.get(name, ("name", name)))
+        for way in (-1, 1):
+            if used.intersection(equations.jumping):
+                lasts = leaps_of(problem, column, way)
+                y[np.r_[lasts, lasts + 1], column] = np.nan
+                events.append(lasts + 1)
+            elif any(equations.velocities.get(each) in equations.jumping for each in used):
+                if len(turns := turns_at_a_stop(problem, column, way)):
+                    events.append(turns + 1)
+    if not len(found := _apart(np.unique(np.concatenate(events)))):
+        return problem
+    return cut_at(replace(problem, records=replace(problem.records, y=y)), found)
+
+
+def _apart(events: Array) -> Array:
+    """A stretch of a sample or two cannot be smoothed."""
+    return events[np.diff(events, prepend=-9) > 3]
+
+
+def _between_events(problem: Problem, x: Array) -> float:
+    stretches = problem.records.owner + np.searchsorted(problem.events, np.arange(len(x)), "right")
+    return smoothing.timescale(replace(problem.records, owner=stretches), x)

@@ -1,0 +1,97 @@
+"""Values from which a fit of written equations begins. The user's may be off by a few times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pwcore.common.types import Array
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.propose.resets import near_stops
+from pwcore.fitting.propose.weak_form import WeakForm
+from pwcore.fitting.refine.least_squares import settle_starts
+from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.written.setting import Setting
+from pwcore.model.field.written import parameter
+
+_OFF = 3  # the factor by which a start may be wrong
+_WEAK_REACH = 10  # likewise, by which the weak form may change one
+_PULL = 1e-3  # towards the start, which holds what the weak form does not show
+_SCAN = np.geomspace(1 / 4, 4, 13)
+
+
+def starts(setting: Setting, rng: np.random.Generator) -> Iterator[tuple[Array, Problem]]:
+    """The slots' values, with their guesses of the states: first the user's, then others nearby."""
+    lowering, values = setting.lowering, setting.lowering.starts
+    problem = setting.problem
+    while True:
+        if (better := by_weak_form(setting, values, problem)) is not None:
+            yield better, setting.problem_at(better)
+        yield values, problem
+        names, which = np.unique([slot.name for slot in lowering.slots], return_inverse=True)
+        values = _within_bounds(
+            setting, lowering.starts * _OFF ** rng.uniform(-1, 1, len(names))[which]
+        )
+        problem = setting.problem_at(values)
+
+
+def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array | None:
+    """From the equations of the states that the data show. None where that cannot be done."""
+    lowering, field = setting.lowering, setting.lowering.field_at(values)
+    rows = [i for i in map(setting.row, setting.guesses.shown) if i in problem.rows]
+    problem = replace(problem, asked=tuple(rows))
+    if not (
+        rows and len(values) and (weak := WeakForm.of(problem, field, near_stops(problem, field)))
+    ):
+        return None
+    first = field.vector
+
+    def means(vector: Array) -> Array:
+        own = field.with_vector(vector)
+        return weak.means(own.evaluate(weak.variables(own))[:, problem.rows]).T
+
+    rates = weak.targets + means(first)
+    if not np.isfinite(rates).all():
+        return None
+    weights = weak.holds / (rates.std(axis=1, keepdims=True) + 1e-300)
+
+    def misfit(vector: Array) -> Array:
+        errors = np.nan_to_num((weights * (means(vector) - rates)).ravel(), nan=1e6).clip(-1e6, 1e6)
+        return np.append(errors, _PULL * (vector - first) * (first != 0))
+
+    def slopes(vector: Array) -> Array:
+        own = field.with_vector(vector)
+        variables = weak.variables(own)
+        blocks = [weak.means(own.parameter_slopes(variables, row)) for row in problem.rows]
+        weighted = np.vstack([w[:, None] * block for w, block in zip(weights, blocks, strict=True)])
+        return np.vstack([np.nan_to_num(weighted).clip(-1e9, 1e9), _PULL * np.diag(first != 0)])
+
+    near = np.sort([first / _WEAK_REACH, first * _WEAK_REACH], axis=0)
+    near[:, first == 0] = [[-np.inf], [np.inf]]
+    low, high = np.transpose([*lowering.field.written.bounds.values()])  # type: ignore[union-attr]
+    bounds = np.maximum(near[0], low), np.minimum(near[1], high)
+    options = {"loss": "soft_l1", "f_scale": 0.1, "x_scale": "jac", "max_nfev": 30, "ftol": 1e-4}
+    return least_squares(misfit, first.clip(*bounds), slopes, bounds, **options).x * lowering.scales
+
+
+def with_surfaces_scanned(setting: Setting, fit: Fit, slots: list[int]) -> Fit:
+    """With the best of a range of values for each of some parameters, one after another.
+
+    A limit that the data never reach, or a stop that is too far, gives no slope to follow.
+    """
+    lowering = setting.lowering
+    for slot in slots:
+        values, trials = lowering.values_in(fit.field), [fit]
+        for value in lowering.starts[slot] * _SCAN:
+            values[slot] = value
+            scaled = _within_bounds(setting, values)[slot] / lowering.scales[slot]
+            field = fit.field.setting({parameter(slot): scaled})
+            trials.append(settle_starts(Fit.of(fit.segments, field, fit.starts), 1))
+        fit = min(trials, key=lambda each: each.deviance)
+    return fit
+
+
+def _within_bounds(setting: Setting, values: Array) -> Array:
+    own = [setting.equations.parameters[slot.name] for slot in setting.lowering.slots]
+    return values.clip([each.low for each in own], [each.high for each in own])
