@@ -124,7 +124,7 @@ def fit(
         request = Request(method, switches, frequency, unseen, physics, int(seed), task, system)
         solved, linear = request.best(sensors_for(system, names, sensors) if system else sensors)
         report("checking free runs")
-        conclude(solved, linear, records, as_list=_may_be_columns(x, records))
+        conclude(solved, linear, records, as_list=not system and _may_be_columns(x, records))
     model = solved.model.as_written()
     model.warnings += [unused_columns(unused)] if unused else []
     # So that `predict` reads dates and data frames as this call did.

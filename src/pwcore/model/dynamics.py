@@ -42,6 +42,8 @@ class Dynamics(ABC):
     """A Filippov system in the user's units. Subclasses work in the fit's own."""
 
     method: ClassVar[str]
+    # For hidden states that a search made up, which may be far from any that the fit had.
+    guesses_widely: ClassVar[bool] = True
     blow_up_advice: ClassVar[str] = "A fitted field cannot be trusted far from its data."
 
     names: Names

@@ -8,7 +8,7 @@ from pwcore.common.solvers.solution import Event
 from pwcore.common.types import Array
 from pwcore.model.signals.units import Scale, Units
 
-STEPS_PER_TIMESCALE = 40
+_STEPS_PER_TIMESCALE = 40
 _FEWEST_STEPS, _MOST_STEPS = 256, 1e6  # that are planned for a run
 _TRIALS, _NEAR_ENOUGH = 6, 32  # the second is a factor
 _NOTHING = 1e-10  # of a spread that was tried: less motion may be rounding
@@ -59,7 +59,9 @@ def _step(t: Array, x: Array, events: int, span: float) -> Array:
     """A share of the time in which the fastest state moves by its spread, or between events."""
     steps = np.diff(t)[:, None]
     speed = np.sqrt(np.sum(np.diff(x, axis=0) ** 2 / steps, axis=0) / span).max()
-    count = np.clip(max(STEPS_PER_TIMESCALE * speed * span, 4 * events), _FEWEST_STEPS, _MOST_STEPS)
+    count = np.clip(
+        max(_STEPS_PER_TIMESCALE * speed * span, 4 * events), _FEWEST_STEPS, _MOST_STEPS
+    )
     return _rounded(span / count)
 
 

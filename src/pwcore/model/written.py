@@ -47,6 +47,7 @@ class WrittenModel(KernelModel):
     """Its states are in the order of their equations. Beside data it is taken `as_measured`."""
 
     method = "written"
+    guesses_widely = False
     blow_up_advice = "A state grows without bound there, or a formula has no value."
 
     system: Equations

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from pwcore.common.types import Array
+from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import Surface, height
@@ -56,20 +57,45 @@ class Axis:
             yield replace(self, surface={**self.surface, term: self.surface[term] + way * step})
 
 
+def plain_axes(problem: Problem, field: PolynomialField) -> Iterator[tuple[Surface, bool]]:
+    """Each state, input and difference of two like states, and whether it is a velocity."""
+    yield from _single_axes(problem, field)
+    yield from (_difference(problem, i, j) for i, j in _pairs(problem, field))
+
+
+def _single_axes(problem: Problem, field: PolynomialField) -> Iterator[tuple[Surface, bool]]:
+    yield from (({(state(i),): 1.0}, i in problem.speeds) for i in _moving(field))
+    is_varied = np.ptp(problem.records.u, axis=0) > 0
+    yield from (({(driver(k),): 1.0}, False) for k in np.flatnonzero(is_varied).tolist())
+
+
+def _moving(field: PolynomialField) -> list[int]:
+    return [i for i in range(field.dim) if not (field.written and i in field.written.readings)]
+
+
+def _pairs(problem: Problem, field: PolynomialField) -> list[tuple[int, int]]:
+    speeds, states = {*problem.velocity_of.values()}, _moving(field)
+    if len(states) - len(speeds) > _MOST_PAIRED:
+        return []
+    return [(i, j) for i, j in combinations(states, 2) if (i in speeds) == (j in speeds)]
+
+
+def _difference(problem: Problem, i: int, j: int) -> tuple[Surface, bool]:
+    spread = problem.units.states.spread
+    largest = max(spread[i], spread[j])
+    surface: Surface = {(state(i),): spread[i] / largest, (state(j),): -spread[j] / largest}
+    return surface, i in problem.velocity_of.values()
+
+
 def axes_of(weak: WeakForm, affine: PolynomialField) -> Iterator[Axis]:
     problem, variables = weak.problem, weak.variables(affine)
     firsts = np.diff(problem.records.owner[weak.nodes], prepend=-1) != 0
-    speeds, spread = {*problem.velocity_of.values()}, problem.units.states.spread
-    for i in range(problem.dim):
-        yield Axis({(state(i),): 1.0}, variables, firsts, i in problem.speeds)
-    for k in range(affine.inputs):
-        yield Axis({(driver(k),): 1.0}, variables, firsts)
-    for i, j in combinations(range(problem.dim), 2):
-        if (i in speeds) != (j in speeds) or problem.dim - len(speeds) > _MOST_PAIRED:
-            continue
-        x, y, largest = state(i), state(j), max(spread[i], spread[j])
-        difference: Surface = {(x,): spread[i] / largest, (y,): -spread[j] / largest}
-        yield Axis(difference, variables, firsts, i in speeds)
+    speeds = {*problem.velocity_of.values()}
+    for surface, is_velocity in _single_axes(problem, affine):
+        yield Axis(surface, variables, firsts, is_velocity)
+    for i, j in _pairs(problem, affine):
+        x, y = state(i), state(j)
+        yield Axis(_difference(problem, i, j)[0], variables, firsts, i in speeds)
         if i not in speeds:
             sought: list[Surface] = [
                 {(x,): a, (y,): b}

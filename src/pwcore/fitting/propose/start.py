@@ -50,13 +50,18 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
 
 
 def affine_start(
-    problem: Problem, windows: Windows, frequency: float | None, planes: Sequence[Surface]
+    problem: Problem,
+    windows: Windows,
+    frequency: float | None,
+    planes: Sequence[Surface],
+    base: PolynomialField | None = None,
 ) -> PolynomialField:
     """Fitted in the weak form, with a constant jump across each of some planes, which are held.
 
-    `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it.
+    `frequency` is the forcing's, in the fit's units: 0 for none, None to estimate it. A `base` of
+    written equations has its planes already.
     """
-    field = bare_field(problem, frequency)
+    field, planes = (base, ()) if base else (bare_field(problem, frequency), planes)
     terms = monomials(problem.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
     if frequency != 0:
         terms += [(cos(TIME),), (sin(TIME),)]

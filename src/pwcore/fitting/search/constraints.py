@@ -10,6 +10,7 @@ from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import Surface, factors, row_of
+from pwcore.model.field.terms import Edge
 
 MOST_SWITCHES = 10  # with kinks, when their number is not given
 
@@ -18,17 +19,25 @@ MOST_SWITCHES = 10  # with kinks, when their number is not given
 class Constraints:
     planes: Sequence[Surface] = ()  # that every candidate has, with the first labels
     count: int | None = None  # of all its switches, which are then planes; None for any parts
+    edges: tuple[Edge, ...] = ()  # that every candidate has, as its first
 
     @property
     def is_open(self) -> bool:
         return self.count is None
 
+    @property
+    def _most(self) -> int:
+        return max(MOST_SWITCHES, len(self.planes) + 2)
+
     def has_room(self, field: PolynomialField) -> bool:
-        return len(field.switches) < (MOST_SWITCHES if self.count is None else self.count)
+        return len(field.switches) < (self._most if self.count is None else self.count)
 
     def allow(self, field: PolynomialField) -> bool:
+        if field.written and any(field.written.has_a_reading(key.term) for key in field.weights):
+            return False
         if self.count is None:
-            return len(field.switches) <= MOST_SWITCHES
+            has_edges = field.edges[: len(self.edges)] == self.edges
+            return has_edges and len(field.switches) <= self._most
         return not field.edges and len(field.planes) == len(field.switches) <= self.count
 
     def lacking(self, field: PolynomialField) -> int:

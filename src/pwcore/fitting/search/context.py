@@ -55,6 +55,7 @@ class Context:
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     report: Callable[[str], None] = lambda line: None
     growths: int = 0  # of the segments, from the shortest
+    base: PolynomialField | None = None  # written equations, which every candidate then has
 
     def __post_init__(self) -> None:
         self.leader: Fit | None = None  # the likeliest candidate so far
@@ -73,7 +74,7 @@ class Context:
     def affine(self) -> PolynomialField:
         """With the planes that were given."""
         windows, planes = self.windows(self.problem), self.constraints.planes
-        return affine_start(self.problem, windows, self.frequency, planes)
+        return affine_start(self.problem, windows, self.frequency, planes, self.base)
 
     @cached_property
     def _bounds(self) -> Array:

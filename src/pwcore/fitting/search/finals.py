@@ -1,6 +1,6 @@
 """A whole search: from a start, through the candidates, to one model on all the data that help."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_u
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
-from pwcore.fitting.search.context import Context
+from pwcore.fitting.search.context import Context, Proposer
 from pwcore.fitting.search.driver import Search
 from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS, friction
 from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
@@ -30,10 +30,14 @@ class Outcome(NamedTuple):
     rivals: list[Rival]
 
 
-def best_model(context: Context, start: PolynomialField | None = None) -> Outcome:
+def best_model(
+    context: Context,
+    start: PolynomialField | None = None,
+    additions: Sequence[Proposer] = ADDITIONS,
+) -> Outcome:
     """The search begins from any field in the problem's units; by default, from an affine one."""
     search, root = begun(context, start)
-    context, leader = search.context, search.explore(root, ADDITIONS)
+    context, leader = search.context, search.explore(root, additions)
     finalists = [_extended(leader, context)]
     if context.comparison.confirms(finalists[0].fit):
         finalists += [_beside(finalists[0].fit, each) for each in close_rivals(leader, search)]

@@ -20,6 +20,7 @@ from pwcore.model.text.estimates import Estimate, write_sum
 
 _FLAT = 1e-8  # of the information that a parameter would have alone
 _NO_EFFECT = 1e-4  # the information, relative to its start: an error of 100 times that
+_NOTHING = 1e-24  # likewise, for a parameter whose start of 0 tells nothing of its size
 _INVOLVED = 0.01
 _ON_A_BOUND = 1e-7
 
@@ -35,7 +36,11 @@ class Determined(NamedTuple):
     @classmethod
     def of(cls, fit: Fit) -> Self:
         information = Linearised.of(fit, fit.field).reduced()[0]
-        is_idle = information.diagonal() < _NO_EFFECT
+        assert fit.field.written
+        is_sized = [key not in fit.field.written.unsized for key in fit.field.free]
+        is_idle = information.diagonal() * np.maximum(fit.field.vector**2, 1) < np.where(
+            is_sized, _NO_EFFECT, _NOTHING
+        )
         sizes = np.where(is_idle, np.inf, np.sqrt(np.abs(information.diagonal())))
         values, axes = eigenpairs(information / sizes / sizes[:, None] + np.diag(is_idle))
         flat, is_held = axes[:, values < _FLAT], is_idle.copy()
@@ -47,7 +52,7 @@ class Determined(NamedTuple):
         is_open = is_idle | (np.linalg.norm(flat, axis=1) > _INVOLVED)
         return cls(replace(fit, field=field), is_held, is_open, flat / sizes[:, None])
 
-    def covariance(self, added: Array, lowering: Lowering) -> Array:
+    def covariance(self, added: Array | float, lowering: Lowering) -> Array:
         """`added` is what the errors of delays add, for the parameters that are not held."""
         whole, free = np.zeros((len(self.is_held),) * 2), np.flatnonzero(~self.is_held)
         if len(free):

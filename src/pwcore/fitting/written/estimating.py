@@ -29,7 +29,9 @@ from pwcore.model.kernel.shooting import LOST
 from pwcore.model.written import STIFF
 
 _MOST_STARTS = 16
-_CONFIRMATIONS = 3  # starts that end at the best fit so far, after which no more are tried
+_MOST_FINALISTS = 4  # of those that short segments cannot tell apart
+_ALIKE = 0.2  # of a parameter's value
+_CONFIRMATIONS = 4  # starts that do as well as the best, after which no more are tried
 _ITERATIONS = 50
 _SAME = 0.02  # of the errors' variance
 
@@ -40,14 +42,15 @@ def best_fit(
     rng: np.random.Generator,
     report: Callable[[str], None],
     first: Iterable[Array] = (),
+    most: int = _MOST_STARTS,
 ) -> Fit:
-    """Each start is fitted on short segments, and each new best of those on all the data.
+    """Each start is fitted on short segments, and each new contender on all the data.
 
     The `first` values (slots,) are tried before the user's.
     """
     given = ((values, setting.problem_at(values)) for values in first)
-    options = islice(chain(given, starts(setting, rng)), _MOST_STARTS)
-    leader, confirmations, finalists, lost = None, 0, list[Fit](), None
+    options = islice(chain(given, starts(setting, rng)), most)
+    contenders, finalists, lost = list[Fit](), list[Fit](), None
     for number, (values, problem) in enumerate(options, 1):
         report(f"fitting from start {number}")
         if _is_lost(start := setting.begun(values, problem)):
@@ -55,17 +58,25 @@ def best_fit(
             continue
         fit = _on_short_segments(setting, start)
         margin = _SAME * fit.segments.measurements.sum() if fit.imperfection else fit.significance
-        if leader is None or fit.deviance < leader.deviance - margin:
-            leader, confirmations = fit, 0
+        contenders = [each for each in contenders if each.deviance < fit.deviance + margin]
+        if any(each.deviance < fit.deviance - margin for each in contenders):
+            continue
+        twins = sum(_is_the_same(fit, each) for each in contenders)
+        contenders.append(fit)
+        if not twins and (len(contenders) == 1 or len(finalists) < _MOST_FINALISTS):
             finalists.append(finished(fit, freedom, report))
             if is_settled(finalists[-1]):
                 return finalists[-1]
-        confirmations += fit.deviance < leader.deviance + margin
-        if confirmations == _CONFIRMATIONS or not len(values):
+        # Segments that are at the noise may be too short to tell the right values from others.
+        if not len(values) or len(contenders) == _CONFIRMATIONS * (1 if fit.imperfection else 2):
             break
     if not finalists:
         raise FitFailure(_why_lost(lost))
     return Comparison(Forecasts(first_segments(setting.problem))).best(finalists[::-1])
+
+
+def _is_the_same(fit: Fit, other: Fit) -> bool:
+    return np.allclose(fit.field.vector, other.field.vector, rtol=_ALIKE, atol=_ALIKE / 10)
 
 
 def is_settled(fit: Fit) -> bool:

@@ -17,11 +17,11 @@ from pwcore.fitting.written.setting import Setting, scale_of
 from pwcore.model.language.editing import with_values
 from pwcore.model.language.equations import Equations
 from pwcore.model.language.reading import read_equations
-from pwcore.model.scaling import STEPS_PER_TIMESCALE
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.units import Scale
 from pwcore.model.written import ROUGH, Form, WrittenModel
 
+_STEPS_PER_TIMESCALE = 16  # at least, since they adapt
 _VISITED = 1000  # states that are kept, from which a start is guessed
 _NOTHING_ADDED = "The search found nothing to add in place of '...'."
 
@@ -78,7 +78,7 @@ def _model(setting: Setting, fit: Fit, freedom: Freedom) -> WrittenModel:
         noise=fit.noise * first.spread[: problem.measured],
         sensors=sensors,
         warnings=[*warnings, *readings.warnings],
-        max_step=min(fit.segments.max_step, problem.timescale / STEPS_PER_TIMESCALE),
+        max_step=min(fit.segments.max_step, problem.timescale / _STEPS_PER_TIMESCALE),
         stepping=ROUGH,
         residuals_are_noise=fit.is_exact,
         doubt="the data do not determine all of its parameters" * bool(determined.is_open.any()),

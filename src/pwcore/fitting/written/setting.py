@@ -28,7 +28,7 @@ class Setting:
     """The states are the columns, then the velocities of measured positions, and then the rest."""
 
     def __init__(self, equations: Equations, columns: Problem, given: Names) -> None:
-        self.equations, self.given = equations, given
+        self.equations, self.columns, self.given = equations, columns, given
         self.rows, self.names = _layout(equations, given)
         self.guesses = Guesses(equations, given.states, _around_resets(equations, columns, given))
         self.runs = 1 if columns.records.run is None else int(columns.records.run.max()) + 1
@@ -134,8 +134,7 @@ def _around_resets(equations: Equations, problem: Problem, given: Names) -> Prob
                 y[np.r_[lasts, lasts + 1], column] = np.nan
                 events.append(lasts + 1)
             elif any(equations.velocities.get(each) in equations.jumping for each in used):
-                if len(turns := turns_at_a_stop(problem, column, way)):
-                    events.append(turns + 1)
+                events.append(turns_at_a_stop(problem, column, way) + 1)
     if not len(found := _apart(np.unique(np.concatenate(events)))):
         return problem
     return cut_at(replace(problem, records=replace(problem.records, y=y)), found)

@@ -5,10 +5,12 @@ from pwcore.model.field.surfaces import Surface
 from pwcore.model.field.terms import TIME, Kind, Parameter, Variable, Weight, gate, kink, sign
 
 
-def with_switch(field: PolynomialField, surface: Surface) -> tuple[PolynomialField, int]:
+def with_switch(
+    field: PolynomialField, surface: Surface, known: bool = False
+) -> tuple[PolynomialField, int]:
     """And its label. Parts on one surface share it, as friction and a one-way damper may."""
     label = field.next_label
-    wider = field.with_surface(sign(label), surface)
+    wider = field.with_surface(sign(label), surface, known)
     for old, other in field.switches.items():
         if _without_zeros(other) == _without_zeros(wider.switches[label]):
             return field, old

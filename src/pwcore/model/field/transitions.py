@@ -57,11 +57,13 @@ def without_modes(field: PolynomialField) -> PolynomialField:
     """With the terms that all modes share, and the loops of the first."""
     modal = {*field.mode_sets}
     shared = field.keeping(lambda key: not modal & {*key.term})
-    return replace(_without_edges(shared, lambda edge: edge[:2] != (0, 0)), period=0.0)
+    period = field.period if field.written else 0.0
+    return replace(_without_edges(shared, lambda edge: edge[:2] != (0, 0)), period=period)
 
 
 def _without_edges(field: PolynomialField, is_dropped: Callable[[Edge], bool]) -> PolynomialField:
-    for number in reversed(range(len(field.edges))):
+    """What a user wrote stays."""
+    for number in reversed(range(field.written.edges if field.written else 0, len(field.edges))):
         if is_dropped(field.edges[number]):
             field = field.without_edge(number)
     return field

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pwcore.model.field.graph import Graph, Node
-from pwcore.model.field.terms import Coefficient, Kind, Parameter, Variable, Weight
+from pwcore.model.field.terms import Coefficient, Kind, Parameter, Term, Variable, Weight
 
 _FACTOR, _SMALL = 3, 0.02  # the second is a share of its start
 
@@ -37,12 +37,17 @@ class Written:
 
     def allows(self, key: Parameter) -> bool:
         """Whether a search may free a parameter. What the user wrote stays as it is."""
+        if self.has_a_reading(key.term):
+            return False
         if isinstance(key, Coefficient):
             return not any(v.kind == Kind.SIGN and v.number in self.curved for v in key.term)
         is_stiction = key.owner.kind == Kind.STICTION
         return key.owner not in self.owners and not (
             is_stiction and key.owner.number in self.stictions
         )
+
+    def has_a_reading(self, term: Term) -> bool:
+        return any(v.kind == Kind.STATE and v.number in self.readings for v in term)
 
     def reach(self, key: Any, value: float) -> tuple[float, float]:
         """Where one step of a fit may take a parameter. A formula is seldom linear for long."""

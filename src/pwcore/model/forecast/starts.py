@@ -11,7 +11,11 @@ from pwcore.common.types import Array
 from pwcore.model.dynamics import Dynamics
 from pwcore.model.forecast.opening import guess_start
 
-_RECALLED, _REFINED = 40, 3  # of the data's own states, which suggest what no sensor shows
+_RECALLED, _FEW, _REFINED = (
+    40,
+    10,
+    3,
+)  # of the data's own states, which suggest what no sensor shows
 _ASIDE = -4, -3, -2, -1, 1, 2, 3, 4  # spreads by which a hidden state may differ from those
 PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
 
@@ -42,7 +46,9 @@ def best_start(
     surprise = model.surprise(states.inward(guess))
     firsts = [*product(model.starts_near(guess), np.argsort(surprise).tolist())]
     options = []
-    for first, mode in firsts + sorted(recalled, key=first_cost)[:_REFINED]:
+    for first, mode in (
+        firsts + sorted(recalled, key=first_cost)[: _REFINED if model.guesses_widely else 1]
+    ):
         try:
             found = least_squares(
                 misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode)
@@ -101,11 +107,11 @@ def _guessed(model: Dynamics, record: Record) -> tuple[Array, list[tuple[Array, 
     known = states.outward(model.visited[:, :-1])
     known[:, :measured] += direct[0]
     apart = (model.reading(known) - guess[:measured]) / states.spread[:measured]
-    nearest = np.argsort((apart**2).sum(axis=1))[:_RECALLED]
+    nearest = np.argsort((apart**2).sum(axis=1))[: _RECALLED if model.guesses_widely else _FEW]
     rails = model.sensors.rails_of(measured)
     known[:, :measured] = rails.nearest(guess[:measured], known[:, :measured])
     recalled = [(known[k], int(model.visited[k, -1])) for k in nearest]
     guess = np.append(guess, known[nearest, len(guess) :].mean(axis=0))
     axes = np.diag(states.spread)[len(guess) - model.names.hidden :]
-    aside = product(axes, _ASIDE, range(model.modes))
+    aside = product(axes, _ASIDE if model.guesses_widely else (), range(model.modes))
     return guess, recalled + [(guess + change * axis, mode) for axis, change, mode in aside]

@@ -29,14 +29,9 @@ def timing_words(timing: Timing) -> str:
     return f"{shape} delayed {timing.delay:.15g}" if timing.delay else shape
 
 
-def completed(
-    equations: Equations,
-    values: Mapping[str, float],
-    endings: Mapping[str, str],
-    lines: Iterable[str],
-) -> str:
-    """Also with some terms, each with its sign, in place of each `...`, and with further lines."""
-    edits = _new_starts(equations, values)
+def completed(equations: Equations, endings: Mapping[str, str], lines: Iterable[str]) -> str:
+    """The text with some terms, each with its sign, in place of each `...`, and further lines."""
+    edits = []
     for name, dots in equations.open_ends.items():
         before, ending = dots.line[: dots.start].rstrip(), endings.get(name, "")
         if before.endswith("+"):

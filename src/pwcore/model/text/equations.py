@@ -124,7 +124,11 @@ def _hinges(field: PolynomialField) -> dict[int, int]:
         own = [key for key in field.coefficients if kink(label) in key.term]
         alone = sum(pivot_of(field.switches[k]) == pivot_of(surface) for k in field.kinks) == 1
         sloped = any(Coefficient(key.row, pivot_of(surface)) in field.values for key in own)
-        if field.known.held or (all(len(key.term) == 1 for key in own) and (sloped or not alone)):
+        if (
+            field.known.held
+            or field.written
+            or (all(len(key.term) == 1 for key in own) and (sloped or not alone))
+        ):
             hinges[label] = hinge_side(surface)
     return hinges
 
@@ -181,7 +185,9 @@ def _outward(
             own[state(row),] = round(own[state(row),] + 1, 14)
         elif owner.kind == Kind.STICTION:
             own[()] += 1
-        elif owner.kind == Kind.GUARD or (owner.kind == Kind.SIGN and not is_flat(parts)):
+        elif owner.kind == Kind.GUARD or (
+            owner.is_surface and (field.written or not is_flat(parts))
+        ):
             held = [term for term in parts if term and Weight(owner, term) in field.fixed]
             pivot = pivot_of({term: parts[term] for term in held} or parts)
             length = math.hypot(

@@ -1,10 +1,10 @@
 """A fitted field in the model language, with a `param` for each number that was estimated."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from pwcore.model.field.terms import (
     state,
     stiction_of,
 )
-from pwcore.model.field.trees import Tree, substituted
+from pwcore.model.field.trees import Tree, names_in, substituted
 from pwcore.model.language.editing import timing_words
 from pwcore.model.language.equations import Rate
 from pwcore.model.language.spelling import Spelling, summed
@@ -36,44 +36,78 @@ from pwcore.model.text.equations import Estimates, in_reading_order
 from pwcore.model.text.printing import Printer
 
 Addend = tuple[int, Tree]  # with the sign that it is added with
-_spelt = Spelling().text
 _times = partial(reduce, lambda a, b: ("*", a, b))
 
 
+class When(NamedTuple):
+    conditions: list[Tree]
+    assignments: dict[str, Tree]
+
+    @property
+    def trees(self) -> list[Tree]:
+        return [*self.conditions, *self.assignments.values()]
+
+    def substituted(self, meanings: Mapping[Any, Tree]) -> "When":
+        assignments = {name: substituted(tree, meanings) for name, tree in self.assignments.items()}
+        return When([substituted(each, meanings) for each in self.conditions], assignments)
+
+    def text(self, spell: Spelling) -> str:
+        effects = [f"{spell.name(k)} := {spell.text(tree)}" for k, tree in self.assignments.items()]
+        return f"when {' and '.join(map(spell.text, self.conditions))}: {', '.join(effects)}"
+
+
 def source_of(printer: Printer, with_parameters: bool = True) -> str:
-    names, field = printer.names, printer.field
+    """Without parameters, every number stands in its formula."""
+    names, field, spell = printer.names, printer.field, Spelling()
     writer = SourceWriter(printer, with_parameters=with_parameters)
     memory = writer.spare("mode")
-    writer.in_mode = lambda mode: [("==", ("name", memory), ("number", mode))]
-    body = [
-        f"{_spelt(('name', Rate(name)))} = {_spelt(summed(writer.addends(row)))}"
-        for row, name in enumerate(names.states)
-    ]
-    body += [writer.rule(number, {memory: edge.target}) for number, edge in enumerate(field.edges)]
-    if field.period:
-        body.append(f"check every {field.period * float(printer.units.time.spread):.15g}")
-    body += writer.readings()
-    head = [f"time {_spelt(('name', writer.time))}"] if writer.time != "t" else []
+    if field.modes > 1:
+        writer.in_mode = lambda mode: [("==", ("name", memory), ("number", mode))]
+    rates = {name: summed(writer.addends(row)) for row, name in enumerate(names.states)}
+    rules = [writer.rule(k, {memory: edge.target}) for k, edge in enumerate(field.edges)]
+    readings = writer.readings()
+
+    lines = [f"time {spell.name(writer.time)}"] if writer.time != "t" else []
     timings = printer.sensors.timings or [Timing()] * field.inputs
     for name, timing in zip(names.inputs, timings, strict=True):
-        head.append(f"input {_spelt(('name', name))}{timing_words(timing)}")
-    head += [f"memory {memory}"] * (field.modes > 1)
-    return "\n".join([*head, *writer.parameters, *writer.definitions, *body]) + "\n"
+        lines.append(f"input {spell.name(name)}{timing_words(timing)}")
+    lines += [f"memory {memory}"] if field.modes > 1 else []
+    trees = [*rates.values(), *(tree for rule in rules for tree in rule.trees), *readings.values()]
+    lines += writer.lines_for(trees)
+    lines += [f"{spell.name(Rate(name))} = {spell.text(tree)}" for name, tree in rates.items()]
+    lines += [rule.text(spell) for rule in rules if rule.assignments]
+    if field.period:
+        lines.append(f"check every {spell.number(field.period * float(printer.units.time.spread))}")
+    lines += [f"read {spell.name(name)} = {spell.text(tree)}" for name, tree in readings.items()]
+    return "\n".join(lines) + "\n"
 
 
 class SourceWriter:
-    """It collects the `parameters` and `definitions` that its formulas use, as lines."""
+    """It collects the `parameters` and `definitions` that its formulas use."""
 
     def __init__(
         self, printer: Printer, taken: Collection[Any] = (), with_parameters: bool = True
     ) -> None:
+        """`taken` has the names of written equations to which the field adds, if it does."""
         self.printer, self.field, self.with_parameters = printer, printer.field, with_parameters
         self.taken = {*taken, *printer.names.states, *printer.names.inputs, "pi"}
         self.time = printer.names.time if taken else self.spare("t")
-        self.parameters: list[str] = []
-        self.definitions: list[str] = []
+        self.parameters: dict[str, float] = {}
+        self.definitions: dict[str, Tree] = {}
         self.in_mode: Callable[[int], list[Tree]] = lambda mode: []  # the conditions for being so
         self._named: dict[Any, Tree] = {}
+
+    def lines_for(self, trees: list[Tree], starts: Mapping[str, float] = {}) -> list[str]:
+        """The parameters and the named formulas that some formulas need, with some other starts."""
+        used = set[Any]().union(*map(names_in, trees))
+        definitions = {name: tree for name, tree in self.definitions.items() if name in used}
+        used = used.union(*map(names_in, definitions.values()))
+        lines = [
+            f"param {k} = {value:.12g}"
+            for k, value in {**self.parameters, **starts}.items()
+            if k in used
+        ]
+        return lines + [f"{name} = {Spelling().text(tree)}" for name, tree in definitions.items()]
 
     def spare(self, name: str) -> str:
         name = next(own for k in count() if (own := name + "_" * k) not in self.taken)
@@ -83,6 +117,7 @@ class SourceWriter:
     def addends(self, row: int) -> list[Addend]:
         """Of a derivative: those that all modes share, and then one for each mode."""
         modes = self.printer.clipped if row in self.field.modal_rows else self.printer.clipped[:1]
+        modes = [self.in_chosen_form(estimates, row) for estimates in modes]
         tables = [{t: own.values[Coefficient(row, t)] for t in own.terms(row)} for own in modes]
         shared = [t for t in tables[0] if all(own.get(t) == tables[0][t] for own in tables)]
         addends = self._sum(
@@ -94,28 +129,29 @@ class SourceWriter:
                 addends.append((1, _times([*self.in_mode(mode), summed(own)])))
         return addends
 
-    def rule(self, number: int, memory: Mapping[str, int]) -> str:
+    def in_chosen_form(self, estimates: Estimates, row: int) -> Estimates:
+        return estimates
+
+    def rule(self, number: int, memory: Mapping[str, int]) -> When:
         """`memory` has the values in the edge's target."""
-        edge, plain, names = self.field.edges[number], self.printer.plain, self.printer.names
-        conditions = [*map(_spelt, self.in_mode(edge.source))] if self.field.modes > 1 else []
+        edge, plain, epoch = self.field.edges[number], self.printer.plain, self.printer.epoch
+        conditions = self.in_mode(edge.source)
         for label, way in edge.conditions:
             pivot = Weight(guard(label), pivot_of(self.field.guards[label]))
             turn = 1 if plain.values[pivot] > 0 else -1
-            left = summed(self._argument(plain, guard(label), self.printer.epoch, turn, False))
+            left = summed(self._argument(plain, guard(label), epoch, turn, constant=False))
             bound = self._number(plain, Weight(guard(label), ()), -turn)
-            conditions.append(f"{_spelt(left)} {'>=' if way == turn else '<='} {_spelt(bound)}")
+            conditions.append((">=", left, bound) if way == turn else (">=", bound, left))
         changed = memory if edge.source != edge.target else {}
         effects: dict[str, Tree] = {name: ("number", value) for name, value in changed.items()}
-        for row, name in enumerate(names.states):
+        for row, name in enumerate(self.printer.names.states):
             if reset(number, row) in self.field.arguments:
-                effects[name] = summed(
-                    self._argument(plain, reset(number, row), self.printer.epoch)
-                )
-        assignments = [f"{_spelt(('name', k))} := {_spelt(tree)}" for k, tree in effects.items()]
-        return f"when {' and '.join(conditions)}: {', '.join(assignments)}" * bool(effects)
+                effects[name] = summed(self._argument(plain, reset(number, row), epoch))
+        return When(conditions, effects)
 
-    def readings(self) -> Iterator[str]:
-        names, sensors = self.printer.names, self.printer.sensors
+    def readings(self) -> dict[str, Tree]:
+        """Of the sensors that give more than a state."""
+        names, sensors, found = self.printer.names, self.printer.sensors, {}
         rails = zip(*sensors.rails_of(len(names.measured)), strict=True)
         for row, (name, (low, high, fold)) in enumerate(zip(names.measured, rails, strict=True)):
             tree: Tree = "name", name
@@ -127,7 +163,8 @@ class SourceWriter:
             tree = ("max", tree, ("number", low)) if np.isfinite(low) else tree
             tree = ("min", tree, ("number", high)) if np.isfinite(high) else tree
             if tree[0] != "name":
-                yield f"read {_spelt(('name', name))} = {_spelt(tree)}"
+                found[name] = tree
+        return found
 
     def _sum(
         self, estimates: Estimates, keys: Mapping[Term, Parameter], origins: Any, way: int = 1
@@ -140,7 +177,7 @@ class SourceWriter:
             own = -1 if value < 0 else 1
             factors = [self._number(estimates, keys[term], own * way)]
             if band := estimates.bands.get(term):
-                factors.append(self._clip(estimates, band, origins))
+                factors.append(self.clip(estimates, band, origins))
             for variable, power in Counter(() if band else term).items():
                 base = self._variable(variable, estimates, origins)
                 factors.append(("^", base, ("number", power)) if power > 1 else base)
@@ -159,7 +196,7 @@ class SourceWriter:
         terms = [term for term in estimates.terms_of(owner) if term or constant]
         return self._sum(estimates, {term: Weight(owner, term) for term in terms}, origins, way)
 
-    def _clip(self, estimates: Estimates, band: Band, origins: Any) -> Tree:
+    def clip(self, estimates: Estimates, band: Band, origins: Any) -> Tree:
         axis = summed(self._argument(estimates, sign(band.low), origins, constant=False))
         return "clip", axis, *(self._number(estimates, Weight(sign(k), ()), -1) for k in band)
 
@@ -196,7 +233,7 @@ class SourceWriter:
                     [*self.field.switches].index(owner.number) if owner.is_surface else owner.number
                 )
                 name = self.spare(f"{'s' if owner.is_surface else 'g'}{place + 1}")
-                self.definitions.append(f"{name} = {_spelt(tree)}")
+                self.definitions[name] = tree
                 tree = "name", name
             self._named[owner] = tree
         return self._named[owner]
@@ -213,7 +250,7 @@ class SourceWriter:
         if not self.with_parameters:
             return "number", value
         name = next(own for k in count(1) if (own := f"p{k}") not in self.taken)
-        self.parameters.append(f"param {self.spare(name)} = {value:.12g}")
+        self.parameters[self.spare(name)] = value
         return "name", name
 
     def _is_estimated(self, estimates: Estimates, key: Parameter) -> bool:

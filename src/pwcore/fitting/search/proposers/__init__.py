@@ -4,7 +4,16 @@ Each is a function from a fit and a `Context` to `Proposal`s. Write one, and lis
 """
 
 from pwcore.fitting.search.context import Proposer
-from pwcore.fitting.search.proposers import curves, friction, kinks, modes, parts, planes, pruning
+from pwcore.fitting.search.proposers import (
+    curves,
+    friction,
+    kinks,
+    modes,
+    parts,
+    planes,
+    pruning,
+    scored,
+)
 
 # These add structure. What they give is revised, and then competes with all other candidates.
 ADDITIONS: list[Proposer] = [
@@ -17,6 +26,8 @@ ADDITIONS: list[Proposer] = [
     modes.in_time,
     planes.curved_or_driven,
 ]
+# Those that can build on written equations.
+COMPLETIONS: list[Proposer] = [parts.on_other_axes, scored.along_axes, parts.afresh, parts.beside]
 # Slight parts show only on long segments, from which no search can start afresh.
 LATE_ADDITIONS: list[Proposer] = [friction.dry, kinks.added]
 
