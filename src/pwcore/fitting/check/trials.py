@@ -98,7 +98,10 @@ class Judge(NamedTuple):
             if run and hindsight:
                 piece = piece._replace(u=fill_inputs(piece.t, piece.u))
                 try:
-                    start, memory = best_start(model, piece, model.unguided(piece), run.x[0])
+                    start, unguided = run.x[0], model.unguided(piece)
+                    # In a sensitive system, a rough start leads to a false minimum of the whole.
+                    for count in (unguided + model.opening + len(piece.t) // 8, len(piece.t)):
+                        start, memory = best_start(model, piece.part(slice(count)), unguided, start)
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None

@@ -105,19 +105,13 @@ class Additions:
         found = [_factor(tree) for own in self.addends.values() for _, tree in own]
         return [name for name in found if name in self.writer.parameters]
 
-    def drop(self, coefficient: str | None) -> bool:
-        """Take out the term that has it. Returns whether there was one."""
-        for own in self.addends.values() if coefficient else ():
-            own[:] = [each for each in own if _factor(each[1]) != coefficient]
-        return bool(coefficient)
-
-    def drop_all(self) -> bool:
-        had_some = bool(self.rules or any(self.addends.values()))
-        self.addends, self.rules, self.memory = {}, [], []
-        return had_some
+    def drop(self, coefficients: list[str]) -> None:
+        """Take out the terms that have them."""
+        for own in self.addends.values():
+            own[:] = [each for each in own if _factor(each[1]) not in coefficients]
 
     def text(self) -> str:
-        """The user's, with all that was added. New coefficients start at 0, and the rest as given."""
+        """The user's, with all that was added. New coefficients start at 0."""
         spell = Spelling()
         endings = {
             name: spell.text(summed([(1, ("number", 0)), *own])).removeprefix("0 ")
@@ -133,12 +127,11 @@ class Additions:
         lines = ["# Added by the search:", *lines] if lines else []
         return editing.completed(self.setting.equations, endings, lines)
 
-    def values_for(self, whole: Setting, field: PolynomialField) -> Array:
-        """Of the slots of that text: those of the search, with the user's own from a field."""
+    def values_with(self, field: PolynomialField) -> dict[Slot, float]:
+        """Of the new parameters as the search left them, and of the user's as a field has them."""
         lowering = self.setting.lowering
         known = dict(zip(lowering.slots, lowering.values_in(field), strict=True))
-        known |= {Slot(name): value for name, value in self.writer.parameters.items()}
-        return np.array([known[slot] for slot in whole.lowering.slots])
+        return known | {Slot(name): value for name, value in self.writer.parameters.items()}
 
     def in_words(self, values: Mapping[str, float] | None = None) -> list[str]:
         """One text for each equation and each rule, with numbers for the added parameters."""

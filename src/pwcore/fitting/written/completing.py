@@ -9,28 +9,28 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
-from pwcore.common.errors import FitFailure
 from pwcore.fitting.check.even_bands import with_even_bands
-from pwcore.fitting.check.uncertainty import covariance_of
+from pwcore.fitting.check.uncertainty import covariance_of, widening
 from pwcore.fitting.choose.comparison import is_likelier
-from pwcore.fitting.choose.prices import gain_over, price
+from pwcore.fitting.choose.prices import LEVEL, gain_over, price
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.refine.least_squares import ITERATIONS, refine
+from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.driver import Search
 from pwcore.fitting.search.finals import best_model
 from pwcore.fitting.search.proposers import COMPLETIONS, parts, pruning, scored
-from pwcore.fitting.search.readings import Freedom
+from pwcore.fitting.search.readings import Freedom, reread
 from pwcore.fitting.written.additions import Additions
-from pwcore.fitting.written.determined import Determined
-from pwcore.fitting.written.estimating import best_fit, is_settled
+from pwcore.fitting.written.estimating import best_fit, is_settled, rough_fit
 from pwcore.fitting.written.setting import Setting
+from pwcore.model.language.lowering import Slot
 from pwcore.model.language.reading import read_equations
 
-_FEW_STARTS = 4  # for equations that are known to lack something
+_SIGNIFICANT = chdtri(1, LEVEL)
 _HELPFUL = 0.1  # of the errors' variance
 
 
@@ -43,22 +43,27 @@ class Completed(NamedTuple):
 def completed(
     setting: Setting, freedom: Freedom, rng: np.random.Generator, report: Callable[[str], None]
 ) -> Completed:
-    """A delay and a missing part can stand in for each other, so the first search has no delay."""
-    rows = [*map(setting.row, setting.equations.open_ends)]
-    plain = best_fit(setting, freedom._replace(delays=False), rng, report, most=_FEW_STARTS)
-    results = []
+    """A timing and a missing part can hide each other, so a new timing gets a new search."""
+    rows, results = [*map(setting.row, setting.equations.open_ends)], []
+    report("fitting the equations as they are")
+    plain = rough_fit(setting, freedom, rng)
     for _ in range(2):
-        found = plain
-        if not is_settled(plain):
-            report("searching for what is missing")
-            found = best_model(_context(plain, rows, rng, report), plain.field, COMPLETIONS).fit
+        report("searching for what is missing")
+        context = _context(plain, rows, rng, report)
+        found = best_model(context, plain.field, COMPLETIONS).fit
         results.append(_refitted(setting, plain, found, freedom, rng, report))
         problem, read = plain.segments.problem, results[-1].fit.segments.problem
-        if is_settled(results[-1].fit) or read.timings == problem.timings:
+        if is_settled(results[-1].fit):
+            return results[-1]
+        if read.timings == problem.timings:
             break
-        segments = replace(plain.segments, problem=problem.read_as(read))
-        plain = refine(Fit.of(segments.with_step(segments.max_step / 2), plain.field, plain.starts))
-    return results[-1] if is_settled(results[-1].fit) else min(results, key=_error)
+        plain = reread(plain, problem.read_as(read))
+    if not plain.imperfection:
+        # The user's parameters may be making up for a plain term, from which no small step leads.
+        linear = plain.with_field(context.with_affine_terms(plain.field))
+        if is_settled((result := _refitted(setting, plain, linear, freedom, rng, report)).fit):
+            return result
+    return min(results, key=_error)
 
 
 def most_helpful(setting: Setting, fit: Fit, rng: np.random.Generator) -> Iterator[str]:
@@ -105,29 +110,34 @@ def _refitted(
 ) -> Completed:
     """As text. A term may go that only made up for the centring of a variable."""
     additions = _additions(setting, found)
+    known = [additions.values_with(each.field) for each in (found, plain)]
     while True:
-        equations = read_equations(additions.text())
-        whole = Setting(equations, setting.columns, setting.given)
-        first = [additions.values_for(whole, each.field) for each in (found, plain)]
-        try:
-            fit = best_fit(whole, freedom, rng, report, first)
-        except FitFailure:
-            if not additions.drop_all():
-                raise
-            continue
-        if not additions.drop(_weakest(whole, fit, additions.coefficients)):
-            fitted = whole.means(whole.lowering.values_in(fit.field))
-            return Completed(whole, fit, additions.in_words(fitted))
+        whole = Setting(read_equations(additions.text()), setting.columns, setting.given)
+        lowering = whole.lowering
+        first = [np.array([own[slot] for slot in lowering.slots]) for own in known]
+        fit = best_fit(whole, freedom, rng, report, first)
+        values = lowering.values_in(fit.field)
+        if not (needless := _needless(whole, fit, additions.coefficients)):
+            return Completed(whole, fit, additions.in_words(whole.means(values)))
+        additions.drop(needless)
+        known = [dict(zip(lowering.slots, values, strict=True))]
 
 
-def _weakest(setting: Setting, fit: Fit, names: list[str]) -> str | None:
-    """The coefficient that is least needed, unless all are significant."""
-    determined, lowering = Determined.of(fit), setting.lowering
-    variances = determined.covariance(0.0, lowering).diagonal()
-    worths = np.where(determined.is_open, 0, lowering.values_in(fit.field) ** 2 / variances)
-    own = {name: worth for (name, _), worth in zip(lowering.slots, worths, strict=True)}
-    needless = [name for name in names if own[name] < fit.significance / fit.inflation]
-    return min(needless, key=own.__getitem__, default=None)
+def _needless(setting: Setting, fit: Fit, names: list[str]) -> list[str]:
+    """Those of some coefficients that are not significant, by backward elimination."""
+    at = {name: setting.lowering.slots.index(Slot(name)) for name in names}
+    information = Linearised.of(fit, fit.field).reduced()[0] / widening(fit)
+    values, kept, found = fit.field.vector.copy(), [*range(len(information))], []
+    while at:
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(kept, kept)] = inverse(information[np.ix_(kept, kept)])
+        worths = {name: values[k] ** 2 / covariance[k, k] for name, k in at.items()}
+        if worths[name := min(worths, key=worths.__getitem__)] > _SIGNIFICANT:
+            break
+        values -= covariance[k := at.pop(name)] * values[k] / covariance[k, k]
+        kept.remove(k)
+        found.append(name)
+    return found
 
 
 def _error(result: Completed) -> float:

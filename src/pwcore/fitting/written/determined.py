@@ -52,7 +52,7 @@ class Determined(NamedTuple):
         is_open = is_idle | (np.linalg.norm(flat, axis=1) > _INVOLVED)
         return cls(replace(fit, field=field), is_held, is_open, flat / sizes[:, None])
 
-    def covariance(self, added: Array | float, lowering: Lowering) -> Array:
+    def covariance(self, added: Array, lowering: Lowering) -> Array:
         """`added` is what the errors of delays add, for the parameters that are not held."""
         whole, free = np.zeros((len(self.is_held),) * 2), np.flatnonzero(~self.is_held)
         if len(free):

@@ -1,6 +1,7 @@
 """Written equations beside their data: the problem and the field that a fit of them works on."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.written.guesses import Guesses
+from pwcore.model.field.written import Written
 from pwcore.model.language.equations import Equations
 from pwcore.model.language.lowering import Lowering, Row, Stepping
 from pwcore.model.signals.names import Names
@@ -21,6 +23,7 @@ from pwcore.model.signals.units import Scale
 
 _SHORT_SAMPLES = 10_000  # to which a long record is thinned while starts are tried
 _BESIDE_NOISE, _LOOSEST = 0.01, 1e-4  # a step's error
+_NEAR = 5  # a factor
 _EFFORT = 300
 
 
@@ -45,16 +48,38 @@ class Setting:
         names = np.array([slot.name for slot in self.lowering.slots])
         return {name: float(values[names == name].mean()) for name in self.equations.parameters}
 
+    @cached_property
+    def confined(self) -> Written:
+        """With each parameter near its start. A wrong model can send one where it does nothing."""
+        field = self.lowering.field
+        assert field.written
+        bounds = dict(field.written.bounds)
+        for key, (low, high) in bounds.items():
+            if start := field.free[key]:
+                near = sorted([start / _NEAR, start * _NEAR])
+                bounds[key] = max(low, near[0]), min(high, near[1])
+        return replace(field.written, bounds=bounds)
+
+    def released(self, fit: Fit) -> Fit:
+        """With only the user's bounds."""
+        return replace(fit, field=replace(fit.field, written=self.lowering.field.written))
+
     def problem_at(self, values: Array) -> Problem:
         """With the guesses of the states that these values (slots,) give."""
         states, modes = self.guesses.at(self.means(values))
         return replace(self.problem, guess=self._guess(states, self.problem), modes=modes)
 
-    def begun(self, values: Array, problem: Problem) -> Fit:
+    def begun(self, values: Array, problem: Problem, growths: int) -> Fit:
         """On short segments, which are the same for all values."""
-        segments = Segments.of(problem, first_bounds(self.problem), first_step(self.problem))
+        segments = Segments.of(
+            problem, first_bounds(self.problem, growths), first_step(self.problem)
+        )
         segments = segments.thinned(_SHORT_SAMPLES)
-        return settle_starts(Fit.of(segments, self.lowering.field_at(values), segments.guess), 2)
+        field = self.lowering.field_at(values)
+        limits = np.reshape([*self.confined.bounds.values()], (-1, 2)).T
+        if np.all((limits[0] <= field.vector) & (field.vector <= limits[1])):
+            field = replace(field, written=self.confined)
+        return settle_starts(Fit.of(segments, field, segments.guess), 2)
 
     def _first_problem(self) -> Problem:
         columns, equations = self.guesses.problem, self.equations

@@ -16,7 +16,6 @@ from pwcore.fitting.written.setting import Setting
 from pwcore.model.field.written import parameter
 
 _OFF = 3  # the factor by which a start may be wrong
-_WEAK_REACH = 10  # likewise, by which the weak form may change one
 _PULL = 1e-3  # towards the start, which holds what the weak form does not show
 _SCAN = np.geomspace(1 / 4, 4, 13)
 
@@ -67,12 +66,12 @@ def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array | N
         weighted = np.vstack([w[:, None] * block for w, block in zip(weights, blocks, strict=True)])
         return np.vstack([np.nan_to_num(weighted).clip(-1e9, 1e9), _PULL * np.diag(first != 0)])
 
-    near = np.sort([first / _WEAK_REACH, first * _WEAK_REACH], axis=0)
-    near[:, first == 0] = [[-np.inf], [np.inf]]
-    low, high = np.transpose([*lowering.field.written.bounds.values()])  # type: ignore[union-attr]
-    bounds = np.maximum(near[0], low), np.minimum(near[1], high)
+    bounds = np.transpose([*setting.confined.bounds.values()])
     options = {"loss": "soft_l1", "f_scale": 0.1, "x_scale": "jac", "max_nfev": 30, "ftol": 1e-4}
-    return least_squares(misfit, first.clip(*bounds), slopes, bounds, **options).x * lowering.scales
+    return (
+        least_squares(misfit, first.clip(*bounds), slopes, tuple(bounds), **options).x
+        * lowering.scales
+    )
 
 
 def with_surfaces_scanned(setting: Setting, fit: Fit, slots: list[int]) -> Fit:
