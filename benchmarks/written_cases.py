@@ -3,6 +3,7 @@
 The data come from SciPy and `pwcore.simulate`, so they owe nothing to the kernel under test.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ import pwcore
 from pwcore.common.types import Array
 
 NOISE, OFF = 0.01, 3  # of each column's spread; and the factor by which a start may be wrong
+_N = r"-?[\d.]+"
+_ON_I = rf"\(i - clip\(i, {_N}, {_N}\)\)|max\(0, -?\(?i [-+] {_N}\)?\)"
+_ON_A_AND_B = r"(clip|max)\([^;v]*a[^;v]*b[^;v]*\)"
 Values = Mapping[str, float]
 Drive = Callable[[float], float]
 
@@ -32,6 +36,7 @@ class Case(NamedTuple):
     # The text with one part left out, and the parameters that go with that part.
     lacking: str
     left_out: tuple[str, ...]
+    part: str  # a pattern for all that the search should add, and nothing else
     per_run: Mapping[str, tuple[float, ...]] = {}
 
     def data(self, rng: np.random.Generator) -> dict[str, Any]:
@@ -46,6 +51,9 @@ class Case(NamedTuple):
             "state_names": self.columns,
             "input_names": self.inputs,
         }
+
+    def has_the_part(self, model: Any) -> bool:
+        return bool(re.fullmatch(self.part, "; ".join(model.added)))
 
     def starts(self, rng: np.random.Generator) -> dict[str, float]:
         return {name: value * OFF ** rng.uniform(-1, 1) for name, value in self.truth.items()}
@@ -188,6 +196,7 @@ SERVO = Case(
     _servo,
     _SERVO.replace("clip(i, -2, 2)", "i").replace("/ J", "/ J + ..."),
     (),
+    rf"w' gains {_N} \* ({_ON_I})( [-+] {_N} \* ({_ON_I}))?",
     {"Fc": (0.08, 0.1, 0.13)},
 )
 
@@ -222,6 +231,7 @@ CASES = {
         _diode,
         _DIODE.replace("(u - v)", "u") + " + ...",
         (),
+        rf"v' gains {_N} \* v",
     ),
     "Bouc-Wen": Case(
         _BOUC_WEN,
@@ -231,6 +241,7 @@ CASES = {
         _bouc_wen,
         _BOUC_WEN.replace(" - c * v", "").replace("/ m", "/ m + ..."),
         ("c",),
+        rf"v' gains {_N} \* v",
     ),
     "LuGre": Case(
         _LUGRE,
@@ -240,6 +251,7 @@ CASES = {
         _lugre,
         _LUGRE.replace(" - s2 * v", " + ..."),
         ("s2",),
+        rf"v' gains {_N} \* v",
     ),
     "backlash": Case(
         _BACKLASH,
@@ -251,6 +263,7 @@ CASES = {
         .replace("- force", "- force + ...")
         .replace("kb * b", "kb * b + ..."),
         ("gap",),
+        rf"va' gains {_N} \* {_ON_A_AND_B}; vb' gains {_N} \* {_ON_A_AND_B}",
     ),
     "impact": Case(
         _IMPACT,
@@ -260,5 +273,6 @@ CASES = {
         _impact,
         _IMPACT.replace("- F * sign(v)", "+ ..."),
         ("F",),
+        rf"v' gains {_N} \* sign\(v\)",
     ),
 }

@@ -4,7 +4,7 @@ import shutil
 
 from project import Project
 
-from pwcore.pipeline.config import merge
+from pwcore.pipeline.merging import merge
 
 RUN = "runs/friction1/seed7/noise0.01/disc-known_switch"
 DATA = "data/friction1/seed7/noise0.01/main"

@@ -10,7 +10,7 @@ from pwcore import systems
 from pwcore.comparison.sindy import tuned_sindy
 from pwcore.paper.tables.metrics import KEYS
 from pwcore.pipeline import settings
-from pwcore.pipeline.config import merge
+from pwcore.pipeline.merging import merge
 from pwcore.pipeline.runs import extended_runs, paper_runs
 
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from project import FEW, METRICS, ROOT, Project
 
-from pwcore.pipeline.config import merge
+from pwcore.pipeline.merging import merge
 
 NODE = "results/runs/friction1/seed7/noise0.01/node-second_order"
 SLOW = merge(FEW, {"friction1": {"node": {"training": {"epochs": 2500}}}})

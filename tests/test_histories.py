@@ -10,7 +10,7 @@ import psutil
 import pytest
 from extended_study import DATA, FIT, RUN, Study
 
-from pwcore.pipeline.config import merge
+from pwcore.pipeline.merging import merge
 
 # Each setting or file has two states. Files by name: the text in the one, and in the other.
 SETTINGS = {

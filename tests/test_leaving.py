@@ -22,7 +22,7 @@ from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Sensors
 from pwcore.model.signals.timing import Shape, Timing
 from pwcore.model.signals.units import Scale, Units
-from pwcore.uses.exporting.source import python_source
+from pwcore.uses.exporting.python import python_source
 
 X, V, U = cases.X, cases.V, cases.U
 

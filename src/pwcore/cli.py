@@ -91,6 +91,9 @@ def fit(
     states: Annotated[str, _column("The states. [default: all other numeric columns]", "A,B")] = "",
     inputs: Annotated[str, _column("Measured signals that drive the system.", "A,B")] = "",
     trajectory: Annotated[str | None, _column("A column that tells trajectories apart.")] = None,
+    equations: Annotated[
+        Path | None, _column("Your own equations, whose parameters are fitted.", "FILE")
+    ] = None,
     second_order: Annotated[
         bool,
         typer.Option(
@@ -141,6 +144,8 @@ def fit(
     """Fit a model to measurements, and write model.h5, summary.json and report.html."""
     from pwcore.fitting.reading.dataset import read_dataset
     from pwcore.fitting.reading.sheet import Columns
+    from pwcore.fitting.reading.written import columns_for
+    from pwcore.model.language.reading import read_equations
     from pwcore.uses.measurements.analysis import fit_dataset, other_warnings, quality_line, verdict
     from pwcore.uses.measurements.folder import REPORT, write_fit
 
@@ -156,12 +161,16 @@ def fit(
             forcing_frequency, float, "--forcing-frequency"
         )
     options |= _physics(terms or [], fixed or [], exclude or [])
+    columns = Columns(time, _names(states), _names(inputs), trajectory, dt)
+    if equations:
+        system = read_equations(equations)
+        options["equations"], columns = system.text, columns_for(system, columns)
     nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
     with on_interrupt(signal.SIG_DFL), shown() as report:
-        data = read_dataset(files, Columns(time, _names(states), _names(inputs), trajectory, dt))
+        data = read_dataset(files, columns)
         model = fit_dataset(data, options, report)
         summary = write_fit(output, model, data, options, report)
 
@@ -169,6 +178,7 @@ def fit(
     planes = f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}"
     print(planes if model.has_only_planes else f"Found: {model.structure}")
     print(*(f"  {part}\n" for part in model.parts), sep="", end="")
+    print(*(f"Added: {text}\n" for text in summary.get("added", ())), sep="", end="")
     print("", model.equations(), "", *verdict(summary), sep="\n")
     print(*(f"Warning: {text}\n" for text in other_warnings(summary)), sep="", end="")
     if model.notes:
@@ -208,20 +218,17 @@ def predict(
 @app.command()
 def export(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model.h5 from `pwcore fit`.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.py", help="The file.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="Its ending gives the format.")
+    ],
 ) -> None:
-    """Write a model and its solver as a Python file that does not need pwcore."""
-    from pwcore.common.files import write_text
-    from pwcore.fitting import load
-    from pwcore.uses.exporting.source import python_source
+    """Write a model as Python that does not need pwcore (.py), or in the model language (.txt)."""
+    from pwcore.model.loading import load
+    from pwcore.uses.exporting.formats import exporter
 
     if output.exists() and model.exists() and output.samefile(model):
         raise PwcoreError(f"{output} is the model itself; export it to another file.")
-    if output.suffix.lower() not in (".py", ""):
-        raise PwcoreError(
-            f"{output}: there is no export to '{output.suffix}'. The formats are: .py (Python)."
-        )
-    write_text(output, python_source(load(model)))
+    exporter(output)(load(model), output)
     print(f"Wrote {output}")
 
 

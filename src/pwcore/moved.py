@@ -16,6 +16,7 @@ _MOVES = {
     **{name: f"common.{name}" for name in [*_COMMON.split(), "trajectories", "types"]},
     **{name: f"paper.{name}" for name in _PAPER.split()},
     "exporting": "uses.exporting",
+    "uses.exporting.source": "uses.exporting.python",
     "formulas": "model.language.formulas",
     "measurements": "uses.measurements",
     "reading": "fitting.reading",

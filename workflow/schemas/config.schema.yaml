@@ -201,6 +201,7 @@ properties:
         states: {type: array, items: *text}
         inputs: {type: array, items: *text}
         trajectory: *text
+        equations: *text
         second_order: {type: boolean}
         hidden: {type: [integer, string], minimum: 0, maximum: 11, pattern: ^auto$}
         forcing_frequency: {type: [number, string], exclusiveMinimum: 0, pattern: ^auto$}
@@ -226,6 +227,7 @@ $defs:
       like: *text
       label: *text
       kind: *text
+      equations: *text
       parameters: *parameters
       box: *pairs
       noise: *levels

@@ -4,15 +4,13 @@ from pathlib import Path
 
 from pwcore.common.errors import FitFailure
 from pwcore.common.files import write_json
-from pwcore.fitting.reading.dataset import read_dataset
-from pwcore.fitting.reading.sheet import Columns
 from pwcore.pipeline.job import Job
-from pwcore.uses.measurements.analysis import analyse
+from pwcore.uses.measurements.analysis import analyse, dataset_of
 
 
 def main(job: Job) -> None:
     files = job.inputs.get("files") or list(map(Path, job.settings["files"]))
-    data = read_dataset(files, Columns(**job.settings["columns"]))
+    data = dataset_of(files, job.settings)
     try:
         model, summary = analyse(data, job.settings["options"], print)
         model.save(job.outputs[0])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwcore.common.errors import FitFailure, PwcoreError, suggest
+from pwcore.common.files import PathLike
 from pwcore.common.hyperplanes import Hyperplane
 from pwcore.common.progress import shown
 from pwcore.common.records.arrays import Clock
@@ -37,7 +38,7 @@ def fit(
     t: Any = None,
     *,
     inputs: Any = None,
-    equations: str | None = None,
+    equations: PathLike | None = None,
     second_order: bool = False,
     hidden: int | str = 0,
     forcing_frequency: float | str | None = None,
@@ -66,8 +67,8 @@ def fit(
             durations count in seconds. For frames: the name of a column, or None for the index.
         inputs: Measured signals (samples, inputs) for each trajectory, or a function of time.
             For frames, the names of columns will do.
-        equations: Text in the model language, whose parameters are then fitted. Columns are
-            matched to its states, sensors and inputs by name.
+        equations: Text in the model language, or a `Path` to it, whose parameters are fitted.
+            Columns are matched to its states, sensors and inputs by name.
         second_order: The states are positions. A column that is the derivative of an earlier one
             is taken as its velocity; a velocity that is not measured joins the state, at the end.
         hidden: How many further states no column holds, or "auto" to find that, and which columns

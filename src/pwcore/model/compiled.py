@@ -11,6 +11,7 @@ from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.interface import Model
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.rollouts import paths_and_events
+from pwcore.model.language.equations import Equations
 from pwcore.model.signals.timing import held
 
 _PARAMETER_WORK = 0.1
@@ -25,6 +26,15 @@ class KernelModel(Model):
     @property
     @abstractmethod
     def scaled_field(self) -> PolynomialField: ...
+
+    @abstractmethod
+    def as_equations(self) -> tuple[Equations, dict[str, float]]:
+        """With the value of each of their parameters."""
+
+    @property
+    def has_scales(self) -> bool:
+        """Whether data gave it its units and its step."""
+        return True
 
     @property
     def modes(self) -> int:

@@ -208,6 +208,11 @@ class Dynamics(ABC):
         changes = [dataclasses.replace(e, t=float(time.outward(np.array(e.t)))) for e in log]
         return states.outward(path), changes
 
+    @property
+    def differs_by_run(self) -> bool:
+        """Whether some parameter has a value for each trajectory."""
+        return False
+
     def in_run(self, run: int | None) -> Self:
         """With the values of one fitted trajectory, where parameters differ between them."""
         return self

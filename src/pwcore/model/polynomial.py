@@ -20,6 +20,8 @@ from pwcore.model.field.terms import (
     frequency_of,
     guard,
 )
+from pwcore.model.language.equations import Equations
+from pwcore.model.language.reading import read_equations
 from pwcore.model.signals.names import ByName
 from pwcore.model.text import hidden
 from pwcore.model.text.equations import Estimates, in_reading_order, symbols_of, term_name
@@ -104,6 +106,9 @@ class PolynomialModel(KernelModel):
 
     def source(self) -> str:
         return source_of(self.printer)
+
+    def as_equations(self) -> tuple[Equations, dict[str, float]]:
+        return read_equations(source_of(self.printer, with_parameters=False)), {}
 
     def sympy(self, real: bool = False) -> dict[str, Any]:
         from pwcore.model.text.algebra import with_real_symbols  # SymPy is slow to import

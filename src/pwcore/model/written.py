@@ -1,5 +1,6 @@
 """The model of written equations, whether they were fitted or only parsed."""
 
+import os
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
@@ -114,6 +115,27 @@ class WrittenModel(KernelModel):
     def source(self) -> str:
         return with_values(self.system, self.current)
 
+    def as_equations(self) -> tuple[Equations, dict[str, float]]:
+        return self.system, self.current
+
+    @property
+    def has_scales(self) -> bool:
+        return self.measured_form is not None
+
+    def form_notes(self) -> list[str]:
+        shown = {name for name, is_reading in self.rows[: len(self.noise)] if not is_reading}
+        notes = []
+        if hidden := [name for name in self.system.states if name not in shown]:
+            notes.append(
+                f"No column holds {', '.join(hidden)}. predict estimates the start from the first "
+                f"{self.opening} samples."
+            )
+        labels, switches = [*self.scaled_field.switches], self.lowering.switches.all
+        if levels := [text.level(switches[labels[k]].as_written) for k in self._order]:
+            named = [f"{self.names.symbol('s', k)} is {own}" for k, own in enumerate(levels, 1)]
+            notes.append(f"In the pictures, {'; '.join(named)}.")
+        return notes
+
     def sympy(self, real: bool = False) -> dict[str, Any]:
         from pwcore.model.text.algebra import derivatives_of, with_real_symbols  # slow to import
 
@@ -127,6 +149,10 @@ class WrittenModel(KernelModel):
         moved = self.values + sizes * (axes @ (np.sqrt(values.clip(0)) * errors))
         own = [self.system.parameters[slot.name] for slot in slots_of(self.system, self.runs)]
         return replace(self, values=moved.clip([p.low for p in own], [p.high for p in own]))
+
+    @property
+    def differs_by_run(self) -> bool:
+        return self.system.differ_by_run
 
     def in_run(self, run: int | None) -> Self:
         return self if run == self.run or self.runs == 1 else replace(self, run=run)
@@ -174,7 +200,7 @@ class WrittenModel(KernelModel):
         def trial(units: Units, t: Array, u: Array) -> tuple[Array, list[Event]]:
             return replace(self, units=units, stepping=ROUGH).run_from(x0, mode, t, u)
 
-        if self.measured_form:
+        if self.has_scales:
             return self
         return replace(self, units=units_for(trial, x0, t, u, held(self.sensors.timings)))
 
@@ -211,7 +237,10 @@ class WrittenModel(KernelModel):
     def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
         path, events = super()._run(x0, mode, t, u)
         if (lost := np.isnan(path[:, 0])).any():
-            course, time = self.course(t, u), self.units.time.outward(t[max(lost.argmax() - 1, 0)])
+            course, time = (
+                self.course(t, u),
+                self.units.time.outward(t[max(int(lost.argmax()) - 1, 0)]),
+            )
             if is_too_stiff(self.scaled_field, course, np.append(x0, mode)[None]):
                 raise SimulationError("The equations are too stiff to follow", float(time), STIFF)
         if (order := self._order) != sorted(order):
@@ -247,8 +276,8 @@ class WrittenModel(KernelModel):
 _STORED = "values", "errors", "covariance", "runs", "max_step", "added"
 
 
-def parse(equations: str) -> WrittenModel:
-    """The model that some text in the model language describes, at the values that it gives."""
+def parse(equations: str | os.PathLike[str]) -> WrittenModel:
+    """The model that text in the model language, or a `Path` to it, gives at its own values."""
     return unfitted(read_equations(equations))
 
 

@@ -10,9 +10,11 @@ from pwcore import systems
 from pwcore.common.errors import PwcoreError, suggest
 from pwcore.common.files import check_version
 from pwcore.common.types import Settings
-from pwcore.pipeline import schema
+from pwcore.pipeline import schema, written
+from pwcore.pipeline.merging import merge
 
 _NOTHING = (None, "null", "None")  # the last two as `--config` spells it
+_MODEL_ENTRY = "friction1"
 
 
 def load_config(root: Path, overrides: Settings, study: Path | None = None) -> dict[str, Any]:
@@ -22,6 +24,7 @@ def load_config(root: Path, overrides: Settings, study: Path | None = None) -> d
     """
     rules = _read_yaml(root / "workflow/schemas/config.schema.yaml")
     config = _read_yaml(root / "config/config.yaml")
+    shipped = config["systems"][_MODEL_ENTRY]
     if study and study != root:
         config |= _read_yaml(study / "config/config.yaml")
     config = merge(config, overrides)
@@ -30,7 +33,14 @@ def load_config(root: Path, overrides: Settings, study: Path | None = None) -> d
     entries = {name: entry for part in sections for name, entry in part["systems"].items()}
     for part in sections:
         own = entries | part["systems"]
-        part["systems"] = {name: _inherit(name, own) for name in part["systems"]}
+        default = own[_MODEL_ENTRY] if own.get(_MODEL_ENTRY) not in _NOTHING else shipped
+        part["systems"] = {name: _inherit(name, own, default) for name in part["systems"]}
+    for name, entry in (
+        config["datasets"].items() if isinstance(config.get("datasets"), dict) else ()
+    ):
+        if isinstance(entry, dict) and isinstance(entry.get("equations"), str):
+            text = written.checked_text(f"datasets.{name}", entry["equations"])
+            config["datasets"][name] = {"methods": ["ml"], **entry, "equations": text}
     config = schema.coerce(_pruned(config), rules, rules)
     if isinstance(config.get("format_version"), int):
         check_version("The config", config["format_version"])
@@ -48,13 +58,6 @@ def load_suite(root: Path, config: Settings) -> dict[str, Any]:
                 f"hybrid.systems: there is no system '{name}'; {suggest(name, suite)}"
             )
     return {name: suite[name] for name in names}
-
-
-def merge(base: Any, change: Any) -> Any:
-    """Mappings merge key by key; anything else replaces what was there."""
-    if not (isinstance(base, Mapping) and isinstance(change, Mapping)):
-        return change
-    return {**base, **{key: merge(base.get(key), value) for key, value in change.items()}}
 
 
 class _Loader(yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader):  # type: ignore[misc]
@@ -89,19 +92,27 @@ def _pruned(value: Any) -> Any:
     return {key: _pruned(item) for key, item in value.items() if item not in _NOTHING}
 
 
-def _inherit(name: str, entries: Settings, heirs: tuple[str, ...] = ()) -> Any:
+def _inherit(name: str, entries: Settings, default: Settings, heirs: tuple[str, ...] = ()) -> Any:
+    """`default` is the entry that written equations copy, unless they name another."""
     entry = entries[name]
-    if isinstance(entry, Mapping) and not {"kind", "like"} & entry.keys():
+    if isinstance(entry, Mapping) and not {"kind", "like", "equations"} & entry.keys():
         hint = suggest(str(name), (str(key) for key in entries if key != name))
-        raise PwcoreError(f"systems.{name} is new, and has neither `kind` nor `like`; {hint}")
-    if not isinstance(entry, Mapping) or "like" not in entry:
+        raise PwcoreError(
+            f"systems.{name} is new, and has no `equations`, and neither `kind` nor `like`; {hint}"
+        )
+    if not isinstance(entry, Mapping):
         return entry
+    if "like" not in entry:
+        return written.entry_for(name, entry, default) if "equations" in entry else entry
     parent = str(entry["like"])
     others = [key for key in entries if key not in (name, *heirs) and entries[key] not in _NOTHING]
     if parent not in others:
         raise PwcoreError(f"systems.{name}.like: cannot copy '{parent}'; {suggest(parent, others)}")
     own = {key: value for key, value in entry.items() if key != "like"}
-    return merge(_inherit(parent, entries, (name, *heirs)), {"label": name, **own})
+    inherited = _inherit(parent, entries, default, (name, *heirs))
+    if "equations" in own:
+        return written.entry_for(name, own, inherited)
+    return merge(inherited, {"label": name, **own})
 
 
 def _conflicts(config: Settings) -> Iterator[str]:

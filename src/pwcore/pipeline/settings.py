@@ -22,6 +22,7 @@ JobSettings = dict[str, Any]
 
 def system_of(entry: Settings) -> JobSettings:
     system = {"kind": entry["kind"], "parameters": entry.get("parameters", {})}
+    system |= {"equations": entry["equations"]} if "equations" in entry else {}
     return {"system": system, "modules": [systems.module_of(entry["kind"])]}
 
 
@@ -253,7 +254,8 @@ def _fit(config: Settings, dataset: str, method: str) -> JobSettings:
     )
     options |= {"direct_inputs": entry["direct_inputs"]} if "direct_inputs" in entry else {}
     # The paper's method has none of these, and says so.
-    options |= {k: entry[k] for k in ("hidden", "terms", "fixed", "exclude") if entry.get(k)}
+    further = "hidden", "terms", "fixed", "exclude", "equations"
+    options |= {key: entry[key] for key in further if entry.get(key)}
     return {
         "files": entry["files"],
         "columns": columns,

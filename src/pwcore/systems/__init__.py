@@ -21,6 +21,8 @@ def build(settings: Settings) -> Benchmark:
     """The system that has a `kind` and, optionally, `parameters`."""
     system = import_module(module_of(settings["kind"])).System
     parameters = settings.get("parameters", {})
+    if settings["kind"] == "written":
+        return system(settings.get("equations"), parameters)
     names = {field.name for field in fields(system)}
     for name in sorted(parameters.keys() - names):
         raise PwcoreError(f"unknown parameter '{name}'; {suggest(name, names)}")

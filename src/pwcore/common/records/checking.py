@@ -31,8 +31,8 @@ def as_records(x: Any, t: Any, inputs: Any = None, clock: Clock | None = None) -
         _checked(index, *part, clock)
         for index, part in enumerate(zip(states, clocks, driven, strict=True))
     ]
-    for which, name, limit in ((1, "states", MAX_STATES), (2, "inputs", MAX_INPUTS)):
-        widths = sorted({part[which].shape[1] for part in parts})
+    for which, name, limit in (("y", "states", MAX_STATES), ("u", "inputs", MAX_INPUTS)):
+        widths = sorted({getattr(part, which).shape[1] for part in parts})
         if len(widths) > 1:
             raise PwcoreError(f"The trajectories differ in their number of {name}: {widths}.")
         if widths[0] > limit:

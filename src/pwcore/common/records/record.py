@@ -17,3 +17,7 @@ class Record(NamedTuple):
 
     def part(self, which: slice | Array) -> "Record":
         return Record(self.t[which], self.y[which], self.u[which], self.run)
+
+
+def numbered(records: list[Record]) -> list[Record]:
+    return [record._replace(run=run) for run, record in enumerate(records)]

@@ -64,9 +64,10 @@ def plain_axes(problem: Problem, field: PolynomialField) -> Iterator[tuple[Surfa
 
 
 def _single_axes(problem: Problem, field: PolynomialField) -> Iterator[tuple[Surface, bool]]:
-    yield from (({(state(i),): 1.0}, i in problem.speeds) for i in _moving(field))
-    is_varied = np.ptp(problem.records.u, axis=0) > 0
-    yield from (({(driver(k),): 1.0}, False) for k in np.flatnonzero(is_varied).tolist())
+    for i in _moving(field):
+        yield {(state(i),): 1.0}, i in problem.speeds
+    for k in np.flatnonzero(np.ptp(problem.records.u, axis=0)).tolist():
+        yield {(driver(k),): 1.0}, False
 
 
 def _moving(field: PolynomialField) -> list[int]:

@@ -46,19 +46,6 @@ def turns_at_a_stop(problem: Problem, position: int, way: int) -> Array:
     return turns if len(turns) >= _REPEATED else turns[:0]
 
 
-def leaps_of(problem: Problem, column: int, way: int) -> Array:
-    """The last sample before each leap of a column against a way."""
-    return np.flatnonzero(-way * _steps(problem, column) > _SUDDEN * _usual_step(problem, column))
-
-
-def _steps(problem: Problem, column: int) -> Array:
-    return np.diff(problem.filled(column)) * (np.diff(problem.records.owner) == 0)
-
-
-def _usual_step(problem: Problem, column: int) -> float:
-    return float(problem.noise[column] + np.median(np.abs(_steps(problem, column))))
-
-
 def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -> Iterator[Reset]:
     if not len(turns := turns_at_a_stop(problem, position, way)):
         return
@@ -73,9 +60,12 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
 
 def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Iterator[Reset]:
     """Where a state leaps back from one level to another."""
-    if len(lasts := leaps_of(problem, row, way)) < _REPEATED:
+    y = problem.filled(row)
+    steps = np.diff(y) * (np.diff(problem.records.owner) == 0)
+    usual = problem.noise[row] + np.median(np.abs(steps))
+    if len(lasts := np.flatnonzero(-way * steps > _SUDDEN * usual)) < _REPEATED:
         return
-    y, usual, cut = problem.filled(row), _usual_step(problem, row), cut_at(problem, lasts + 1)
+    cut = cut_at(problem, lasts + 1)
     before, after = cut.guess[[lasts, lasts + 1], row]
     if max(before.std(), after.std()) < _NEAR + 3 * usual:
         # Given the least error in time, a sample next to a jump would ruin a fit.

@@ -87,10 +87,17 @@ def _with_defaults(sheet: Sheet, columns: Columns) -> Columns:
 
     columns = replace(columns, states=expanded(columns.states), inputs=expanded(columns.inputs))
     rest = [name for name in sheet.cells if name not in columns.named]
-    timelike = [name for name in rest if stamps.may_be_times(sheet.cells[name])]
-    time = None if columns.dt else columns.time or next(iter(timelike or rest), None)
+    others = [name for name in rest if name not in columns.among]
+    timelike = [name for name in others if stamps.may_be_times(sheet.cells[name])]
+    time = None if columns.dt else columns.time or next(iter(timelike or others), None)
     rest = [name for name in rest if name != time]
     states = columns.states or [name for name in rest if values.is_numeric(sheet.cells[name])]
+    if columns.among and not (states := [name for name in states if name in columns.among]):
+        raise FileError(
+            sheet.path,
+            f"no column is named as a state or a sensor of the equations "
+            f"({', '.join(columns.among)}). Its columns are {', '.join(sheet.cells)}.",
+        )
     if not (time or columns.dt) or not states:
         raise FileError(
             sheet.path,

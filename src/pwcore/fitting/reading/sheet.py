@@ -37,6 +37,7 @@ class Columns:
     inputs: Sequence[str] = ()
     trajectory: str | None = None
     dt: float | None = None  # the step between rows, in place of a time column
+    among: Sequence[str] = ()  # if given, the only names that may be states by default
 
     @property
     def named(self) -> list[str]:

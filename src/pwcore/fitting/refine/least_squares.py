@@ -212,25 +212,24 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     return replace(fit, starts=starts, squares=squares)
 
 
-def converged_in_step(fit: Fit, roughly: bool = False) -> Fit:
-    """Shorten the integrator's step until its error is worth less than one parameter.
+def converged_in_step(fit: Fit, roughly: bool = False, worth: float = 1) -> Fit:
+    """Shorten the integrator's step until its error is `worth` less than so many parameters.
 
     If `roughly`, only as far as RK4's order could call for: a wrong model may never converge.
     """
     while True:
         scale = fit.segments.problem.timescale
         finest = _ROUGH_STEP * scale * fit.noise.max() ** 0.25 if roughly else 0
-        if (
-            step := _needed_step(fit, max(finest, min(_FINEST_STEP * scale, 1)))
-        ) >= fit.segments.max_step:
+        step = _needed_step(fit, max(finest, min(_FINEST_STEP * scale, 1)), worth)
+        if step >= fit.segments.max_step:
             return fit
         fit = refine(Fit.of(fit.segments.with_step(step), fit.field, fit.starts))
 
 
-def _needed_step(fit: Fit, finest: float) -> float:
+def _needed_step(fit: Fit, finest: float, worth: float) -> float:
     few = slice(None, None, 1 + fit.segments.sizes.sum() // _STEP_SAMPLES)
     part, starts, problem = fit.segments[few], fit.starts[few], fit.segments.problem
-    share = fit.significance / fit.inflation / fit.segments.measurements.sum()
+    share = worth * fit.significance / fit.inflation / fit.segments.measurements.sum()
     allowed = fit.noise * max(share, _BESIDE_MISFIT * fit.imperfection) ** 0.5
     coarse, before = part.paths(fit.field, starts)[:, : problem.measured], np.inf
     needed = step = part.max_step

@@ -110,6 +110,11 @@ class Additions:
         for own in self.addends.values():
             own[:] = [each for each in own if _factor(each[1]) not in coefficients]
 
+    def drop_offsets(self) -> None:
+        """Take out the constants, which a search keeps beside any other term."""
+        for own in self.addends.values():
+            own[:] = [each for each in own if each[1][0] != "name"] or own
+
     def text(self) -> str:
         """The user's, with all that was added. New coefficients start at 0."""
         spell = Spelling()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwcore.common.errors import FitFailure, PwcoreError, suggest
-from pwcore.common.records.record import MAX_STATES, Record
+from pwcore.common.records.record import MAX_STATES, Record, numbered
 from pwcore.model.language.equations import Equations
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Repair, Sensors
@@ -78,10 +78,6 @@ def matched(
     names = Names(time, tuple(measured), tuple(equations.inputs), ())
     unused = [name for name in columns if name not in (*measured, *equations.inputs)]
     return Matched(numbered(picked) if equations.differ_by_run else picked, names, unused)
-
-
-def numbered(records: list[Record]) -> list[Record]:
-    return [record._replace(run=run) for run, record in enumerate(records)]
 
 
 def measured_among(equations: Equations, columns: Sequence[str]) -> list[str]:

@@ -13,19 +13,18 @@ from scipy.special import chdtri
 
 from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.uncertainty import covariance_of, widening
-from pwcore.fitting.choose.comparison import is_likelier
-from pwcore.fitting.choose.prices import LEVEL, gain_over, price
+from pwcore.fitting.choose.comparison import is_likelier, lead_over
+from pwcore.fitting.choose.prices import LEVEL
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse, refine
+from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
 from pwcore.fitting.search.context import Context
-from pwcore.fitting.search.driver import Search
-from pwcore.fitting.search.finals import best_model
-from pwcore.fitting.search.proposers import COMPLETIONS, parts, pruning, scored
+from pwcore.fitting.search.finals import begun, best_model
+from pwcore.fitting.search.proposers import COMPLETIONS, parts, scored
 from pwcore.fitting.search.readings import Freedom, reread
 from pwcore.fitting.written.additions import Additions
-from pwcore.fitting.written.estimating import best_fit, is_settled, rough_fit
+from pwcore.fitting.written.estimating import MOST_STARTS, best_fit, is_settled, rough_fit
 from pwcore.fitting.written.setting import Setting
 from pwcore.model.language.lowering import Slot
 from pwcore.model.language.reading import read_equations
@@ -47,6 +46,14 @@ def completed(
     rows, results = [*map(setting.row, setting.equations.open_ends)], []
     report("fitting the equations as they are")
     plain = rough_fit(setting, freedom, rng)
+
+    def with_linear_terms(most: int) -> Completed:
+        """The user's parameters can make up for such a term, and no small step leads from there."""
+        field = _context(plain, rows, rng).with_affine_terms(plain.field)
+        return _refitted(setting, plain, plain.with_field(field), freedom, rng, report, most)
+
+    if not plain.imperfection and is_settled((result := with_linear_terms(3)).fit):
+        return result
     for _ in range(2):
         report("searching for what is missing")
         context = _context(plain, rows, rng, report)
@@ -58,25 +65,21 @@ def completed(
         if read.timings == problem.timings:
             break
         plain = reread(plain, problem.read_as(read))
-    if not plain.imperfection:
-        # The user's parameters may be making up for a plain term, from which no small step leads.
-        linear = plain.with_field(context.with_affine_terms(plain.field))
-        if is_settled((result := _refitted(setting, plain, linear, freedom, rng, report)).fit):
-            return result
+    if not plain.imperfection and is_settled((result := with_linear_terms(MOST_STARTS)).fit):
+        return result
     return min(results, key=_error)
 
 
 def most_helpful(setting: Setting, fit: Fit, rng: np.random.Generator) -> Iterator[str]:
     """A warning that names the one part or term that would lower the error most, if any would."""
-    context = _context(fit, fit.segments.problem.rows, rng)
-    start = refine(context.begun(fit.field, context.problem))
-    search, tried = Search(context), list[Fit]()
-    for proposer in (pruning.other_terms, scored.along_axes, parts.afresh):
-        tried += [each for _, each in search.tried(proposer, start, ITERATIONS)]
-    if not (better := [select(each, ROUNDS) for each in tried if is_likelier(each, start)]):
+    search, root = begun(_context(fit, fit.segments.problem.rows, rng), fit.field)
+    start, tried = root.plain, [root.fit]
+    for proposer in (scored.along_axes, parts.afresh):
+        tried += [select(each, ROUNDS) for _, each in search.tried(proposer, start, ITERATIONS)]
+    if not (better := [each for each in tried if is_likelier(each, start)]):
         return
-    best = max(better, key=lambda each: gain_over(each, start) - price(each) * len(each.field.free))
-    additions = _additions(setting, best)
+    best = max(better, key=lambda each: lead_over(each, start))
+    (additions := _additions(setting, best)).drop_offsets()
     if np.min(best.noise / start.noise) ** 2 < 1 - _HELPFUL and (texts := additions.in_words()):
         yield (
             f"What would help most: {'; '.join(texts)}. To have that sought and fitted, end the "
@@ -107,6 +110,7 @@ def _refitted(
     freedom: Freedom,
     rng: np.random.Generator,
     report: Callable[[str], None],
+    most: int = MOST_STARTS,
 ) -> Completed:
     """As text. A term may go that only made up for the centring of a variable."""
     additions = _additions(setting, found)
@@ -115,9 +119,10 @@ def _refitted(
         whole = Setting(read_equations(additions.text()), setting.columns, setting.given)
         lowering = whole.lowering
         first = [np.array([own[slot] for slot in lowering.slots]) for own in known]
-        fit = best_fit(whole, freedom, rng, report, first)
+        fit = best_fit(whole, freedom, rng, report, first, most)
         values = lowering.values_in(fit.field)
-        if not (needless := _needless(whole, fit, additions.coefficients)):
+        is_hopeless = most < MOST_STARTS and not fit.is_exact
+        if is_hopeless or not (needless := _needless(whole, fit, additions.coefficients)):
             return Completed(whole, fit, additions.in_words(whole.means(values)))
         additions.drop(needless)
         known = [dict(zip(lowering.slots, values, strict=True))]

@@ -29,12 +29,13 @@ from pwcore.model.kernel.rollouts import is_too_stiff
 from pwcore.model.kernel.shooting import LOST
 from pwcore.model.written import STIFF
 
-_MOST_STARTS, _FEW_STARTS = 16, 3
+MOST_STARTS, _FEW_STARTS = 16, 3
 _MOST_GROWTHS = 2
 _MOST_TIES = 3  # contenders with different values that are fitted to all the data
 _ALIKE = 0.2  # of a parameter's value
 _CONFIRMATIONS = 4  # starts that do as well as the best, after which no more are tried
 _FINE_STEP = 1 / 32  # timescales
+_SLIGHT = 0.02  # of a parameter's price: the integrator then moves none by half its error
 _ITERATIONS = 50
 _SAME = 0.02  # of the errors' variance
 
@@ -45,6 +46,7 @@ def best_fit(
     rng: np.random.Generator,
     report: Callable[[str], None],
     first: Iterable[Array] = (),
+    most: int = MOST_STARTS,
 ) -> Fit:
     """Each start is fitted on short segments, and each new contender on all the data.
 
@@ -52,7 +54,7 @@ def best_fit(
     longer ones. The `first` values (slots,) are tried before the user's.
     """
     given = [(values, setting.problem_at(values)) for values in first]
-    finalists, lost, numbers = list[Fit](), list[Fit](), iter(range(1, _MOST_STARTS + 1))
+    finalists, lost, numbers = list[Fit](), list[Fit](), iter(range(1, most + 1))
     for growths in range(_MOST_GROWTHS + 1):
         contenders: list[Fit] = []
         for number, start in zip(numbers, chain(given, starts(setting, rng)), strict=False):
@@ -123,7 +125,7 @@ def finished(fit: Fit, freedom: Freedom, report: Callable[[str], None]) -> Fit:
     if (retimed := _retimed(fit, freedom)) is not fit:
         retimed = traced(refine(retimed))
         fit = lengthen(retimed, Forecasts(first_segments(retimed.segments.problem)), report)
-    fit = refine(converged_in_step(fit))
+    fit = refine(converged_in_step(fit, worth=_SLIGHT))
     return traced(_at_its_minimum(fit))
 
 

@@ -10,11 +10,12 @@ from pwcore.common.types import Array
 from pwcore.fitting.choose.lengthening import first_bounds, first_step
 from pwcore.fitting.prepare import smoothing
 from pwcore.fitting.prepare.problem import Problem
-from pwcore.fitting.propose.resets import cut_at, leaps_of, turns_at_a_stop
+from pwcore.fitting.propose.weak_form import stretches_of
 from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.written.guesses import Guesses
+from pwcore.fitting.written.resets import around_resets
 from pwcore.model.field.written import Written
 from pwcore.model.language.equations import Equations
 from pwcore.model.language.lowering import Lowering, Row, Stepping
@@ -33,7 +34,9 @@ class Setting:
     def __init__(self, equations: Equations, columns: Problem, given: Names) -> None:
         self.equations, self.columns, self.given = equations, columns, given
         self.rows, self.names = _layout(equations, given)
-        self.guesses = Guesses(equations, given.states, _around_resets(equations, columns, given))
+        self.guesses = Guesses(
+            equations, given.states, around_resets(equations, columns, given.states)
+        )
         self.runs = 1 if columns.records.run is None else int(columns.records.run.max()) + 1
         self.problem = self._first_problem()
         tolerance = min(_BESIDE_NOISE * float(columns.noise.min()), _LOOSEST)
@@ -85,16 +88,11 @@ class Setting:
         columns, equations = self.guesses.problem, self.equations
         states, modes = self.guesses.at(equations.values)
         rest = np.transpose([states[row.name] for row in self.rows[columns.measured :]])
-        own = scale_of(rest.reshape(len(modes), -1))
-        centre, spread = (
-            np.append(*pair)
-            for pair in zip(*(vars(s).values() for s in (columns.units.states, own)), strict=True)
-        )
+        first, own = columns.units.states, scale_of(rest.reshape(len(modes), -1))
+        centre, spread = np.r_[first.centre, own.centre], np.r_[first.spread, own.spread]
         velocity_of = {self.row(q): self.row(v) for q, v in equations.velocities.items()}
         centre[[*velocity_of.values()]] = 0  # which means something
-        shift = (
-            columns.units.states.centre - centre[: columns.measured]
-        ) / columns.units.states.spread
+        shift = (first.centre - centre[: columns.measured]) / first.spread
         real = [i for i, row in enumerate(self.rows) if not row.is_reading]
         problem = replace(
             columns,
@@ -107,9 +105,8 @@ class Setting:
         )
         guess = self._guess(states, problem)
         shown = [*range(columns.measured), *map(self.row, self.guesses.shown)]
-        timescale = smoothing.timescale(problem.records, guess[:, shown])
-        if len(problem.events):  # the slopes across a jump are no speeds
-            timescale = max(timescale, _between_events(problem, guess[:, shown]))
+        unbroken = replace(problem.records, owner=stretches_of(problem))
+        timescale = smoothing.timescale(unbroken, guess[:, shown])
         return replace(problem, guess=guess, timescale=timescale)
 
     def _guess(self, states: dict[str, Array], problem: Problem) -> Array:
@@ -143,33 +140,3 @@ def _layout(equations: Equations, given: Names) -> tuple[tuple[Row, ...], Names]
         raise PwcoreError(f"Each state and column needs its own name; got {spelt}.")
     names = replace(given, states=tuple(spelt), positions=tuple(positions), hidden=len(hidden))
     return (*rows, *hidden), names
-
-
-def _around_resets(equations: Equations, problem: Problem, given: Names) -> Problem:
-    """Not smoothed across the resets that show, and without the samples next to a leap.
-
-    Given the least error in time, those samples would ruin a fit.
-    """
-    y, events = problem.records.y.copy(), [np.empty(0, dtype=int)]
-    for column, name in enumerate(given.states if equations.jumping else ()):
-        used = equations.names_in(equations.readings.get(name, ("name", name)))
-        for way in (-1, 1):
-            if used.intersection(equations.jumping):
-                lasts = leaps_of(problem, column, way)
-                y[np.r_[lasts, lasts + 1], column] = np.nan
-                events.append(lasts + 1)
-            elif any(equations.velocities.get(each) in equations.jumping for each in used):
-                events.append(turns_at_a_stop(problem, column, way) + 1)
-    if not len(found := _apart(np.unique(np.concatenate(events)))):
-        return problem
-    return cut_at(replace(problem, records=replace(problem.records, y=y)), found)
-
-
-def _apart(events: Array) -> Array:
-    """A stretch of a sample or two cannot be smoothed."""
-    return events[np.diff(events, prepend=-9) > 3]
-
-
-def _between_events(problem: Problem, x: Array) -> float:
-    stretches = problem.records.owner + np.searchsorted(problem.events, np.arange(len(x)), "right")
-    return smoothing.timescale(replace(problem.records, owner=stretches), x)

@@ -1,7 +1,8 @@
 """Values from which a fit of written equations begins. The user's may be off by a few times."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,6 +14,7 @@ from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.written.setting import Setting
+from pwcore.model.field.surfaces import height
 from pwcore.model.field.written import parameter
 
 _OFF = 3  # the factor by which a start may be wrong
@@ -25,7 +27,9 @@ def starts(setting: Setting, rng: np.random.Generator) -> Iterator[tuple[Array, 
     lowering, values = setting.lowering, setting.lowering.starts
     problem = setting.problem
     while True:
-        if (better := by_weak_form(setting, values, problem)) is not None:
+        if (
+            better := by_weak_form(setting, by_resets(setting, values, problem), problem)
+        ) is not values:
             yield better, setting.problem_at(better)
         yield values, problem
         names, which = np.unique([slot.name for slot in lowering.slots], return_inverse=True)
@@ -35,15 +39,15 @@ def starts(setting: Setting, rng: np.random.Generator) -> Iterator[tuple[Array, 
         problem = setting.problem_at(values)
 
 
-def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array | None:
-    """From the equations of the states that the data show. None where that cannot be done."""
-    lowering, field = setting.lowering, setting.lowering.field_at(values)
+def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array:
+    """From the equations of the states that the data show; unchanged, where that cannot be done."""
+    field = setting.lowering.field_at(values)
     rows = [i for i in map(setting.row, setting.guesses.shown) if i in problem.rows]
     problem = replace(problem, asked=tuple(rows))
     if not (
         rows and len(values) and (weak := WeakForm.of(problem, field, near_stops(problem, field)))
     ):
-        return None
+        return values
     first = field.vector
 
     def means(vector: Array) -> Array:
@@ -52,7 +56,7 @@ def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array | N
 
     rates = weak.targets + means(first)
     if not np.isfinite(rates).all():
-        return None
+        return values
     weights = weak.holds / (rates.std(axis=1, keepdims=True) + 1e-300)
 
     def misfit(vector: Array) -> Array:
@@ -66,12 +70,47 @@ def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array | N
         weighted = np.vstack([w[:, None] * block for w, block in zip(weights, blocks, strict=True)])
         return np.vstack([np.nan_to_num(weighted).clip(-1e9, 1e9), _PULL * np.diag(first != 0)])
 
-    bounds = np.transpose([*setting.confined.bounds.values()])
+    return _solved(setting, misfit, first, slopes)
+
+
+def by_resets(setting: Setting, values: Array, problem: Problem) -> Array:
+    """From the states on both sides of each reset that the data show, if they show any.
+
+    Some rule's conditions should just hold before it, and its assignments give what follows.
+    """
+    lowering, records, after = setting.lowering, problem.records, problem.events
+    field = lowering.field_at(values)
+    edges = [k for k in range(len(field.edges)) if field.resets_of(k)]
+    if not (len(values) and len(after) and edges):
+        return values
+    x, shown = problem.guess[after - 1], [*map(setting.row, setting.guesses.shown)]
+    leaps, run = problem.guess[after] - x, 0 if records.run is None else records.run[after]
+    first = field.vector
+
+    def misfit(vector: Array) -> Array:
+        own = field.with_vector(vector)
+        points = own.variables(
+            records.t[after], x, records.u[after], None, problem.modes[after - 1], run
+        )
+        misses = []
+        for k in edges:
+            heights = [height(own.guards[label], points) for label, _ in own.edges[k].conditions]
+            changes = {i: height(surface, points) for i, surface in own.resets_of(k).items()}
+            errors = [np.min(heights, axis=0), *(leaps[:, i] - changes.get(i, 0) for i in shown)]
+            misses.append(np.nan_to_num(errors).clip(-1e3, 1e3))
+        nearest = np.sum(np.square(misses), axis=1).argmin(axis=0)
+        errors = np.array(misses)[nearest, :, np.arange(len(after))]
+        return np.append(errors, _PULL * (vector - first))
+
+    return _solved(setting, misfit, first, "2-point")
+
+
+def _solved(setting: Setting, misfit: Callable[[Array], Array], first: Array, slopes: Any) -> Array:
+    """In the user's units, and near the user's starts."""
+    bounds = tuple(np.transpose([*setting.confined.bounds.values()]))
     options = {"loss": "soft_l1", "f_scale": 0.1, "x_scale": "jac", "max_nfev": 30, "ftol": 1e-4}
-    return (
-        least_squares(misfit, first.clip(*bounds), slopes, tuple(bounds), **options).x
-        * lowering.scales
-    )
+    found = least_squares(misfit, first.clip(*bounds), slopes, bounds, **options)
+    return found.x * setting.lowering.scales
 
 
 def with_surfaces_scanned(setting: Setting, fit: Fit, slots: list[int]) -> Fit:
@@ -87,7 +126,8 @@ def with_surfaces_scanned(setting: Setting, fit: Fit, slots: list[int]) -> Fit:
             scaled = _within_bounds(setting, values)[slot] / lowering.scales[slot]
             field = fit.field.setting({parameter(slot): scaled})
             trials.append(settle_starts(Fit.of(fit.segments, field, fit.starts), 1))
-        fit = min(trials, key=lambda each: each.deviance)
+        best = min(trials, key=lambda each: each.deviance)
+        fit = best if best.deviance < fit.deviance - fit.significance else fit
     return fit
 
 

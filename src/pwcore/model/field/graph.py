@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pwcore.common.errors import PwcoreError
-from pwcore.model.field.trees import ON_ARRAYS, Tree
+from pwcore.model.field.trees import ON_ARRAYS, Operations, Tree
 
 Node = int
 ZERO, ONE = 0, 1
 _MOST_NODES = 200_000
 
 # The operations that only derivatives and kinks need. The first three are 0 where they would fail.
-OPERATIONS = ON_ARRAYS | {
+OPERATIONS: Operations = ON_ARRAYS | {
     "inverse": lambda a: np.where(a == 0, 0, 1 / a),
     "safe log": lambda a: np.where(a > 0, np.log(a), 0),
     "safe power": lambda a, b: np.where((a == 0) & (b < 0) | (a <= 0) & (b % 1 > 0), 0, a**b),

@@ -53,9 +53,10 @@ class PolynomialField:
     written: Written | None = None  # which is added to the polynomials
 
     def __post_init__(self) -> None:
-        for rules in filter(None, (self.known, self.written)):
-            free = {key: value for key, value in self.free.items() if rules.allows(key)}
-            object.__setattr__(self, "free", free)
+        for rules in (self.known, self.written):
+            if rules:
+                free = {key: value for key, value in self.free.items() if rules.allows(key)}
+                object.__setattr__(self, "free", free)
 
     @cached_property
     def values(self) -> dict[Parameter, float]:
@@ -169,6 +170,11 @@ class PolynomialField:
     @property
     def jumping(self) -> list[int]:
         return sorted({edge_and_row(each)[1] for each in self.arguments if each.kind == Kind.RESET})
+
+    def resets_of(self, edge: int) -> dict[int, Surface]:
+        """What an edge adds to each state that it changes."""
+        owners = {row: reset(edge, row) for row in range(self.dim)}
+        return {row: self.arguments[own] for row, own in owners.items() if own in self.arguments}
 
     def sticks_on(self, label: int) -> bool:
         """Whether a switch has static friction."""
@@ -329,8 +335,9 @@ class PolynomialField:
             level, given = height(surface, values), side is not None and index < side.shape[-1]
             way = side[..., index] if given else np.where(level >= 0, 1.0, -1.0)  # type: ignore[index]
             values[sign(label)], values[kink(label)] = way, way * level
-        for surface in self.guards.values():
-            values |= self._formulas_in(surface, values)
+        for owner, surface in self.arguments.items() if self.written else ():
+            if owner.kind in (Kind.GUARD, Kind.RESET):
+                values |= self._formulas_in(surface, values)
         return values
 
     def _formulas_in(self, surface: Surface, values: Mapping[Variable, Any]) -> dict[Variable, Any]:

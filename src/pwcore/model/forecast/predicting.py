@@ -6,7 +6,7 @@ import numpy as np
 
 from pwcore.common.records.checking import fill_inputs
 from pwcore.common.records.record import Record
-from pwcore.common.solvers.solution import Solution
+from pwcore.common.solvers.solution import SimulationError, Solution
 from pwcore.common.types import Array
 from pwcore.model.dynamics import Dynamics
 from pwcore.model.forecast.bands import band_around
@@ -40,23 +40,30 @@ def follow(
             )
         notes.append(f"{OPENING_NOTE} the first {len(opening.t)} samples.")
     opening = mended_opening(opening, model.noise, model.sensors)
-    model, start, memory = _best_of_runs(model, opening, model.unguided(record))
+    model, start, memory = _best_of_runs(model, opening, record)
     if record.run is None and len(model.alternatives()) > 1:
-        notes.append("Parameters that are `per run` have the values that suit the opening best.")
+        notes.append(
+            "Parameters that are `per run` have the values of the fitted run that suits the first "
+            "quarter of this one best."
+        )
     run = model.simulate(start, record.t, record.u, memory)
     limits = band_around(model, record, opening, run, band, work) if band else (None, None)
     return dataclasses.replace(run, notes=tuple(notes), lower=limits[0], upper=limits[1])
 
 
-def _best_of_runs(model: Dynamics, opening: Record, unguided: int) -> tuple[Dynamics, Array, int]:
+def _best_of_runs(model: Dynamics, opening: Record, record: Record) -> tuple[Dynamics, Array, int]:
     """With the values of the record's own run; for a new record, of the likeliest fitted one."""
     options = model.alternatives() if opening.run is None else [model.in_run(opening.run)]
+    unguided, part = model.unguided(record), record.part(slice(max(len(record.t) // 4, 1)))
     found = [(each, *best_start(each, opening, unguided)) for each in options]
 
     def misfit(option: tuple[Dynamics, Array, int]) -> float:
         own, start, memory = option
-        path = own.reading(own.simulate(start, opening.t, opening.u, memory).x)
-        return float(np.nansum(((path - opening.y) / own.noise)[unguided:] ** 2))
+        try:
+            path = own.reading(own.simulate(start, part.t, part.u, memory).x)
+        except SimulationError:
+            return np.inf
+        return float(np.nansum(((path - part.y) / own.noise)[unguided:] ** 2))
 
     return min(found, key=misfit) if len(found) > 1 else found[0]
 

@@ -137,11 +137,12 @@ class Lowering:
 
     @cached_property
     def placing(self) -> list[int]:
-        """The slots on which the place of some switch, kink or guard depends."""
+        """The slots on which the place of some switch, kink or guard depends, or a breakaway."""
         surfaces = *self.field.switches.values(), *self.field.guards.values()
         own = [
             v.number for each in surfaces for term in each for v in term if v.kind == Kind.WRITTEN
         ]
+        own += self._stictions().values()
         used = {key for node in own for key in self.graph.names[node]}
         return [k for k in range(len(self.slots)) if parameter(k).owner in used]
 
@@ -209,7 +210,7 @@ class Lowering:
 
     def _with_edges(self, field: PolynomialField) -> PolynomialField:
         labels: dict[tuple[Node, float], int] = {}
-        edges, resets = [], {}
+        edges, resets = [], dict[Any, float]()
         for number, change in enumerate(self.modes.changes):
             conditions = []
             for condition in essential_conditions(self.equations, change):

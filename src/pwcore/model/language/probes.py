@@ -14,7 +14,9 @@ def probes(equations: Equations) -> dict[Any, Array]:
     """Values of every name. A parameter is the same along a row, and keeps its sign."""
     rng = np.random.default_rng(0)
     moving = [*equations.states, *equations.inputs, *map(Rate, equations.inputs), equations.time]
-    points = {key: rng.normal(size=_SHAPE) * 10 ** rng.uniform(-2, 2, _SHAPE) for key in moving}
+    points: dict[Any, Array] = {
+        key: rng.normal(size=_SHAPE) * 10 ** rng.uniform(-2, 2, _SHAPE) for key in moving
+    }
     points |= {name: rng.integers(0, 2, _SHAPE) * 1.0 for name in equations.memory}
     for name, value in equations.values.items():
         points[name] = (value or 1) * rng.uniform(0.5, 2, (_SHAPE[0], 1))

@@ -1,17 +1,21 @@
 """From text to `Equations`. A mistake gets its line, its column and a suggestion."""
 
+import codecs
 import math
+import os
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 from typing import Any
 
 from pwcore.common.errors import PwcoreError, suggest
+from pwcore.common.files import PathLike
 from pwcore.common.records.record import MAX_INPUTS, MAX_STATES
 from pwcore.model.field.trees import Tree, is_leaf, names_in, nodes, substituted, value_of
 from pwcore.model.language.equations import Equations, Input, Param, Rate
 from pwcore.model.language.formulas import DEEPEST, overflows
 from pwcore.model.language.memory import Modes
 from pwcore.model.language.rules import check_rules
-from pwcore.model.language.statements import Line, Number, Statements, sentence
+from pwcore.model.language.statements import Line, Number, Statements, nearest
 from pwcore.model.language.tokens import FUNCTIONS, LanguageError, Token
 from pwcore.model.signals.timing import Shape
 
@@ -19,7 +23,26 @@ _MOST_CHARACTERS, _MOST_PARAMETERS = 200_000, 400
 _LARGEST = 5000  # operations in a formula, with each name that it uses written out
 
 
+def text_in(path: PathLike) -> str:
+    """In UTF-8, or as Windows saves it."""
+    with Path(path).open("rb") as file:
+        content = file.read(4 * _MOST_CHARACTERS + 8)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
 def read_equations(text: Any) -> Equations:
+    """From text, or from a `Path`."""
+    if isinstance(text, os.PathLike):
+        try:
+            return read_equations(text_in(text))
+        except PwcoreError as error:
+            error.args = (f"{os.fspath(text)}: {error}",)
+            raise
     if not isinstance(text, str):
         raise PwcoreError(f'The equations must be text, such as "x\' = -x"; got {text!r:.60}.')
     if len(text) > _MOST_CHARACTERS:
@@ -90,7 +113,7 @@ def _check_names(found: Statements, time: str) -> None:
             raise LanguageError(
                 token, f"'{key}' is a sensor. To use its formula, give that a name."
             )
-        advice = sentence(suggest(token.text, (name for name in known if isinstance(name, str))))
+        advice = nearest(token.text, (name for name in known if isinstance(name, str)))
         raise LanguageError(
             token,
             f"'{token.text}' has no meaning; {advice} Or add a line such as 'param {token.text} = "

@@ -1,6 +1,8 @@
 """The grammar of the model language: what each kind of line says. `reading` checks the whole."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from pwcore.common.errors import suggest
@@ -52,7 +54,7 @@ class Statements:
 
 
 class Line(Parser):
-    keywords = KEYWORDS
+    keywords: tuple[str, ...] = KEYWORDS
 
     def __init__(self, text: str, number: int, found: Statements) -> None:
         super().__init__(tokens(text, number))
@@ -78,10 +80,9 @@ class Line(Parser):
     def name(self, token: Token) -> Tree:
         key: Any = token.text
         if self.next.text == "(" and self.next.start == token.stop:
-            functions = [f"{name}()" for name in FUNCTIONS]
             raise LanguageError(
                 token,
-                f"'{key}' is no function; {sentence(suggest(key, functions))} To multiply, write "
+                f"'{key}' is no function; {nearest(key, FUNCTIONS, '()')} To multiply, write "
                 f"{key} * (…). For a delay, write: input {key} delayed 0.1",
             )
         if self.accept("'"):
@@ -227,13 +228,18 @@ _HINTS = {
 }
 
 
-def sentence(text: str) -> str:
-    return text if text.endswith("?") else f"{text}."
+def nearest(word: str, choices: Iterable[str], ending: str = "") -> str:
+    """A sentence with the few that it may be a slip for, or else with them all."""
+    valid = sorted(choices)
+    close = [each for each in valid if each.lower() == word.lower()]
+    if close := close or get_close_matches(word, valid, n=3, cutoff=0.5):
+        return "did you mean " + " or ".join(f"'{each}{ending}'" for each in close) + "?"
+    return f"choose from: {', '.join(valid[:30])}."
 
 
 def _no_statement(word: str) -> str:
     return (
-        f"a line cannot begin like this; {sentence(suggest(word, STATEMENTS))} An equation is "
+        f"a line cannot begin like this; {nearest(word, STATEMENTS)} An equation is "
         "written as in x' = -k * x, and a named formula as in drag = c * v^2"
     )
 

@@ -79,28 +79,39 @@ class Switches:
             return self._located(self.equations.definitions[rest[0]], sides)
         if is_leaf(tree):
             return _Located(tree, self._signs.get(rest[0], frozenset()))
-        if kind == "clip":
-            return self._located(("min", ("max", *rest[:2]), rest[2]), sides)
         parts = [self._located(each, sides) for each in rest]
         if (mixed := _nonlinear_sign(kind, parts)) is not None:
             return self._mixture(tree, sides, mixed)
         operands = [each.tree for each in parts]
         plain = _Located((kind, *operands), frozenset[int]().union(*(p.signs for p in parts)))
+        if kind == "clip":
+            floored = self._kink(("max", *operands[:2]), *self._difference(operands[:2], rest[:2]))
+            upper = self._difference(operands[::2], rest[::2])
+            return _Located(self._kink(("min", floored, operands[2]), *upper))
         if kind not in ("sign", "abs", "min", "max", ">", ">="):
             return plain
         is_single = kind in ("sign", "abs")
-        level, written = (own[0] if is_single else ("-", *own) for own in (operands, rest))
+        level, written = (operands[0], rest[0]) if is_single else self._difference(operands, rest)
+        if kind in ("abs", "min", "max"):
+            return _Located(self._kink(plain.tree, level, written))
         moving = self._moving_in(level)
         if not moving:
             return plain
-        if kind in ("abs", "min", "max"):
-            return _Located(("kink", self._side(level, written)[1], plain.tree))
         if moving.isdisjoint(self.equations.states) and moving != {self.equations.time}:
             return self._of_inputs(kind, level, written, sides)
         step = self._jump(
             level, written, sides, breakaway=rest[1] if is_single and rest[1:] else None
         )
         return step if is_single else step._replace(tree=_share(step.tree))
+
+    @staticmethod
+    def _difference(located: list[Tree], written: list[Tree]) -> tuple[Tree, Tree]:
+        return ("-", *located), ("-", *written)
+
+    def _kink(self, formula: Tree, level: Tree, written: Tree) -> Tree:
+        return (
+            ("kink", self._side(level, written)[1], formula) if self._moving_in(level) else formula
+        )
 
     def _of_inputs(self, kind: str, level: Tree, written: Tree, sides: Sides) -> _Located:
         """An input may stay at exactly zero, where a sign is 0 and ``>`` differs from ``>=``."""

@@ -78,8 +78,8 @@ def _with_powers_of_ten(text: str) -> str:
 def lines(equations: Equations, parameters: Estimated, spelling: Plain) -> Iterator[str]:
     """The derivatives, the rules, the sensors, the named formulas, and the parameters."""
     name, text, words = spelling.name, spelling.text, spelling.words
-    for key in map(Rate, equations.states):
-        yield f"{name(key)} = {text(equations.definitions[key])}"
+    for rate in map(Rate, equations.states):
+        yield f"{name(rate)} = {text(equations.definitions[rate])}"
     for rule in equations.rules:
         effects = [f"{name(key)} := {text(tree)}" for key, tree in rule.assignments.items()]
         conditions = words(" and ").join(map(text, rule.conditions))
@@ -148,3 +148,15 @@ def parts_of(equations: Equations, parameters: Estimated) -> Iterator[Part]:
 
 def _is_a_speed(equations: Equations, tree: Tree) -> bool:
     return tree[0] == "name" and names_in(tree) <= {*equations.velocities.values()}
+
+
+def level(tree: Tree) -> str:
+    """That of a switch, with no ``- -2`` and no ``- 0``."""
+    match tree:
+        case "-", a, ("neg", b):
+            tree = "+", a, b
+        case "-", a, ("number", 0):
+            tree = a
+        case "-", ("number", 0), b:
+            tree = "neg", b
+    return Plain().text(tree)

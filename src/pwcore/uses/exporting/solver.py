@@ -17,6 +17,7 @@ INPUTS: list[str]
 EPOCH: str | None
 SPREAD: Array
 STEP: float
+TOLERANCE: float
 PERIOD: float
 DELAYS: list[float]
 SHAPES: list[str]
@@ -57,7 +58,8 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
         fresh = np.r_[True, np.diff(column)[:-1] != 0, True][-len(t) :] | (shape != "stale")
         column[:] = np.interp(t - t[0] - delay, t[fresh] - t[0], column[fresh])
     rates = np.diff(u, axis=0) / np.diff(t)[:, None] * [shape != "held" for shape in SHAPES]
-    motion = _Motion(t[0], u[0], usual_mode(x) if memory is None else memory)
+    step = STEP or (t[-1] - t[0]) / 1000 or 1.0
+    motion = _Motion(t[0], u[0], usual_mode(x) if memory is None else memory, step)
     motion.take_sides(0.0, x, anew=True)
     path, modes, tick = [x], [motion.mode], 0.0
     for k, span in enumerate(np.diff(t)):
@@ -66,9 +68,9 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
             # A sample that comes just after a tick was taken before it.
             due = tick - (t[k] - t[0]) if PERIOD else np.inf
             end = max(due, now) if due < span - 0.01 * PERIOD else span
-            count = max(int(np.ceil((end - now) / STEP - 1e-6)), 1)
+            count = max(int(np.ceil((end - now) / step - 1e-6)), 1)
             for start in now + (end - now) * np.arange(count * (end > now)) / count:
-                x = motion.advance(start, x, (end - now) / count)
+                x = motion.follow(start, x, (end - now) / count)
             if (now := end) < span:
                 x, tick = motion.look_at_guards(now, x), tick + PERIOD
         if not (np.abs(x) < np.inf).all():
@@ -81,10 +83,13 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
 class _Motion:
     """Its methods take the time s since the latest sample, and the state."""
 
-    def __init__(self, t: float, u: Array, mode: int) -> None:
-        self.t, self.u, self.du, self.mode = t, u, 0 * u, mode
+    def __init__(self, t: float, u: Array, mode: int, step: float) -> None:
+        self.t, self.u, self.du, self.mode, self.step = t, u, 0 * u, mode, step
         self.side = np.ones(len(BREAKAWAY))  # of each switch; 0 while the state slides on it
         self.stop: Any = None  # while it rests on one: the guard, what is held, and the push
+
+    def levels(self, t: complex, x: Array, u: Array) -> list[Any]:
+        return switches(t, x, u, self.mode)
 
     def at(self, function: Callable[..., Any], s: complex, x: Array, *more: Any) -> Array:
         return np.array(function(self.t + s, x, self.u + s * self.du, *more))
@@ -102,8 +107,8 @@ class _Motion:
         rate, jumps = self.branch(s, x, signs), np.zeros((0, len(x)))
         for _ in range(len(on) if len(on) < 2 else 4):  # the field is linear in each sign
             jumps = np.array([self.branch(s, x, signs + e) - rate for e in np.eye(len(signs))[on]])
-            speeds = self.speed(switches, s, x, rate)[on]
-            effects = [self.speed(switches, s, x, rate + jump)[on] - speeds for jump in jumps]
+            speeds = self.speed(self.levels, s, x, rate)[on]
+            effects = [self.speed(self.levels, s, x, rate + jump)[on] - speeds for jump in jumps]
             signs[on] -= np.linalg.lstsq(np.transpose(effects), speeds)[0]
             rate = self.branch(s, x, signs)
         return rate, signs, jumps
@@ -117,6 +122,20 @@ class _Motion:
         b = self.rate(s + h / 2, x + h / 2 * a)
         c = self.rate(s + h / 2, x + h / 2 * b)
         return x + h / 6 * (a + 2 * b + 2 * c + self.rate(s + h, x + h * c))
+
+    def follow(self, s: float, x: Array, h: float, halvings: int = 0) -> Array:
+        """A step, in two halves if its error is too large."""
+        if TOLERANCE and halvings < 25:
+            with np.errstate(all="ignore"):
+                whole, half = self.rk4(s, x, h), self.rk4(s, x, h / 2)
+                errors = np.abs(self.rk4(s + h / 2, half, h / 2) - whole)
+            if (
+                not np.all(errors <= TOLERANCE * (1e-3 * SPREAD + np.abs(x)))
+                and np.isfinite(x).all()
+            ):
+                x = self.follow(s, x, h / 2, halvings + 1)
+                return self.follow(s + h / 2, x, h / 2, halvings + 1)
+        return self.advance(s, x, h)
 
     def advance(self, s: float, x: Array, h: float) -> Array:
         end, x = s + h, self.held_on(s, x, h)
@@ -134,7 +153,7 @@ class _Motion:
 
     def event(self, s: float, x: Array, at_start: bool = False) -> Any:
         """None while the motion may go on. Else a function that changes it, and gives the state."""
-        crossed = self.side * self.at(switches, s, x) < 0
+        crossed = self.side * self.at(self.levels, s, x) < 0
         if not self.side.all() or self.stop:
             rate, signs, _ = self.slide(s, x)
             if self.stop and self.stop[1] @ rate < 0:
@@ -154,15 +173,15 @@ class _Motion:
     def choose_side(self, s: float, x: Array, switch: int) -> Array:
         signs, speeds = self.slide(s, x)[1], []
         for signs[switch] in (-1, 1):
-            speeds.append(self.speed(switches, s, x, self.branch(s, x, signs))[switch])
+            speeds.append(self.speed(self.levels, s, x, self.branch(s, x, signs))[switch])
         holds = abs(sum(speeds)) < BREAKAWAY[switch] * (speeds[0] - speeds[1])
         self.side[switch] = 0 if holds else np.sign(sum(speeds)) or -self.side[switch]
         return x
 
     def take_sides(self, s: float, x: Array, anew: bool = False) -> None:
         """Of the switches that the state is clearly off. With static friction it may be stuck."""
-        for k, height in enumerate(self.at(switches, s, x)):
-            size = np.linalg.norm(SPREAD * self.slope(switches, s, x)[:, k])
+        for k, height in enumerate(self.at(self.levels, s, x)):
+            size = np.linalg.norm(SPREAD * self.slope(self.levels, s, x)[:, k])
             if anew or abs(height) > 1e-7 * size:
                 self.side[k] = side = 1 if height >= 0 else -1
             if anew and abs(height) < 1e-3 * size and BREAKAWAY[k] > 1:
@@ -175,11 +194,14 @@ class _Motion:
 
     def held_on(self, s: float, x: Array, h: float) -> Array:
         """Back on the switches that are slid on, unless an input's leap has moved them away."""
-        if len(INPUTS) and (self.side * self.at(switches, s, x) < 0).any():
+        if len(INPUTS) and (self.side * self.at(self.levels, s, x) < 0).any():
             self.take_sides(s, x)
         on = np.flatnonzero(self.side == 0)
         for k, jump in zip(on, self.slide(s, x)[2] if len(on) else (), strict=True):
-            height, pull = self.at(switches, s, x)[k], -self.slope(switches, s, x)[:, k] @ jump
+            height, pull = (
+                self.at(self.levels, s, x)[k],
+                -self.slope(self.levels, s, x)[:, k] @ jump,
+            )
             if abs(height) < pull * h / 4:
                 x = x + height / pull * jump
             else:
@@ -217,14 +239,14 @@ class _Motion:
         def approach(s: float, x: Array) -> float:
             return float(self.speed(stop, s, x, self.rate(s, x))[0])
 
-        speed, moment = approach(s, x), 1e-4 * STEP
+        speed, moment = approach(s, x), 1e-4 * self.step
         pull = (approach(s + moment, x + moment * self.rate(s, x)) - speed) / moment
-        if speed <= -max(pull, 0) * STEP / 400:
+        if speed <= -max(pull, 0) * self.step / 400:
             return x
         # The stop pushes the way that its impacts do. That may move the guard itself, or its speed.
         impulses = (self.slope(reset, s, x) - np.eye(len(x))).T * SPREAD**2
         slopes = np.array([(approach(s, x + e) - speed) / e.sum() for e in np.diag(1e-4 * SPREAD)])
-        direct = abs(normal @ impulses @ normal) > abs(slopes @ impulses @ normal) * STEP / 2
+        direct = abs(normal @ impulses @ normal) > abs(slopes @ impulses @ normal) * self.step / 2
         held = normal if direct else slopes
         if effect := held @ impulses @ held:
             push = impulses @ held / effect

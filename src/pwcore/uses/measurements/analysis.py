@@ -1,16 +1,28 @@
 """Fitting a data set, and saying what came of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from pwcore.common.errors import PwcoreError
 from pwcore.common.types import Settings
 from pwcore.fitting import fit
 from pwcore.fitting.prepare.physics import without_signs
-from pwcore.fitting.reading.dataset import Dataset
-from pwcore.fitting.reading.sheet import FileError
+from pwcore.fitting.reading.dataset import Dataset, read_dataset
+from pwcore.fitting.reading.sheet import Columns, FileError
+from pwcore.fitting.reading.written import columns_for
 from pwcore.model.interface import Model
+from pwcore.model.language.reading import read_equations
+from pwcore.model.written import WrittenModel
+
+
+def dataset_of(files: Sequence[Path], settings: Settings) -> Dataset:
+    """As a job's `columns` and `options` ask for it."""
+    columns = Columns(**settings["columns"])
+    if text := settings["options"].get("equations"):
+        columns = columns_for(read_equations(text), columns)
+    return read_dataset(files, columns)
 
 
 def analyse(
@@ -53,7 +65,11 @@ def summarise(
 ) -> dict[str, Any]:
     """What `summary.json` holds. It may take a second fit, of a smooth model."""
     smooth = model
-    if not model.is_smooth and model.holdout_nrmse is not None:
+    if (
+        not isinstance(model, WrittenModel)
+        and not model.is_smooth
+        and model.holdout_nrmse is not None
+    ):
         progress("fitting a smooth model for comparison")
         arguments = {**_arguments(data), **options, "switches": 0} | model.sensors.as_options()
         if model.hidden or not model.sensors.rails:
@@ -87,7 +103,19 @@ def summarise(
         "held_out": model.holdout_nrmse is not None,
         "warnings": model.warnings,
         "notes": model.notes,
+        **(_of_written(model) if isinstance(model, WrittenModel) else {}),
     }
+
+
+def _of_written(model: WrittenModel) -> dict[str, Any]:
+    def plain(found: Any) -> Any:
+        if isinstance(found, list):
+            return [*map(plain, found)]
+        return {"value": found.value, "error": _finite(found.error)}
+
+    estimates = {name: plain(found) for name, found in model.parameters.items()}
+    own = {"estimates": estimates, "added": model.added, "source": model.source()}
+    return own | {"smooth_holdout_nrmse": None, "smooth_horizon": None}
 
 
 def _finite(error: float | None) -> float | None:
@@ -102,7 +130,8 @@ def quality_line(summary: Settings) -> list[str]:
 
 
 def parts_line(summary: Settings) -> list[str]:
-    return [f"Found: {'; '.join(parts)}."] if (parts := summary.get("parts")) else []
+    lists = {"Found": summary.get("parts"), "Added": summary.get("added")}
+    return [f"{label}: {'; '.join(texts)}." for label, texts in lists.items() if texts]
 
 
 def other_warnings(summary: Settings) -> list[str]:
@@ -120,6 +149,8 @@ def verdict(summary: Settings) -> list[str]:
         return "it blows up" if error is None else f"{100 * error:.3g}% of the standard deviation"
 
     lines = [f"Free-run error on held-out data: {show(summary['holdout_nrmse'])}."]
+    if summary.get("method") == "written":
+        return lines
     if summary["switches"] or summary["smooth_holdout_nrmse"] != summary["holdout_nrmse"]:
         unlike = ", in runs of another length" * (
             summary.get("smooth_horizon") != summary.get("horizon")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pwcore.common.records.record import Record
 from pwcore.fitting.check.free_runs import free_run
+from pwcore.model.compiled import KernelModel
 from pwcore.model.interface import Model
 from pwcore.model.polynomial import PolynomialModel
 from pwcore.paper.plots.style import STYLE
@@ -21,7 +22,7 @@ _BAND_WORK = 15_000  # for each draw: about a second in all
 
 
 def beside(model: Model, title: str, record: Record) -> plots.Shown:
-    band = plots.BAND if isinstance(model, PolynomialModel) else None
+    band = plots.BAND if isinstance(model, KernelModel) else None
     return plots.Shown(title, record, free_run(model, record, band, _BAND_WORK))
 
 

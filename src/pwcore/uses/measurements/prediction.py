@@ -28,7 +28,7 @@ def write_prediction(
 ) -> list[str]:
     """The source's rows, with free runs in place of the measured states. Returns the remarks."""
     check_level(band)
-    names, epoch = model.names, model.settings.get("epoch")
+    names, epoch = model.as_measured.names, model.settings.get("epoch")
     dt = model.settings.get("dt") if dt is None else dt
     runs = trajectory or model.settings.get("trajectory")
     columns = Columns(names.time if dt is None else None, names.measured, names.inputs, runs, dt)

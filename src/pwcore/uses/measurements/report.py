@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pwcore.common.files import FORMAT_VERSION
+from pwcore.common.records.record import numbered
 from pwcore.common.types import Settings
 from pwcore.fitting.reading.dataset import Dataset
 from pwcore.model.forecast.bands import held_by_band
@@ -18,6 +19,7 @@ from pwcore.uses.measurements.analysis import other_warnings, parts_line, qualit
 from pwcore.uses.measurements.excerpt import excerpt, to_run
 from pwcore.uses.measurements.pictures import Picture, beside, pictures, styled
 
+_HOW_TO_READ = "A switch is where its function s is zero; ± gives one standard error."
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -47,7 +49,9 @@ img {{ max-width: 100% }}
 
 
 def report_page(model: Model, summary: Settings, data: Dataset) -> str:
-    logged, mended = excerpt(data.records, model.settings["holdout"], model.sensors)
+    model = model.as_measured
+    records = numbered(data.records) if model.differs_by_run else data.records
+    logged, mended = excerpt(records, model.settings["holdout"], model.sensors)
     fitted, held_out = mended.fitted, mended.held_out
     shown = [
         beside(model, title, record)
@@ -71,7 +75,7 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         _paragraphs([f"Warning. {text}" for text in other_warnings(summary)], ' class="warning"'),
         "<h2>Equations</h2>",
         f'<div class="equations">{_paragraphs(summary["equations"])}</div>',
-        _paragraphs(["A switch is where its function s is zero; ± gives one standard error."]),
+        _paragraphs([_HOW_TO_READ if model.method != "written" else "± gives one standard error."]),
     ]
     if model.notes:
         parts += ["<h2>Notes</h2>", _paragraphs(model.notes)]

@@ -19,9 +19,8 @@ def compare_methods(fits: Sequence[Settings], summaries: Sequence[Settings]) -> 
             row["quality"] = summary.get("quality")
             row |= {"switches": len(summary["switches"]), "parameters": summary["parameters"]}
             if summary["held_out"]:  # then an error is missing only after a blow-up
-                row |= {
-                    name: np.inf if summary[name] is None else summary[name] for name in _ERRORS
-                }
+                own = _ERRORS[:1] if summary.get("method") == "written" else _ERRORS
+                row |= {name: np.inf if summary[name] is None else summary[name] for name in own}
         rows.append(row)
     table = pd.DataFrame(
         rows, columns=["dataset", "method", "switches", "parameters", *_ERRORS, "note", "quality"]

@@ -32,7 +32,7 @@ def along_axes(parent: Fit, context: Context) -> Iterator[Proposal]:
     problem, field = parent.segments.problem, context.with_affine_terms(parent.field)
     at, path = parent.segments.samples, np.nan_to_num(parent.path[:, :-1])
     points = field.variables(problem.records.t[at], path, problem.records.u[at])
-    found = []
+    found: list[tuple[float, list[Feature]]] = []
     for axis, is_velocity in plain_axes(problem, field):
         places = np.unique(np.quantile(np.unique(height(axis, points)), _QUANTILES)).tolist()
         surfaces = [{**axis, (): -place} for place in places] + ([axis] if is_velocity else [])
