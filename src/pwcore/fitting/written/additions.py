@@ -110,10 +110,16 @@ class Additions:
         for own in self.addends.values():
             own[:] = [each for each in own if _factor(each[1]) not in coefficients]
 
-    def drop_offsets(self) -> None:
-        """Take out the constants, which a search keeps beside any other term."""
+    def keep_the_main_terms(self) -> None:
+        """Without the smooth terms that a search keeps beside a part, or a product's factors."""
+
+        def rank(addend: Addend) -> float:
+            return len([*nodes(addend[1])]) if _is_a_monomial(addend[1]) else np.inf
+
+        ranks = [rank(each) for own in self.addends.values() for each in own]
+        highest = np.inf if self.rules else max(ranks, default=0)
         for own in self.addends.values():
-            own[:] = [each for each in own if each[1][0] != "name"] or own
+            own[:] = [each for each in own if rank(each) == highest]
 
     def text(self) -> str:
         """The user's, with all that was added. New coefficients start at 0."""
@@ -166,14 +172,17 @@ class Additions:
         points |= self.writer.parameters
 
         def is_spanned(tree: Tree) -> bool:
-            is_plain = all(node[0] in ("name", "number", "*", "^") for node in nodes(tree))
-            if not (is_plain and names_in(tree) <= points.keys()):
+            if not (_is_a_monomial(tree) and names_in(tree) <= points.keys()):
                 return False
             column = value_of(tree, points) + 0 * t
             left = column - span @ (span.T @ column)
             return bool(np.linalg.norm(left) <= _SPANNED * np.linalg.norm(column))
 
         return [each for each in self.writer.addends(row) if not is_spanned(each[1])]
+
+
+def _is_a_monomial(tree: Tree) -> bool:
+    return all(node[0] in ("name", "number", "*", "^") for node in nodes(tree))
 
 
 def _factor(tree: Tree) -> Any:

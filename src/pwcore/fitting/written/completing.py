@@ -15,8 +15,9 @@ from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.uncertainty import covariance_of, widening
 from pwcore.fitting.choose.comparison import is_likelier, lead_over
 from pwcore.fitting.choose.prices import LEVEL
-from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse
+from pwcore.fitting.choose.selection import DROPS, improved, reselected
+from pwcore.fitting.choose.stepwise import Move
+from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
 from pwcore.fitting.search.context import Context
@@ -30,6 +31,7 @@ from pwcore.model.language.lowering import Slot
 from pwcore.model.language.reading import read_equations
 
 _SIGNIFICANT = chdtri(1, LEVEL)
+_ONE_TERM = Move(bold=False, additions=1, drops_terms=False, drops_weights=False)
 _HELPFUL = 0.1  # of the errors' variance
 
 
@@ -73,13 +75,16 @@ def completed(
 def most_helpful(setting: Setting, fit: Fit, rng: np.random.Generator) -> Iterator[str]:
     """A warning that names the one part or term that would lower the error most, if any would."""
     search, root = begun(_context(fit, fit.segments.problem.rows, rng), fit.field)
-    start, tried = root.plain, [root.fit]
-    for proposer in (scored.along_axes, parts.afresh):
-        tried += [select(each, ROUNDS) for _, each in search.tried(proposer, start, ITERATIONS)]
+    start = root.plain
+    tried = [refine(each) for each in reselected(start, [_ONE_TERM])]
+    tried += [each for _, each in search.tried(scored.along_axes, start, ITERATIONS)]
+    with_rules = (each for _, each in search.tried(parts.afresh, start, ITERATIONS))
+    tried += [each for each in with_rules if each.field.edges != start.field.edges]
+    tried = [improved(each, [DROPS]) or each for each in tried]
     if not (better := [each for each in tried if is_likelier(each, start)]):
         return
     best = max(better, key=lambda each: lead_over(each, start))
-    (additions := _additions(setting, best)).drop_offsets()
+    (additions := _additions(setting, best)).keep_the_main_terms()
     if np.min(best.noise / start.noise) ** 2 < 1 - _HELPFUL and (texts := additions.in_words()):
         yield (
             f"What would help most: {'; '.join(texts)}. To have that sought and fitted, end the "
