@@ -121,7 +121,7 @@ def fit(
     showing = nullcontext(progress) if callable(progress) else shown(bool(progress))
 
     with showing as report:
-        task = Task(records, names, bool(second_order), float(holdout), report, not system)
+        task = Task(records, names, bool(second_order), float(holdout), report, bool(system))
         request = Request(method, switches, frequency, unseen, physics, int(seed), task, system)
         solved, linear = request.best(sensors_for(system, names, sensors) if system else sensors)
         report("checking free runs")

@@ -32,7 +32,7 @@ class Task:
     second_order: bool
     holdout: float
     report: Callable[[str], None]
-    needs_varied_inputs: bool = True  # a search does, but written equations do not
+    is_written: bool = False  # then a fit is cheap to repeat, and an input may be constant
 
     def solve(self, identify: Identify, sensors: Sensors) -> tuple[Solved, Sensors]:
         """With the sensors that give the same records again."""
@@ -41,7 +41,9 @@ class Task:
             kinds = " and ".join(sorted({kind for kind, _ in waivers}))
             self.report(f"fitting again, to see whether the {kinds} are real")
             logged = replace(sensors, waived=[*sensors.waived, *waivers])
-            if not best.beats(rival := self.attempt(identify, logged), share):
+            rival = self.attempt(identify, logged)
+            is_cured = rival.model.residuals_are_noise and not best.model.residuals_are_noise
+            if is_cured or not best.beats(rival, share):
                 best, sensors = rival, logged
         if best.model.sensors.breaks:
             broken = replace(sensors, breaks=best.model.sensors.breaks)
@@ -68,7 +70,9 @@ class Task:
             yield needless, CLEAR
         # These may have shaped the model that bears them out.
         for waiver, share in shares.items():
-            if share > SWEEPING and waiver not in needless and not model.residuals_are_noise:
+            # A wrongly mended input spoils all that follows it, however few its samples.
+            matters = share > SWEEPING or (self.is_written and waiver[1] >= len(model.noise))
+            if matters and waiver not in needless and not model.residuals_are_noise:
                 yield [waiver], 1
         if has_cuts and len(parts.fitted) - len(parts.uncut) >= _A_RULE:
             yield [(str(Repair.CUTS), -1)], CLEAR  # each gives the runs one more start
@@ -91,7 +95,7 @@ class Task:
     def _problem(self, parts: Parts) -> tuple[Problem, Names]:
         """With the names of the velocities that were not measured."""
         table, given = join(parts.fitted), self.names
-        varied = [*given.states, *(given.inputs if self.needs_varied_inputs else ())]
+        varied = [*given.states, *(() if self.is_written else given.inputs)]
         for name, column in zip(varied, np.c_[table.y, table.u].T, strict=False):
             values = column[np.isfinite(column)]
             if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
