@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pwcore.common.errors import PwcoreError, in_words
+from pwcore.common.errors import PwcoreError, in_words, suggest
 from pwcore.common.progress import on_interrupt, shown
 
 app = typer.Typer(
@@ -69,6 +69,12 @@ def _physics(terms: list[str], fixed: list[str], exclude: list[str]) -> dict[str
         [{eq: term} if eq else term for eq, term in map(entry, own)] for own in (terms, exclude)
     ]
     return {"terms": lists[0], "fixed": values, "exclude": lists[1]}
+
+
+def _check_folder(output: Path) -> None:
+    nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
 
 
 def _column(text: str, metavar: str = "NAME") -> Any:
@@ -165,9 +171,7 @@ def fit(
     if equations:
         system = read_equations(equations)
         options["equations"], columns = system.text, columns_for(system, columns)
-    nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise PwcoreError(f"{nearest} is not a folder that can be written to; give another -o.")
+    _check_folder(output)
 
     with on_interrupt(signal.SIG_DFL), shown() as report:
         data = read_dataset(files, columns)
@@ -213,6 +217,47 @@ def predict(
     for remark in write_prediction(load(model), file, trajectory, output, dt, band):
         print(remark if remark.startswith(OPENING_NOTE) else f"Warning: {remark}")
     print(f"Wrote {output}")
+
+
+@app.command()
+def sweep(
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model.h5, or equations in a text file.")
+    ],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A parameter, a constant, an input, or w.")
+    ],
+    first: Annotated[float, typer.Option("--from", metavar="VALUE", help="Its first value.")],
+    last: Annotated[float, typer.Option("--to", metavar="VALUE", help="Its last value.")],
+    start: Annotated[str, _column("The state from which the first run settles.", "X,Y")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the results.")
+    ],
+    count: Annotated[int, typer.Option(min=2, max=100_000, help="How many values.")] = 200,
+    inputs: Annotated[str, _column("Constant values of the other inputs.", "U,V")] = "",
+    state: Annotated[str | None, _column("The state that is drawn. [default: the first]")] = None,
+) -> None:
+    """Follow an attractor along a parameter; write sweep.csv, events.csv and the diagram."""
+    import numpy as np
+
+    from pwcore.model.loading import load
+    from pwcore.model.text.estimates import Estimate
+    from pwcore.model.written import parse
+    from pwcore.uses.analysis.diagram import write_sweep
+
+    _check_folder(output)
+    subject = load(model) if model.suffix.lower() in (".h5", ".hdf5") else parse(model)
+    if state is not None and state not in subject.names.states:
+        raise PwcoreError(f"There is no state '{state}'; {suggest(state, subject.names.states)}")
+    with on_interrupt(signal.SIG_DFL), shown() as report:
+        values = np.linspace(first, last, count)
+        found = subject.sweep(name, values, _names(start), _names(inputs), progress=report)
+    write_sweep(found, output, state)
+    for event in found.events:
+        aside = ", of a coexisting attractor" * event.coexists
+        print(f"{event.kind} at {name} = {Estimate(event.value, event.error).bare}{aside}")
+    print(*(f"Note: {text}\n" for text in found.notes), sep="", end="")
+    print(f"Diagram: {output / 'sweep.png'}")
 
 
 @app.command()

@@ -3,11 +3,13 @@
 from importlib.util import find_spec
 
 EXTENDED_RUNS = extended_runs(CONFIG, with_sindy=find_spec("pysindy") is not None)
+SWEPT = swept_run(CONFIG)
 
 EXTENDED_FILES = [
     "results/tables/extended_metrics.csv",
     *expand("results/tables/{name}.md", name=["extended", "extended_targets", "verdicts"]),
     *expand("results/figures/error_against_noise.{format}", format=["pdf", "png"]),
+    *(["results/figures/pp04_bifurcations.png"] if SWEPT else []),
 ]
 
 
@@ -145,3 +147,26 @@ rule error_against_noise:
         **job("error_against_noise", lambda config: settings.table(config, "noise", RUNS)),
     shell:
         RUN_SCRIPT
+
+
+if SWEPT:
+
+    rule pp04_bifurcations:
+        input:
+            model=of_runs(MODEL, [SWEPT]),
+        output:
+            "results/tables/pp04_bifurcations.csv",
+            report(
+                "results/figures/pp04_bifurcations.png",
+                **captioned("pp04_bifurcations", "Beyond the paper"),
+            ),
+            "results/figures/pp04_bifurcations.pdf",
+        log:
+            "results/logs/figures/pp04_bifurcations.log",
+        localrule: True
+        conda:
+            ENVIRONMENT
+        params:
+            **job("pp04_bifurcations", lambda config: settings.bifurcations(config, SWEPT)),
+        shell:
+            RUN_SCRIPT

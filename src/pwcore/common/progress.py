@@ -1,5 +1,6 @@
-"""What a long fit shows while it runs: a bar on a terminal, and plain lines anywhere else."""
+"""What a long job shows while it runs: a bar on a terminal, and plain lines anywhere else."""
 
+import re
 import signal
 import sys
 import threading
@@ -9,6 +10,7 @@ from typing import Any
 
 # How far a fit has come when a line begins with these words. The search has no known length.
 _STAGES = "preparing", "searching", "choosing", "checking", "fitting a smooth", "writing"
+_COUNTED = re.compile(r"^value (\d+) of (\d+)")  # a line of a sweep
 _FORMAT = "{bar:24} {elapsed}  {desc}"
 
 
@@ -27,6 +29,8 @@ def shown(wanted: bool = True) -> Iterator[Callable[[str], None]]:
 
     def report(line: str) -> None:
         bar.n = max([bar.n, *(k + 0.5 for k, word in enumerate(_STAGES) if line.startswith(word))])
+        if counted := _COUNTED.search(line):
+            bar.n = len(_STAGES) * int(counted[1]) / int(counted[2])
         bar.set_description_str(line)
 
     def keep_time() -> None:

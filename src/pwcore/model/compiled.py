@@ -1,18 +1,22 @@
 """What the models that run on the kernel have in common."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pwcore.common.solvers.solution import Event
+from pwcore.common.solvers.solution import Event, Solution
 from pwcore.common.types import Array
+from pwcore.model.closed_loop import closed_loop
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.interface import Model
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.rollouts import paths_and_events
+from pwcore.model.kernel.shooting import EVENT_COLUMNS
 from pwcore.model.language.equations import Equations
-from pwcore.model.signals.timing import held
+from pwcore.model.signals.timing import Timing, held
 
 _PARAMETER_WORK = 0.1
 NEARBY = 0.2  # of the states' spread
@@ -61,13 +65,25 @@ class KernelModel(Model):
         path, log = paths_and_events(
             self.scaled_field, self.course(t, u), np.append(x0, mode)[None]
         )
-        events = [
-            Event(time, tuple(sides), memory, edge if edge >= 0 else None, bool(contact))
-            for time, (memory, edge, contact, *sides) in zip(
-                log[:, 1].tolist(), log[:, 2:].astype(int).tolist(), strict=True
-            )
-        ]
-        return path[:, :-1], events
+        return path[:, :-1], self.events_of(log)
+
+    def events_of(self, log: Array) -> list[Event]:
+        """From the kernel's rows."""
+        return events_in(log)
+
+    def controlled(
+        self, x0: Array, t: Array, memory: Any, controller: Any, period: Any
+    ) -> Solution:
+        return closed_loop(self, x0, t, memory, controller, period)
+
+    @property
+    def timings(self) -> list[Timing]:
+        return self.sensors.timings or [Timing()] * len(self.names.inputs)
+
+    @property
+    @abstractmethod
+    def data_range(self) -> Array | None:
+        """The least and the greatest (2, d + inputs) in the data, if it had any."""
 
     def surprise(self, x: Array) -> Array:
         counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
@@ -79,3 +95,18 @@ class KernelModel(Model):
                 apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
                 rows[part] += np.exp(-(apart**2).sum(axis=-1) / 2) @ members
         return -2 * np.log(counts)
+
+
+def events_in(log: Array, order: Sequence[int] | None = None) -> list[Event]:
+    """From the kernel's rows, with the switches in an order."""
+    sides = log[:, EVENT_COLUMNS:] if order is None else log[:, EVENT_COLUMNS:][:, [*order]]
+    rows = zip(
+        log[:, 1].tolist(),
+        log[:, 2:EVENT_COLUMNS].astype(int).tolist(),
+        sides.astype(int).tolist(),
+        strict=True,
+    )
+    return [
+        Event(time, tuple(own), memory, edge if edge >= 0 else None, bool(contact))
+        for time, (memory, edge, contact), own in rows
+    ]

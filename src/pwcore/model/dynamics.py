@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -155,10 +155,14 @@ class Dynamics(ABC):
         t: ArrayLike,
         inputs: ArrayLike | None = None,
         memory: int | None = None,
+        *,
+        controller: Callable[[float, Array], Any] | None = None,
+        period: float | None = None,
     ) -> Solution:
         """A free run from the whole state (d,). Inputs (times, inputs) act as in the fit.
 
         It starts in the mode `memory`: by default, the one that the data had most often near x0.
+        In place of inputs, a `controller(t, x)` may give them once in each `period`.
         """
         if hasattr(x0, "keys") and set(self.names.states) <= set(x0.keys()):
             x0 = [x0[name] for name in self.names.states]
@@ -169,6 +173,12 @@ class Dynamics(ABC):
             raise PwcoreError(
                 f"x0 must give {', '.join(self.names.states)}; it has {len(start)} values."
             )
+        names = self.names.time, *self.names.states
+        if controller is not None or period is not None:
+            if inputs is not None or not callable(controller):
+                raise PwcoreError("Give either inputs, or a controller(t, x) and its period.")
+            run = self.controlled(start, times, memory, controller, period)
+            return dataclasses.replace(run, names=names, dates=dates(t))
         u = (
             np.empty((len(times), 0))
             if inputs is None
@@ -187,7 +197,12 @@ class Dynamics(ABC):
             time = times[max(int(lost.argmax()) - 1, 0)]
             raise SimulationError("The model blows up", time, self.blow_up_advice)
         run = Solution.of(times, path + direct, changes)
-        return dataclasses.replace(run, names=(self.names.time, *self.names.states), dates=dates(t))
+        return dataclasses.replace(run, names=names, dates=dates(t))
+
+    def controlled(
+        self, x0: Array, t: Array, memory: Any, controller: Any, period: Any
+    ) -> Solution:
+        raise PwcoreError(f"The method '{self.method}' takes no controller; use 'ml'.")
 
     def starting_mode(self, x: Array, memory: Any) -> int:
         """The one that was asked for, or else the usual one at a state (d,)."""

@@ -2,6 +2,8 @@
 
 import dataclasses
 from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from typing import Any, Self
@@ -12,12 +14,13 @@ from numpy.typing import ArrayLike
 from pwcore.common import storage
 from pwcore.common.errors import PwcoreError
 from pwcore.common.files import PathLike
+from pwcore.common.progress import shown
 from pwcore.common.records.arrays import dates
 from pwcore.common.records.checking import as_records
 from pwcore.common.records.frames import by_name, unpacked
 from pwcore.common.records.record import Record
 from pwcore.common.solvers.solution import Solution
-from pwcore.common.types import Settings
+from pwcore.common.types import Array, Settings
 from pwcore.model.dynamics import Dynamics
 from pwcore.model.forecast.bands import check_level
 from pwcore.model.forecast.predicting import follow
@@ -88,6 +91,38 @@ class Model(Dynamics):
         pictures = import_module("pwcore.uses.measurements.pictures")
         return pictures.in_one_figure(model := self.as_measured, model.record_of(x, t, inputs)[0])
 
+    def linearize(
+        self, x: Any, inputs: Any = None, *, t: float = 0.0, memory: int | None = None
+    ) -> tuple[Array, Array]:
+        """A (d, d) and B (d, inputs) at a state, on its branch or while it slides."""
+        return _analysis("local").linearize(self, x, inputs, t, memory)
+
+    def equilibria(self, inputs: Any = None, box: Any = None) -> list[Any]:
+        """Under constant inputs, within the data's range or a box (d, 2)."""
+        return _analysis("equilibria").equilibria(self, inputs, box)
+
+    def orbit(
+        self, x0: Any, inputs: Any = None, memory: int | None = None, period: float | None = None
+    ) -> Any:
+        """The periodic orbit that attracts a start at t = 0, under constant inputs.
+
+        With a guess of the `period`, it is the orbit nearest to the start, even an unstable one.
+        """
+        return _analysis("orbits").orbit(self, x0, inputs, memory, period)
+
+    def sweep(
+        self,
+        name: str,
+        values: ArrayLike,
+        x0: Any,
+        inputs: Any = None,
+        memory: int | None = None,
+        progress: Callable[[str], None] | bool | None = None,
+    ) -> Any:
+        """The attractor of a start, along a parameter, a constant, an input or a frequency `w`."""
+        with nullcontext(progress) if callable(progress) else shown(bool(progress)) as report:
+            return _analysis("sweeps").sweep(self, name, values, x0, inputs, memory, report)
+
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `pwcore.load` reads."""
         storage.save(path, self.to_record())
@@ -106,3 +141,8 @@ class Model(Dynamics):
     @abstractmethod
     def _record(self) -> dict[str, Any]:
         """What the subclass adds, for its `from_record`."""
+
+
+def _analysis(module: str) -> Any:
+    """By name: the analyses build on the model, and a change in them is none to a fit."""
+    return import_module(f"pwcore.uses.analysis.{module}")

@@ -150,6 +150,14 @@ class PolynomialModel(KernelModel):
             self.polynomial, self.covariance, self.units, self.names, extent, self.sensors
         )
 
+    @property
+    def data_range(self) -> Array:
+        """One that was stored without it gets three spreads to each side."""
+        known = self.units.joined.outward(np.array(self.printer.extent[:2]))[:, :-1]
+        dim = self.polynomial.dim
+        known[:, :dim] += np.sort(self.sensors.direct_part(known[:, dim:], dim), axis=0)
+        return known
+
     def _planes(self) -> list[Array]:
         return list(self.polynomial.planes.values())
 

@@ -10,7 +10,7 @@ import numpy as np
 from pwcore.common.errors import PwcoreError
 from pwcore.common.solvers.solution import Event, SimulationError
 from pwcore.common.types import Array, Settings
-from pwcore.model.compiled import KernelModel
+from pwcore.model.compiled import KernelModel, events_in
 from pwcore.model.dynamics import Part
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.terms import sign
@@ -107,7 +107,7 @@ class WrittenModel(KernelModel):
         return (self.measured_form or self).names.hidden
 
     def equations(self) -> str:
-        return "\n".join(text.lines(self.system, self.parameters, text.Plain()))
+        return "\n".join(text.lines(self.system, self.parameters, text.Shown()))
 
     def latex(self) -> str:
         return text.typeset(self.system, self.parameters)
@@ -130,8 +130,8 @@ class WrittenModel(KernelModel):
                 f"No column holds {', '.join(hidden)}. predict estimates the start from the first "
                 f"{self.opening} samples."
             )
-        labels, switches = [*self.scaled_field.switches], self.lowering.switches.all
-        if levels := [text.level(switches[labels[k]].as_written) for k in self._order]:
+        labels = [*self.scaled_field.switches]
+        if levels := [self.lowering.switch_text(labels[k]) for k in self.lowering.order]:
             named = [f"{self.names.symbol('s', k)} is {own}" for k, own in enumerate(levels, 1)]
             notes.append(f"In the pictures, {'; '.join(named)}.")
         return notes
@@ -214,11 +214,18 @@ class WrittenModel(KernelModel):
         sticky = [plane for k, plane in pairs if self.lowering.switches.all[k].breakaway]
         return [guess, *(guess - plane(guess) * plane.normal for plane in sticky)]
 
+    def events_of(self, log: Array) -> list[Event]:
+        return events_in(log, self.lowering.order)
+
     @property
-    def _order(self) -> list[int]:
-        """The places among the field's switches of the model's own, whose planes come first."""
-        labels, planes = [*self.scaled_field.switches], self.lowering.planes
-        return [labels.index(k) for k in sorted(sorted(labels), key=lambda k: k not in planes)]
+    def data_range(self) -> Array | None:
+        if (form := self.measured_form) is None or self.visited is None:
+            return None
+        states = form.units.states.outward(self.visited[:, :-1])
+        states = states[:, [form.rows.index(row) for row in self.rows]]
+        inputs = np.reshape(self.sensors.ranges[len(self.noise) :], (-1, 2)).T
+        direct = np.sort(self.sensors.direct_part(inputs, len(self.rows)), axis=0)
+        return np.c_[np.array([states.min(axis=0), states.max(axis=0)]) + direct, inputs]
 
     def _planes(self) -> list[Array]:
         field, graph = self.scaled_field, self.lowering.graph
@@ -231,7 +238,7 @@ class WrittenModel(KernelModel):
         sides = np.ones((*x.shape[:-1], len(field.switches)))
         for place, label in enumerate(field.switches):
             sides[..., place] = own[sign(label)]
-        sides[..., self._order[: side.shape[-1]]] = side
+        sides[..., self.lowering.order[: side.shape[-1]]] = side
         return field.evaluate(field.variables(t, x, u, sides, mode))
 
     def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
@@ -243,8 +250,6 @@ class WrittenModel(KernelModel):
             )
             if is_too_stiff(self.scaled_field, course, np.append(x0, mode)[None]):
                 raise SimulationError("The equations are too stiff to follow", float(time), STIFF)
-        if (order := self._order) != sorted(order):
-            events = [replace(e, mode=tuple(e.mode[k] for k in order)) for e in events]
         return path, events
 
     def _record(self) -> dict[str, Any]:

@@ -77,6 +77,14 @@ def extended_runs(config: Settings, with_sindy: bool) -> list[Run]:
     return list(dict.fromkeys(runs))
 
 
+def swept_run(config: Settings) -> Run | None:
+    """The fit of PP04 whose bifurcations are drawn: on the paper's data, at their highest noise."""
+    entry = config["systems"].get("pp04", {})
+    if entry.get("kind") != "pp04" or "disc" not in entry:
+        return None
+    return Run("pp04", max(entry["noise"]), "ml", False, False, True, min(config["seeds"]))
+
+
 def entry_of(config: Settings, system: str) -> Settings:
     entry: Settings = config["systems"].get(system) or config["extended"]["systems"][system]
     return entry

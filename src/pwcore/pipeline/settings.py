@@ -154,6 +154,11 @@ def scoring(config: Settings, **names: str) -> JobSettings:
     return {"run": asdict(Run.from_names(**names)), "modules": [_fit_method("ml")]}
 
 
+def bifurcations(config: Settings, run: Run) -> JobSettings:
+    parameters = config["systems"][run.system]["parameters"]
+    return {"parameters": parameters, "noise": run.noise, "modules": [_fit_method("ml")]}
+
+
 def coverage(config: Settings, seed: str) -> JobSettings:
     entry = config["systems"]["friction1"]
     settings = system_of(entry) | _random(seed, "coverage") | config["extended"]["coverage"]

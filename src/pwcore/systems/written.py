@@ -44,8 +44,7 @@ class System(Benchmark):
     @cached_property
     def model(self) -> WrittenModel:
         system = read_equations(self.equations)
-        constants = [k for k, t in system.definitions.items() if not system.names_in(t)]
-        known = [*system.parameters, *(key for key in constants if isinstance(key, str))]
+        known = [*system.parameters, *system.constants]
         parameters, definitions = dict(system.parameters), dict(system.definitions)
         for name, value in self.parameters.items():
             if name not in known:

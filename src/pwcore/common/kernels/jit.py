@@ -8,6 +8,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from pickle import UnpicklingError
 from tempfile import TemporaryDirectory
@@ -82,6 +83,13 @@ def kernel(function: Function, **options: Any) -> Function:
 
     dispatcher.compile = build_once
     return cast(Function, dispatcher)
+
+
+def bound(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """A kernel on arguments that change only in place. Finding their types takes most of a call."""
+    if not numba.config.DISABLE_JIT:
+        function = function.compile(tuple(map(numba.typeof, arguments)))
+    return partial(function, *arguments)
 
 
 @contextmanager

@@ -47,6 +47,7 @@ class Solution:
     dates: Any = None  # the times as they were given, if not as numbers
     lower: Array | None = None  # (times, d): the limits of a forecast's band
     upper: Array | None = None
+    inputs: Array | None = None  # (times, inputs): a controller's commands
 
     def __repr__(self) -> str:
         span = f"{len(self.t)} times from {self.t[0]:.6g} to {self.t[-1]:.6g}"

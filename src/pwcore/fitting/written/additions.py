@@ -18,13 +18,12 @@ from pwcore.model.field.trees import Tree, names_in, nodes, substituted, value_o
 from pwcore.model.language import editing
 from pwcore.model.language.equations import Rate
 from pwcore.model.language.lowering import Slot
-from pwcore.model.language.spelling import Spelling, summed
+from pwcore.model.language.spelling import Plain, Spelling, summed
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Sensors
 from pwcore.model.text.equations import Estimates
 from pwcore.model.text.printing import Extent, Printer
 from pwcore.model.text.source import Addend, SourceWriter
-from pwcore.model.text.written import Plain
 
 _SPANNED = 1e-4  # of a term's size
 

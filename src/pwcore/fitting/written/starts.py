@@ -99,8 +99,8 @@ def by_resets(setting: Setting, values: Array, problem: Problem) -> Array:
             errors = [np.min(heights, axis=0), *(leaps[:, i] - changes.get(i, 0) for i in shown)]
             misses.append(np.nan_to_num(errors).clip(-1e3, 1e3))
         nearest = np.sum(np.square(misses), axis=1).argmin(axis=0)
-        errors = np.array(misses)[nearest, :, np.arange(len(after))]
-        return np.append(errors, _PULL * (vector - first))
+        least = np.array(misses)[nearest, :, np.arange(len(after))]
+        return np.append(least, _PULL * (vector - first))
 
     return _solved(setting, misfit, first, "2-point")
 

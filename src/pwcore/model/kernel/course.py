@@ -63,6 +63,10 @@ class Course(NamedTuple):
         spans, runs = (np.ascontiguousarray(each[which]) for each in (self.spans, self.runs))
         return self._replace(spans=spans, runs=runs)
 
+    def standing(self) -> Self:
+        """With one segment, which ends where it begins."""
+        return self._replace(legs=np.zeros((1, 2), dtype=int), spans=np.array([[0, 1]]))
+
     @property
     def sizes(self) -> Array:
         """Samples (segments,)."""

@@ -71,7 +71,9 @@ class Work(NamedTuple):
     drive: Pointer  # a time, then each input as a quadratic in the time since
     side: Pointer  # (switches,): -1, +1, or 0 while sliding
     sliding: Pointer  # the number of switches that are slid on, and then those switches
-    status: Pointer  # the mode, and the condition on whose guard the state rests, or NONE
+    # The mode; the condition on whose guard the state rests, or NONE; and 1 to go on as they are.
+    status: Pointer
+    tick: Pointer  # (1,): the next time at which sampled guards are looked at, for such a run
     contact: Pointer  # the gradient (d,) of that guard's rate, the push (d,), and the pressure
     delay: Pointer  # (width,): the sensitivities of the latest event's time
     row: Pointer  # (width,), as scratch

@@ -3,12 +3,14 @@
 A start, like each row of a path, is a state followed by the number of its mode.
 """
 
+import math
 import threading
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from pwcore.common.kernels.jit import bound
 from pwcore.common.types import Array
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.kernel.course import LONGEST_LEG, Course
@@ -20,6 +22,7 @@ from pwcore.model.kernel.steps import Step
 from pwcore.model.kernel.tables import program_of
 
 _NONE = np.empty(0)
+_ROOM = 100_000  # events in one part of a resumable rollout
 
 
 class _Meter(threading.local):
@@ -91,6 +94,40 @@ def linearise(
     return rows[:count, :columns], blocks[..., :columns]
 
 
+class Resumable:
+    """One rollout through a course with a leg for each sample, some legs at a time.
+
+    Between those, the inputs of later legs may be changed. It keeps its mode, sides and contact.
+    """
+
+    def __init__(self, field: PolynomialField, course: Course, start: Array) -> None:
+        program = _program(field, False)
+        self.work, step, moments, shares = _scratch(*_sizes(program), 0)  # type: ignore[call-arg]
+        self.path, self.start = np.tile(start, (len(course.t), 1)), np.array([start], dtype=float)
+        self.spans, self.piece = np.zeros((1, 2), dtype=int), np.empty_like(self.path)
+        self.log = np.empty((_ROOM, EVENT_COLUMNS + len(field.switches)))
+        self.logs = [paths_and_events(field, course.standing(), self.start)[1]]
+        residuals = Residuals(0, *[_NONE] * 6, moments)  # type: ignore[call-arg]
+        trace = Trace(True, _ROOM, self.piece.ravel(), self.log.ravel(), shares)
+        course = course._replace(spans=self.spans)
+        self.call = bound(shoot, program, self.work, step, course, self.start, residuals, trace)
+
+    def follow(self, first: int, stop: int) -> bool:
+        """Fill the path along some legs. False if it blows up."""
+        self.spans[0], self.start[0], count = (first, stop), self.path[first], stop - first
+        self.piece[count, 0] = np.nan
+        if logged := self.call()[1]:
+            self.logs.append(self.log[:logged].copy())
+        self.work.status[2] = 1
+        self.path[first + 1 : stop + 1] = self.piece[1 : count + 1]
+        return not math.isnan(self.piece[count, 0])
+
+    @property
+    def events(self) -> Array:
+        """As `paths_and_events` gives them."""
+        return np.concatenate(self.logs)
+
+
 @lru_cache(maxsize=8)
 def _program(field: PolynomialField, parameters: bool) -> Program:
     return program_of(field.untied, parameters)
@@ -104,11 +141,7 @@ def _shoot(
     residuals: tuple[Array, ...] = (np.empty((0, 0)), *[_NONE] * 5),
     trace: tuple[Array, Array] = (_NONE, _NONE),
 ) -> tuple[int, int, int, int]:
-    variables = program.first_sign + program.switches
-    arguments = len(program.weight_starts)
-    sizes = program.dim, program.inputs, program.switches, arguments, variables
-    values = program.first_register + program.registers
-    work, step, moments, shares = _scratch(threading.get_ident(), *sizes, values, width)
+    work, step, moments, shares = _shared_scratch(threading.get_ident(), *_sizes(program), width)
     states, events = trace
     legs = int((course.spans[:, 1] - course.spans[:, 0]).sum())
     counts = shoot(
@@ -124,9 +157,18 @@ def _shoot(
     return counts
 
 
+def _sizes(program: Program) -> tuple[int, ...]:
+    arguments, variables = len(program.weight_starts), program.first_sign + program.switches
+    values = program.first_register + program.registers
+    return program.dim, program.inputs, program.switches, arguments, variables, values
+
+
 @lru_cache(maxsize=16)
+def _shared_scratch(thread: int, *sizes: int) -> tuple[Work, Step, Array, Array]:
+    return _scratch(*sizes)
+
+
 def _scratch(
-    thread: int,
     dim: int,
     inputs: int,
     switches: int,
@@ -145,7 +187,8 @@ def _scratch(
         drive=np.zeros(1 + 3 * inputs),
         side=np.ones(switches, np.int64),
         sliding=np.zeros(switches + 1, np.int64),
-        status=np.zeros(2, np.int64),
+        status=np.zeros(3, np.int64),
+        tick=np.zeros(1),
         contact=np.zeros(2 * dim + 1),
         delay=np.zeros(width),
         row=np.zeros(width),

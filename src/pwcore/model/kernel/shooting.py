@@ -80,10 +80,11 @@ def shoot(
         leg, pieces = first_leg, _begin_leg(program, work, course, first_leg)
         load(program, work, course.runs[segment])
         begin_control(program, work)
-        begin(program, work, step, t, int(starts[segment, dim]))
-        logged = _log(program, work, trace, logged, segment, t, NONE)
+        if not work.status[2]:
+            begin(program, work, step, t, int(starts[segment, dim]))
+            logged, work.tick[0] = _log(program, work, trace, logged, segment, t, NONE), t
 
-        events, end, planned_end, tick, sound = 0.0, t, t, t, True
+        events, end, planned_end, tick, sound = 0.0, t, t, work.tick[0], True
         allowed, credit = course.max_step / 4, _CREDIT * program.effort
         while sample < stop:
             if not events:  # a new step, and perhaps a new leg
@@ -163,7 +164,7 @@ def shoot(
             events += _BOUNCE if looped else 1.0
             tick += program.period if looped else 0.0
 
-        block = shift(out.blocks, segment * dim * width)
+        block, work.tick[0] = shift(out.blocks, segment * dim * width), tick
         for i in range(out.measured):
             out.squares[segment * out.measured + i] += (stop - sample) * LOST**2
             sound &= out.squares[segment * out.measured + i] < LOST**2

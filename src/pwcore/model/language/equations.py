@@ -71,6 +71,12 @@ class Equations:
         return any(each.is_per_run for each in self.parameters.values())
 
     @property
+    def constants(self) -> dict[str, Tree]:
+        """The named formulas that are only numbers, expanded."""
+        own = {key: tree for key, tree in self._expansions.items() if key in self.places}
+        return {k: tree for k, tree in own.items() if isinstance(k, str) and not names_in(tree)}
+
+    @property
     def steady(self) -> set[str]:
         """The names whose values never leap, unless a rule resets them."""
         return {*self.states, *self.parameters, self.time}

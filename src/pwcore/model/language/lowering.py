@@ -30,6 +30,7 @@ from pwcore.model.field.written import RUN, Written, parameter, written
 from pwcore.model.language.equations import Equations, Rate
 from pwcore.model.language.memory import Modes
 from pwcore.model.language.rules import essential_conditions, height_of
+from pwcore.model.language.spelling import Plain
 from pwcore.model.language.switches import Side, Switches
 from pwcore.model.signals.units import Units
 
@@ -134,6 +135,33 @@ class Lowering:
             if _moving(graph, level) <= {*states} and not _moving(graph, *normal):
                 found[label] = [*normal, level]
         return found
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The places among the field's switches of those that a user sees; planes come first."""
+        labels = [*self.field.switches]
+        return [labels.index(k) for k in sorted(sorted(labels), key=lambda k: k not in self.planes)]
+
+    def level_of(self, label: int) -> Node:
+        """A switch's argument, as the kernel has it."""
+        graph = self.graph
+
+        def factor(variable: Variable) -> Node:
+            return variable.number if variable.kind == Kind.WRITTEN else graph.name(variable)
+
+        terms = self.field.switches[label].items()
+        return graph.total(graph.product(graph.number(c), *map(factor, term)) for term, c in terms)
+
+    def switch_text(self, label: int) -> str:
+        """Its argument, with no ``- -2`` and no ``- 0``."""
+        match tree := self.switches.all[label].as_written:
+            case "-", a, ("neg", b):
+                tree = "+", a, b
+            case "-", a, ("number", 0):
+                tree = a
+            case "-", ("number", 0), b:
+                tree = "neg", b
+        return Plain().text(tree)
 
     @cached_property
     def placing(self) -> list[int]:

@@ -70,6 +70,16 @@ class Spelling:
         return function + self.bracketed(", ".join(map(self.text, operands))), ATOM
 
 
+class Plain(Spelling):
+    """For reading, not for parsing."""
+
+    def name(self, key: Any) -> str:
+        return str(key)
+
+    def number(self, value: float) -> str:
+        return f"{value:.6g}"
+
+
 def _has_only_a_bound(left: Tree, right: Tree) -> bool:
     """``x <= 0`` is kept as ``0 >= x``, and reads better as it was."""
     return left[0] in ("number", "neg") and right[0] != "number"

@@ -32,7 +32,7 @@ from pwcore.model.language.editing import timing_words
 from pwcore.model.language.equations import Rate
 from pwcore.model.language.spelling import Spelling, summed
 from pwcore.model.signals.timing import Timing
-from pwcore.model.text.equations import Estimates, in_reading_order
+from pwcore.model.text.equations import Estimates, in_reading_order, wave_name
 from pwcore.model.text.printing import Printer
 
 Addend = tuple[int, Tree]  # with the sign that it is added with
@@ -100,8 +100,9 @@ class SourceWriter:
     def lines_for(self, trees: list[Tree], starts: Mapping[str, float] = {}) -> list[str]:
         """The parameters and the named formulas that some formulas need, with some other starts."""
         used = set[Any]().union(*map(names_in, trees))
+        for name, tree in reversed(self.definitions.items()):
+            used |= names_in(tree) if name in used else set()
         definitions = {name: tree for name, tree in self.definitions.items() if name in used}
-        used = used.union(*map(names_in, definitions.values()))
         lines = [
             f"param {k} = {value:.12g}"
             for k, value in {**self.parameters, **starts}.items()
@@ -211,7 +212,12 @@ class SourceWriter:
             return "name", Rate(names.inputs[number])
         if variable.is_wave:
             angle = self._variable(CLOCK if number == TIME else state(number), estimates, origins)
-            return str(kind), ("*", self._number(estimates, frequency_of(number)), angle)
+            frequency = (
+                self._forcing(estimates)
+                if number == TIME
+                else self._number(estimates, frequency_of(number))
+            )
+            return str(kind), ("*", frequency, angle)
         if kind == Kind.FORMULA:
             leaves = {state(k): name for k, name in enumerate(names.states)} | {CLOCK: self.time}
             leaves |= {driver(k): name for k, name in enumerate(names.inputs)}
@@ -223,6 +229,17 @@ class SourceWriter:
         if kind == Kind.SIGN and stiction_of(number) in self.field.values:
             return "sign", level, self._number(self.printer.plain, stiction_of(number))
         return str(kind), level
+
+    def _forcing(self, estimates: Estimates) -> Tree:
+        """The frequency has the name that the equations print, so that it can be swept."""
+        if (key := frequency_of(TIME)) not in self._named:
+            name, value = self.spare(wave_name(TIME, self.printer.names)), estimates.values[key]
+            if self.with_parameters and self._is_estimated(estimates, key):
+                self.parameters[name] = value
+            else:
+                self.definitions = {name: ("number", value), **self.definitions}
+            self._named[key] = "name", name
+        return self._named[key]
 
     def _level(self, owner: Variable) -> Tree:
         """The argument of a switch or a gate. It gets a name, unless it is just a variable."""

@@ -8,7 +8,7 @@ from pwcore.model.dynamics import Part
 from pwcore.model.field.trees import Tree, names_in, nodes
 from pwcore.model.language.equations import Equations, Rate
 from pwcore.model.language.memory import Modes
-from pwcore.model.language.spelling import ATOM, POWER, PRODUCT, SIGNED, Spelling, Spelt
+from pwcore.model.language.spelling import ATOM, POWER, PRODUCT, SIGNED, Plain, Spelt
 from pwcore.model.language.switches import Switches
 from pwcore.model.text import latex
 from pwcore.model.text.estimates import Estimate
@@ -16,15 +16,7 @@ from pwcore.model.text.estimates import Estimate
 Estimated = Mapping[str, Estimate | list[Estimate]]
 
 
-class Plain(Spelling):
-    """For reading, not for parsing."""
-
-    def name(self, key: Any) -> str:
-        return str(key)
-
-    def number(self, value: float) -> str:
-        return f"{value:.6g}"
-
+class Shown(Plain):
     def words(self, text: str) -> str:
         return text
 
@@ -32,7 +24,7 @@ class Plain(Spelling):
         return estimate.bare
 
 
-class Latex(Plain):
+class Latex(Shown):
     def name(self, key: Any) -> str:
         if isinstance(key, Rate):
             return f"{latex.name(key.name)}'"
@@ -75,7 +67,7 @@ def _with_powers_of_ten(text: str) -> str:
     return re.sub(r"e([-+]\d+)", lambda power: rf" \times 10^{{{int(power[1])}}}", text)
 
 
-def lines(equations: Equations, parameters: Estimated, spelling: Plain) -> Iterator[str]:
+def lines(equations: Equations, parameters: Estimated, spelling: Shown) -> Iterator[str]:
     """The derivatives, the rules, the sensors, the named formulas, and the parameters."""
     name, text, words = spelling.name, spelling.text, spelling.words
     for rate in map(Rate, equations.states):
@@ -148,15 +140,3 @@ def parts_of(equations: Equations, parameters: Estimated) -> Iterator[Part]:
 
 def _is_a_speed(equations: Equations, tree: Tree) -> bool:
     return tree[0] == "name" and names_in(tree) <= {*equations.velocities.values()}
-
-
-def level(tree: Tree) -> str:
-    """That of a switch, with no ``- -2`` and no ``- 0``."""
-    match tree:
-        case "-", a, ("neg", b):
-            tree = "+", a, b
-        case "-", a, ("number", 0):
-            tree = a
-        case "-", ("number", 0), b:
-            tree = "neg", b
-    return Plain().text(tree)

@@ -13,7 +13,6 @@ from pwcore.model.language.equations import Rate
 from pwcore.model.language.memory import Modes
 from pwcore.model.language.rules import essential_conditions, height_of
 from pwcore.model.language.switches import Switches
-from pwcore.model.signals.timing import Timing
 
 _LEAST = "number", 1e-300  # by which a level is lowered, so that exactly zero is below it
 
@@ -45,7 +44,7 @@ class Description:
         self.model = model
         self.equations, self.parameters = equations, values = model.as_equations()
         self.modes, switches = Modes(equations), Switches(equations)
-        self.timings = model.sensors.timings or [Timing()] * len(equations.inputs)
+        self.timings = model.timings
         rates = [switches.definitions[Rate(name)] for name in equations.states]
         self.field = _needing(rates, switches.definitions)
         levels = [("-", s.level, _LEAST) if s.is_strict else s.level for s in switches.all]

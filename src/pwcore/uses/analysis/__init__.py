@@ -1,0 +1,1 @@
+"""The questions that a model is fitted for: linear models, equilibria, orbits and bifurcations."""
