@@ -281,5 +281,6 @@ scoreboard:
 #     hidden: 0 # states that no column holds, or auto
 #     fixed: {x_mm: -387} # known coefficients; `terms` and `exclude` list others to try or rule out
 #     holdout: 0.4
+#     # equations: frame.txt # your own, in place of the search: docs/equations.md
 #     methods: [ml, disc]
 datasets: {}

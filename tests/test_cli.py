@@ -99,10 +99,26 @@ def test_the_second_tutorial_recovers_the_tank(tmp_path):
         ("docs/hybrid.md", "v := -(0.8"),
         pytest.param("docs/hidden.md", "T0: when", marks=pytest.mark.slow),
         ("docs/physics.md", "x_dot*abs(x_dot)"),
+        ("docs/equations.md", "'rate': "),
+        ("docs/analysis.md", "onset of sliding at 0.61677"),
     ],
 )
 def test_the_python_examples_run(tmp_path, page, shown):
     assert shown in run_blocks(page, "python", tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "shown"),
+    [
+        ("docs/tutorial-servo.md", r"Added: w' gains -20 \* \(i - clip\(i, -2, 2\)\)"),
+        ("docs/tutorial-diagram.md", r"period doubling at V = 24\.5[012]\d* ± 0\.00"),
+    ],
+)
+def test_the_tutorials_on_written_equations(tmp_path, page, shown):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    assert re.search(shown, run_blocks(page, "sh", tmp_path))
+    assert run_blocks(page, "python", tmp_path)
 
 
 def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_earlier_results(tutorial, tmp_path):

@@ -1,6 +1,7 @@
 """The architecture page gives the real layers, and the page on adding a system runs."""
 
 import re
+from graphlib import TopologicalSorter
 
 import pandas as pd
 import pytest
@@ -28,15 +29,20 @@ def tables():
     ]
 
 
-def test_the_papers_method_and_the_fit_import_only_what_the_page_allows():
-    common, paper, fitting, above = tables()[0]
-    allowed = dict.fromkeys(common, common) | dict.fromkeys(paper, common + paper)
-    # The method `disc` is the paper's, and the report shares the style of its figures.
-    allowed |= dict.fromkeys(fitting + above, common + paper + fitting)
+def test_each_part_imports_only_those_above_it_on_the_page():
+    row = {name: depth for depth, names in enumerate(tables()[0]) for name in names}
     for path in LIBRARY.rglob("*.py"):
         if (owner := path.relative_to(LIBRARY).parts[0].removesuffix(".py")) != "__init__":
-            used = {parts[0] for parts in imports(path)}
-            assert used <= {*allowed[owner], *(above if owner in above else [])}, path
+            assert max((row[parts[0]] for parts in imports(path)), default=0) <= row[owner], path
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {
+        path.relative_to(LIBRARY).with_suffix("").parts: path for path in LIBRARY.rglob("*.py")
+    }
+    needs = {name: {*map(tuple, imports(path))} & files.keys() for name, path in files.items()}
+    assert sum(map(len, needs.values())) > 1000
+    TopologicalSorter(needs).prepare()
 
 
 def test_each_stage_of_the_fit_imports_only_earlier_ones():
@@ -49,7 +55,7 @@ def test_each_stage_of_the_fit_imports_only_earlier_ones():
 
 @pytest.mark.slow
 def test_the_example_system_runs_alone(smoke, tmp_path):
-    module, entry = re.findall(r"```(?:python|yaml)\n(.*?)```", PAGE, re.S)
+    _, module, entry = re.findall(r"```(?:python|yaml)\n(.*?)```", PAGE, re.S)
     project, systems = smoke.copy(tmp_path / "copy"), yaml.safe_load(entry)["systems"]
     (project.folder / "src/pwcore/systems/relay.py").write_text(module)
     assert all(re.search("relay|tables/", job) for job in project.planned(systems=systems))

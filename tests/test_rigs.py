@@ -144,3 +144,23 @@ def test_the_servo_has_friction(measured):
     model = pwcore.fit(q, t, inputs=goal, second_order=True, holdout=0.2)
     assert "friction" in [part.kind for part in model.parts]
     assert model.holdout_nrmse < min(0.4, model.linear_holdout_nrmse)
+
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_the_tanks_as_written(measured):
+    known, test = (
+        pd.read_csv(measured / f"{n}.csv", index_col="t") for n in ("tanks", "tanks_test")
+    )
+    model = pwcore.fit(known, equations=EXAMPLES / "tanks.txt")
+    assert np.sqrt(np.mean((model.predict(test).x[:, 0] - test["y"]) ** 2)) < 0.3
+
+
+@pytest.mark.slow
+def test_emps_as_published(measured):
+    model = pwcore.fit(
+        pd.read_csv(measured / "emps.csv", index_col=0), equations=EXAMPLES / "emps.txt"
+    )
+    for name, published in {"M": 95.1, "Fv": 203.5, "Fc": 20.4}.items():
+        assert model.parameters[name].value == pytest.approx(published, rel=0.15)

@@ -63,9 +63,14 @@ def _longer_cuts(fit: Fit) -> Iterator[Array]:
 
 def is_too_long(fit: Fit) -> bool:
     """Whether a usual segment amplifies an error in its start beyond what can be computed with."""
+    return bool(np.median(squared_growths(fit)) > _MOST_GROWTH**2)
+
+
+def squared_growths(fit: Fit) -> Array:
+    """(segments,): the mean square of what a unit error in each start becomes."""
     own = Linearised.of(fit, None).blocks[:, :, 1:]
     plain = fit.weights * (fit.segments.counts @ fit.noise**-2)
-    return bool(np.median(np.trace(own, axis1=1, axis2=2) / plain) > _MOST_GROWTH**2)
+    return np.trace(own, axis1=1, axis2=2) / plain
 
 
 def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:

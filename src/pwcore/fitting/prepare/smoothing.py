@@ -158,7 +158,7 @@ def _smooth(bands: Array, y: Array, noise: float) -> Array:
 
 def timescale(records: Records, x: Array) -> float:
     """In which the fastest of some states (samples, d) moves by its own spread."""
-    rates = np.abs(slopes(records.t, records.owner, x))
+    rates = np.nan_to_num(np.abs(slopes(records.t, records.owner, x)))  # a lone sample has none
     speeds = np.sqrt(np.mean(rates**2, axis=0))
     if records.u.size:
         # A step may be brief among long rests and ramps: take the speed of most of the travel.

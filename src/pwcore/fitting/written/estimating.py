@@ -10,7 +10,13 @@ from pwcore.common.errors import FitFailure
 from pwcore.common.types import Array
 from pwcore.fitting.choose.comparison import Comparison
 from pwcore.fitting.choose.forecasts import Forecasts
-from pwcore.fitting.choose.lengthening import cut, first_segments, lengthen, worth_using
+from pwcore.fitting.choose.lengthening import (
+    cut,
+    first_segments,
+    lengthen,
+    squared_growths,
+    worth_using,
+)
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.refine.least_squares import (
     Linearised,
@@ -37,6 +43,7 @@ _CONFIRMATIONS = 4  # starts that do as well as the best, after which no more ar
 _FINE_STEP = 1 / 32  # timescales
 _SLIGHT = 0.02  # of a parameter's price: the integrator then moves none by half its error
 _ITERATIONS = 50
+_SWAMPING = 1e4  # the growth of an error along a segment
 _SAME = 0.02  # of the errors' variance
 
 
@@ -126,7 +133,18 @@ def finished(fit: Fit, freedom: Freedom, report: Callable[[str], None]) -> Fit:
         retimed = traced(refine(retimed))
         fit = lengthen(retimed, Forecasts(first_segments(retimed.segments.problem)), report)
     fit = refine(converged_in_step(fit, worth=_SLIGHT))
-    return traced(_at_its_minimum(fit))
+    return traced(_at_its_minimum(_within_precision(fit)))
+
+
+def _within_precision(fit: Fit) -> Fit:
+    """A chaotic start-up can amplify so much that rounding swamps the parameters' information."""
+    problem = fit.segments.problem
+    while fit.is_exact and squared_growths(fit).max() > _SWAMPING**2:
+        longest = np.diff(problem.records.t[fit.segments.bounds - [0, 1]]).max()
+        if len(bounds := cut(problem, longest / 3)) <= len(fit.segments):
+            break
+        fit = refine(on_segments(fit, Segments.of(problem, bounds, fit.segments.max_step)))
+    return fit
 
 
 def _at_its_minimum(fit: Fit) -> Fit:

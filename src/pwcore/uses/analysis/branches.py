@@ -97,7 +97,7 @@ def ending(last: Point, family: Family, way: float) -> str:
 
 def error_of(last: Point, plant: Plant, name: str, way: float) -> float:
     """Of a branch's end, from where it ends for each error of the fit. `way` is a usual step."""
-    squares = 0.0
+    squares = 0.0 if plant.is_determined else np.inf
     for other in plant.varied(name):
 
         def family(value: float, other: Plant = other) -> Plant:

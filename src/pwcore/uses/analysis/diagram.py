@@ -57,12 +57,8 @@ def draw(sweep: Sweep, state: str | None, axes: Any) -> None:
             ends = event.value - event.error, event.value + event.error
             axes.axvspan(*ends, color=colour, alpha=0.2, linewidth=0, zorder=0)
     moves = any(motion != "rest" for motion in sweep.motions)
-    where = (
-        "once in each forcing period" if sweep.is_forced else f"at the peaks of {sweep.states[0]}"
-    )
-    axes.set(
-        xlabel=style.plain(sweep.name), ylabel=style.plain(f"{state}, {where}" if moves else state)
-    )
+    height = f"{state}, {sweep.section}" if moves else state
+    axes.set(xlabel=style.plain(sweep.name), ylabel=style.plain(height))
 
 
 def write_sweep(sweep: Sweep, folder: Path, state: str | None = None) -> None:

@@ -66,6 +66,9 @@ def orbit(model: Model, x0: Any, inputs: Any, memory: Any, period: Any) -> Orbit
     errors = np.sqrt(np.sum(np.square(changes), axis=0)) + np.zeros(len(_numbers(own)))
     if np.isinf(errors).any():
         notes.append("Within the errors of the fit, this orbit changes its form or is lost.")
+    if not plant.is_determined:
+        errors += np.inf
+        notes.append("The data do not determine all of the parameters, so the errors are unknown.")
     first, multipliers, events = np.split(errors, [1, 1 + len(own.multipliers)])
     return replace(
         own,

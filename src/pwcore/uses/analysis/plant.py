@@ -12,15 +12,16 @@ from pwcore.common.solvers.solution import Event
 from pwcore.common.types import Array
 from pwcore.model.compiled import KernelModel, events_in
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.trees import value_of
+from pwcore.model.field.trees import names_in, value_of
 from pwcore.model.interface import Model
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.rollouts import linearise, paths_and_events
 from pwcore.model.language.equations import Equations, Param
 from pwcore.model.language.lowering import Lowering, Row, Stepping
+from pwcore.model.language.rules import height_of
 from pwcore.model.signals.rails import Rails
 from pwcore.model.signals.units import Scale, Units
-from pwcore.model.written import unfitted
+from pwcore.model.written import WrittenModel, unfitted
 from pwcore.uses.analysis.forcing import forcing_period
 
 _STEPPING = Stepping(1e-9, 20_000)
@@ -85,6 +86,27 @@ class Plant:
         given = self.values | dict(zip(self.equations.inputs, self.inputs.tolist(), strict=True))
         return forcing_period(self.equations, given) / self.tick
 
+    @property
+    def sawtooth(self) -> str | None:
+        """A state that rises steadily until the only rule resets it, and so acts as a forcing."""
+        system = self.equations
+        if len(system.rules) != 1 or len(system.jumping) != 1:
+            return None
+        (name,) = system.jumping
+        is_steady = not names_in(system.rates[name]) & {*system.states, system.time}
+        heights = map(height_of, system.rules[0].conditions)
+        is_timer = all(system.names_in(each) & {*system.states} == {name} for each in heights)
+        return name if is_steady and is_timer else None
+
+    @property
+    def section(self) -> str:
+        """Where a diagram takes its points from a motion."""
+        if self.period:
+            return "once in each forcing period"
+        if self.sawtooth:
+            return f"at each reset of {self.sawtooth}"
+        return f"at the peaks of {self.equations.states[0]}"
+
     def at(self, name: str, value: float) -> Self:
         """With another value of a parameter or an input."""
         if name in self.values:
@@ -109,6 +131,11 @@ class Plant:
             is_same = equations.text == self.equations.text
             lowering = self.lowering if is_same else _lowered(equations, self.units)
             yield replace(self, lowering=lowering, values=values)
+
+    @property
+    def is_determined(self) -> bool:
+        """If the fit left a parameter open, no answer has a finite error."""
+        return not (isinstance(self.model, WrittenModel) and np.isinf(self.model.errors).any())
 
     def inward(self, x: Array) -> Array:
         """From states (..., d) as `simulate` takes them."""

@@ -66,8 +66,8 @@ def settle(plant: Plant, x: Array, mode: int, rounds: int) -> Settled:
         for guess in guesses:
             if (cycle := Cycle.near(plant, *guess)) and cycle.is_stable:
                 return on_cycle(_shortest(cycle.recentred()))
-    half = path._replace(t=path.t[len(path.t) // 2 :], x=path.x[len(path.t) // 2 :])
-    points = half.x[::-4] if plant.period else _peaks(half)[::-1]
+    points = path.x[::-4] if plant.period else _section(plant, path)[::-1]
+    points = points[: len(points) // 2 + 1]
     return Settled("aperiodic", x, mode, points[:_SHOWN] if len(points) else x[None])
 
 
@@ -83,8 +83,8 @@ def shot(plant: Plant, x: Array, mode: int, period: float) -> Cycle | None:
 def on_cycle(cycle: Cycle) -> Settled:
     plant = cycle.plant
     if not plant.period:
-        twice = plant.path(cycle.x, cycle.mode, np.linspace(0, 1.01 * cycle.period, 2001))
-        points = _peaks(twice)
+        times = cycle.period * np.arange(2002) / 2000  # a peak needs a neighbour on each side
+        points = _section(plant, plant.path(cycle.x, cycle.mode, times))
         return Settled(
             "periodic", cycle.x, cycle.mode, points if len(points) else cycle.x[None], cycle
         )
@@ -181,7 +181,10 @@ def _shortest(cycle: Cycle) -> Cycle:
     return cycle
 
 
-def _peaks(path: Path) -> Array:
-    """The states (n, d) at which the first has a maximum."""
+def _section(plant: Plant, path: Path) -> Array:
+    """The states (n, d) just after each reset of a sawtooth, or else at the first one's peaks."""
+    if plant.sawtooth:
+        times = path.log[path.log[:, 3] >= 0, 1] + 1e-6 * plant.max_step
+        return plant.path(path.x[0], path.modes[0], np.r_[path.t[0], times]).x[1:]
     first = path.x[:, 0]
     return path.x[1:-1][(first[1:-1] > first[:-2]) & (first[1:-1] >= first[2:])]

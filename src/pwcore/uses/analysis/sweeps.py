@@ -36,10 +36,10 @@ class Sweep:
     motions: list[str]  # for each value: "rest", "periodic", "aperiodic" or "unbounded"
     periods: Array  # (values,); NaN where there is none
     multipliers: Array  # (values,): the size of the largest
-    points: list[Array]  # each (n, d): once in a forcing's period, or at the first state's peaks
+    points: list[Array]  # each (n, d)
     events: list[Bifurcation]
     notes: list[str]
-    is_forced: bool
+    section: str  # where the points are taken
 
     def __repr__(self) -> str:
         events = "; ".join(f"{event.kind} at {event.value:.6g}" for event in self.events)
@@ -157,7 +157,7 @@ def _gathered(
     ]
     notes = [
         f"At {len(outside)} of the values the answer lies beyond the data. "
-        f"At {name} = {value:.6g}, {note}"
+        f"The first is {value:.6g}: {note}"
         for value, note in outside[:1]
     ]
     if plants[0].model.has_scales and name in plants[0].values:
@@ -176,7 +176,7 @@ def _gathered(
         points=[plant.outward(each.points) for plant, each in zip(plants, found, strict=True)],
         events=events,
         notes=notes,
-        is_forced=any(plant.period for plant in plants),
+        section=max(plants, key=lambda plant: plant.period).section,
     )
 
 
