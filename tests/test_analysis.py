@@ -129,12 +129,13 @@ def test_an_orbit_through_modes():
         (BLOCK.replace("input u", "u = 0"), [3, 0], "comes to rest"),
         (FRICTION.replace("cos", "0.1 * cos"), [0, 0], "comes to rest"),
         ("x' = 10 * (y - x)\ny' = x * (28 - z) - y\nz' = x * y - 8 / 3 * z", [1, 1, 1], "never"),
+        ("x' = v\nv' = -x", [1, 0], "undamped"),
         ("x' = x^2", [1], "blows up"),
         ("x' = t - x", [1], "not with one period"),
         (BLOCK, [0, 0], "one constant value for each of the inputs"),
         (FRICTION, [0], "must give q, p"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_it_says_why_there_is_no_orbit(text, start, words):
     with pytest.raises(pwcore.PwcoreError, match=words):
@@ -224,3 +225,14 @@ def test_the_command_writes_a_table_and_a_diagram(tmp_path):
     assert pd.read_csv(tmp_path / "events.csv")["kind"].tolist() == ["period doubling"]
     assert pd.read_csv(tmp_path / "sweep.csv")["V"].nunique() == 9
     assert (tmp_path / "sweep.png").stat().st_size > 5000
+
+
+def test_a_fold_has_the_error_of_its_closed_form():
+    text, t = "input r\nparam k = 1\nx' = r + k * x - x^3", np.arange(600) / 20
+    x = pwcore.parse(text).simulate([0], t, np.sin(t)).x
+    x += 0.02 * np.random.default_rng(0).standard_normal(x.shape)
+    model = pwcore.fit(x, t, inputs=np.sin(t), equations=text)
+    k, error = model.parameters["k"]
+    fold = model.sweep("r", np.linspace(0, 1, 11), [-1]).events[0]
+    assert fold.value == pytest.approx(2 * (k / 3) ** 1.5, rel=1e-5)
+    assert fold.error == pytest.approx((k / 3) ** 0.5 * error, rel=0.05)

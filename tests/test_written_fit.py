@@ -2,7 +2,9 @@
 
 import json
 import re
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -269,3 +271,13 @@ def test_the_command_fits_reports_predicts_and_exports(tmp_path):
     assert (pd.read_csv(tmp_path / "again.csv")["x"] - pd.concat(runs)["x"].values).std() < 0.05
     pwcore_command(tmp_path, "export", "out/model.h5", "-o", "fitted.txt")
     assert pwcore.parse(tmp_path / "fitted.txt").parameters["k"].value == pytest.approx(4, 0.01)
+
+
+@pytest.mark.slow
+def test_a_chaotic_start_up_leaves_finite_errors(tmp_path):
+    examples = Path(__file__).parents[1] / "examples"
+    subprocess.run([sys.executable, examples / "make_buck_data.py", "7"], cwd=tmp_path, check=True)
+    table = pd.read_csv(tmp_path / "buck.csv", index_col="t")
+    runs = [run.drop(columns="run") for _, run in table.groupby("run")]
+    value, error = pwcore.fit(runs, equations=examples / "buck.txt").parameters["L"]
+    assert abs(value - 0.02) < 3 * error < 0.001

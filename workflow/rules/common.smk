@@ -10,7 +10,15 @@ from snakemake.settings.types import DeploymentMethod
 from pwcore.common.errors import PwcoreError
 from pwcore.pipeline import commands, session, settings
 from pwcore.pipeline.config import load_config, load_suite
-from pwcore.pipeline.runs import Run, entry_of, extended_runs, paper_runs, spell, table_runs, swept_run
+from pwcore.pipeline.runs import (
+    Run,
+    entry_of,
+    extended_runs,
+    paper_runs,
+    spell,
+    table_runs,
+    swept_run,
+)
 from pwcore.paper.training import useful_threads
 
 

@@ -70,14 +70,18 @@ def follow(point: Point, family: Family, goal: float, precision: float = 0.0) ->
     """To a value, or else to the last before it at which the branch holds, by halving the step."""
     step = goal - point.value
     precision = precision or _PRECISION * max(abs(step), min(abs(goal), 100 * abs(step)))
+    successes = 0
     for _ in range(_TRIES):
         value = goal if abs(step) >= abs(goal - point.value) else point.value + step
         if moved := point.moved(family(value), value):
-            point = moved
+            point, successes = moved, successes + 1
+            step *= 2 if successes > 1 else 1  # it has passed the place that stopped it
             if value == goal:
                 break
-        elif abs(step := (value - point.value) / 2) < precision:
-            break
+        else:
+            step, successes = (value - point.value) / 2, 0
+            if abs(step) < precision:
+                break
     return point
 
 

@@ -15,6 +15,7 @@ from pwcore.uses.analysis.plant import Path, Plant
 
 SAMPLES = 200  # in each turn
 _CLOSED = 1e-7
+_NEUTRAL = 1e-6  # by which rounding may bring a multiplier of 1 inside the circle
 _EVALUATIONS = 12
 STILL = 1e-7  # a motion that is smaller is rest
 
@@ -98,7 +99,7 @@ class Cycle:
 
     @property
     def is_stable(self) -> bool:
-        return bool(np.all(np.abs(self.multipliers) < 1))
+        return bool(np.all(np.abs(self.multipliers) < 1 - _NEUTRAL))
 
     @cached_property
     def regimes(self) -> list[Regime]:

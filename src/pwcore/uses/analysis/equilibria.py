@@ -18,6 +18,7 @@ from pwcore.uses.analysis.plant import Plant
 
 _STARTS, _SAMPLES, _NEWTON_STEPS = 64, 4096, 60
 _MOST_SLIDING = 3  # switches at once
+_ON_THE_WAY = 17  # points between two equilibria
 _SAME = 1e-6
 _FAR = 1e6  # where a search with no box ends
 
@@ -117,11 +118,11 @@ def free_directions(local: Local, rest: Rest) -> Array:
 
 
 def are_joined(local: Local, one: Rest, other: Rest) -> bool:
-    """Whether the slopes change so little from one to the other that no fold lies between."""
-    own = _slopes_at(local, one)
-    middle = Rest((one.x + other.x) / 2, (one.sides + other.sides) / 2, one.sliding)
-    changes = [np.linalg.pinv(own) @ (_slopes_at(local, each) - own) for each in (middle, other)]
-    return bool(np.isfinite(changes).all() and np.abs(np.linalg.eigvals(changes)).max() < 0.9)
+    """Whether no slope turns round on the way from one to the other, as it does at a fold."""
+    own, shares = _slopes_at(local, one), np.linspace(0, 1, _ON_THE_WAY)[:, None]
+    x, sides = one.x + shares * (other.x - one.x), one.sides + shares * (other.sides - one.sides)
+    changes = np.linalg.pinv(own) @ (_slopes_at(local, Rest(x, sides, one.sliding)) - own)
+    return bool(np.isfinite(changes).all() and np.linalg.eigvals(changes).real.min() > -1)
 
 
 def _slopes_at(local: Local, rest: Rest) -> Array:
@@ -176,7 +177,7 @@ def _in_regime(
         if any(_holds(local.plant, other, own) for other in seen):
             continue
         if along.size and (ends := _segment(local, rest, along[:, 0], counts)):
-            x, own_sides = (np.mean([end[k] for end in ends], axis=0) for k in (0, 1))
+            x, own_sides = (ends[0].x + ends[1].x) / 2, (ends[0].sides + ends[1].sides) / 2
             middle = next(zeros(local, x[None], own_sides, sliding), rest)
             seen.append(described(local, middle, np.array([end.x for end in ends])))
             if along.shape[1] > 1 or not _holds(local.plant, seen[-1], own):

@@ -98,7 +98,7 @@ def sweep(
         found.append(point.shown())
         ends += passed
     events = []
-    for kind, last, way, coexists in _distinct(ends):
+    for kind, last, way, coexists in _distinct([e for e in ends if _has_length(e, family)]):
         report(f"the {kind} at {last.value:.6g}")
         notes = family(last.value).beyond_data(_states_of(last.settled))
         error = error_of(last, plant, name, way)
@@ -131,6 +131,12 @@ def _next(
                 ends.append(_End(kind, first, -step, coexists=goal != earlier[0]))
             break
     return point, ends
+
+
+def _has_length(end: _End, family: Family) -> bool:
+    """An orbit that can be followed neither way, as may one that chatters, ends no branch."""
+    goal = end.last.value - _TOGETHER * end.step
+    return follow(end.last, family, goal).value == goal
 
 
 def _distinct(ends: list[_End]) -> list[_End]:
