@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import sympy
+from cosimulation import assert_fmu_runs_alike
 from numpy.testing import assert_allclose
 
 import pwcore
@@ -27,13 +28,14 @@ def assert_source_runs_alike(model, run, u, share=1e-4):
 
 
 def assert_leaves_whole(model, start, t, u=None, share=1e-4):
-    """The runs of its export and its source, and SymPy's field off its switches, are its own."""
+    """The runs of its exports and its source, and SymPy's field off its switches, are its own."""
     run, theirs = model.simulate(start, t, u), exported(model)(start, t, u)
     spread, names = model.units.states.spread, model.names
     assert_allclose(theirs.x / spread, run.x / spread, atol=share, rtol=0)
     assert (theirs.memories != run.memories).mean() < 0.01  # a sample may fall on an event
 
     assert_source_runs_alike(model, run, u, share)
+    assert_fmu_runs_alike(model, start, t, u, share)
 
     x = np.abs(run.x) + 0.01 * spread
     u = np.empty((len(t), 0)) if u is None else np.reshape(u, (len(t), -1))

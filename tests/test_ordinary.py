@@ -9,6 +9,7 @@ import ordinary
 import pandas as pd
 import pytest
 import sympy
+from cosimulation import assert_fmu_runs_alike
 from numpy.testing import assert_allclose
 from scipy.signal import lsim
 from typer.testing import CliRunner
@@ -48,6 +49,7 @@ def test_a_sensor_reads_its_share_of_an_input(stepped, tmp_path):
     CliRunner().invoke(app, ["export", str(tmp_path / "model.h5"), "-o", str(tmp_path / "m.py")])
     exported = runpy.run_path(str(tmp_path / "m.py"))["simulate"](run.x[0], t[:300], u[:300])
     assert_allclose(exported.x, run.x[:300], atol=1e-4)
+    assert_fmu_runs_alike(model, run.x[0], t[:300], u[:300])
     rate = model.sympy()["x"].subs({sympy.Symbol("u'"): 4, "x": 2, "u": 2})  # the state is 1
     assert float(rate) == pytest.approx(1 + 0.5 * 4, abs=0.03)
 

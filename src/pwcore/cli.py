@@ -71,6 +71,16 @@ def _physics(terms: list[str], fixed: list[str], exclude: list[str]) -> dict[str
     return {"terms": lists[0], "fixed": values, "exclude": lists[1]}
 
 
+_MODEL_OR_TEXT = "A model.h5, or equations in a .txt file."
+
+
+def _model_in(path: Path) -> Any:
+    from pwcore.model.loading import load
+    from pwcore.model.written import parse
+
+    return parse(path) if path.suffix.lower() == ".txt" else load(path)
+
+
 def _check_folder(output: Path) -> None:
     nearest = next(folder for folder in (output, *output.absolute().parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
@@ -221,9 +231,7 @@ def predict(
 
 @app.command()
 def sweep(
-    model: Annotated[
-        Path, typer.Argument(metavar="MODEL", help="A model.h5, or equations in a text file.")
-    ],
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help=_MODEL_OR_TEXT)],
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="A parameter, a constant, an input, or w.")
     ],
@@ -240,13 +248,11 @@ def sweep(
     """Follow an attractor along a parameter; write sweep.csv, events.csv and the diagram."""
     import numpy as np
 
-    from pwcore.model.loading import load
     from pwcore.model.text.estimates import Estimate
-    from pwcore.model.written import parse
     from pwcore.uses.analysis.diagram import write_sweep
 
     _check_folder(output)
-    subject = load(model) if model.suffix.lower() in (".h5", ".hdf5") else parse(model)
+    subject = _model_in(model)
     if state is not None and state not in subject.names.states:
         raise PwcoreError(f"There is no state '{state}'; {suggest(state, subject.names.states)}")
     with on_interrupt(signal.SIG_DFL), shown() as report:
@@ -262,18 +268,18 @@ def sweep(
 
 @app.command()
 def export(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model.h5 from `pwcore fit`.")],
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help=_MODEL_OR_TEXT)],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="Its ending gives the format.")
     ],
 ) -> None:
-    """Write a model as Python that does not need pwcore (.py), or in the model language (.txt)."""
-    from pwcore.model.loading import load
+    """Write a model as Python (.py), C (.c), an FMU (.fmu), or in the model language (.txt)."""
     from pwcore.uses.exporting.formats import exporter
 
     if output.exists() and model.exists() and output.samefile(model):
         raise PwcoreError(f"{output} is the model itself; export it to another file.")
-    exporter(output)(load(model), output)
+    for warning in exporter(output)(_model_in(model), output):
+        print(f"Warning: {warning}")
     print(f"Wrote {output}")
 
 

@@ -45,6 +45,9 @@ class Description:
         self.equations, self.parameters = equations, values = model.as_equations()
         self.modes, switches = Modes(equations), Switches(equations)
         self.timings = model.timings
+        # With no data there is no time scale, and with no written formula the steps do not adapt.
+        self.step = float(model.max_step * model.units.time.spread) if model.has_scales else 0.0
+        self.tolerance = model.scaled_field.written.tolerance if model.scaled_field.written else 0.0
         rates = [switches.definitions[Rate(name)] for name in equations.states]
         self.field = _needing(rates, switches.definitions)
         levels = [("-", s.level, _LEAST) if s.is_strict else s.level for s in switches.all]

@@ -136,7 +136,7 @@ class _Writer:
         self.words |= {Rate(name): f"du[{k}]" for k, name in enumerate(equations.inputs)}
 
     def constants(self) -> Iterator[str]:
-        model, own, tick = self.model, self.description, float(self.model.units.time.spread)
+        model, own = self.model, self.description
         yield f"\nSTATES = {list(model.names.states)!r}"
         yield f"INPUTS = {list(model.names.inputs)!r}"
         yield f"EPOCH = {model.settings.get('epoch')!r}  # the date from which seconds count"
@@ -147,10 +147,8 @@ class _Writer:
         yield f"DIRECT = {direct.tolist()}"
         yield f"BREAKAWAY = {own.breakaways}  # the size of each sign at which a slide ends"
         yield f"PERIOD = {self.equations.period}  # between looks at the guards; 0 for all the time"
-        step = float(model.max_step) * tick if model.has_scales else 0.0
-        yield f"STEP = {step}  # the solver's longest; 0 for a thousandth of the run"
-        tolerance = model.scaled_field.written.tolerance if model.scaled_field.written else 0.0
-        yield f"TOLERANCE = {tolerance}  # of a step's error; 0 for steps that do not adapt"
+        yield f"STEP = {own.step}  # the solver's longest; 0 for a thousandth of the run"
+        yield f"TOLERANCE = {own.tolerance}  # of a step's error; 0 for steps that do not adapt"
         yield f"SPREAD = np.array({model.units.states.spread.tolist()})  # of each state"
         if own.parameters:
             yield "\n# The parameters."
