@@ -59,7 +59,9 @@ def compare(model: Any, folder: Path) -> str:
     exporter(folder / "plant.c")(model, folder / "plant.c")
     (folder / "run.c").write_text(DRIVER)
     subprocess.run(
-        ["cc", "-std=c99", "-O2", "-shared", "-fPIC", "run.c", "-lm", "-o", "run.so"], cwd=folder, check=True
+        ["cc", "-std=c99", "-O2", "-shared", "-fPIC", "run.c", "-lm", "-o", "run.so"],
+        cwd=folder,
+        check=True,
     )
     t, units = STEP * np.arange(STEPS + 1), model.units
     u, x = drive(t), np.zeros((STEPS + 1, len(model.names.states)))
