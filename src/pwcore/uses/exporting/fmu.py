@@ -57,7 +57,7 @@ def _compiled(sources: dict[str, bytes], prefix: str) -> tuple[dict[str, bytes],
         for name, content in sources.items():
             Path(folder, Path(name).name).write_bytes(content)
         built = Path(folder, f"{prefix}.{ending}")
-        command = [*compiler, *_FLAGS.split(), Path(folder, "fmu.c"), "-lm", "-o", built]
+        command = [*compiler, *_FLAGS.split(), str(Path(folder, "fmu.c")), "-lm", "-o", str(built)]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if done.returncode or not built.exists():
             return {}, [f"{lack}, since {compiler[0]} failed:\n{done.stderr[:2000]}"]
