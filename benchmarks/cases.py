@@ -28,11 +28,10 @@ MAX_EVENTS = 10  # `solve_ivp` cannot slide, and would chatter for ever where a 
 
 
 def ransac() -> Iterator[Timing]:
-    options, rng = CONFIG["systems"]["pp04"]["geometry"], np.random.default_rng(0)
-    cloud, tolerance = (
-        candidate_cloud(data_of("pp04", "warmup", 0.05), options),
-        options["tolerance"],
-    )
+    options = CONFIG["systems"]["pp04"]["geometry"]
+    rng = np.random.default_rng(0)
+    cloud = candidate_cloud(data_of("pp04", "warmup", 0.05), options)
+    tolerance = options["tolerance"]
     ours = min(timed(recover_plane, cloud, options, rng)[0] for _ in range(3))
     note = f"{options['proposals']} proposals on {len(cloud)} points"
 
@@ -113,7 +112,8 @@ def _fitter(
     name: str, times: int = 1
 ) -> tuple[Callable[[], Any], list[Trajectories], dict[str, Any]]:
     sets = [data_of(name, part, times=times) for part in ("main", "warmup")]
-    x, t = [x for data in sets for x in data.x], [t for data in sets for t in data.t]
+    x = [x for data in sets for x in data.x]
+    t = [t for data in sets for t in data.t]
     omega = CONFIG["systems"][name]["parameters"]["omega"]
     options = {"second_order": name != "pp04", "forcing_frequency": omega}
     few = replace(sets[1], x=sets[1].x[:2], t0=sets[1].t0[:2])

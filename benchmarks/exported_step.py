@@ -49,7 +49,8 @@ def drive(t: Array) -> Array:
 
 
 def fitted(text: str, is_written: bool) -> Any:
-    true, t = pwcore.parse(text := f"input u\nparam k = 3\n{text}"), STEP * np.arange(2000)
+    true = pwcore.parse(text := f"input u\nparam k = 3\n{text}")
+    t = STEP * np.arange(2000)
     x = true.simulate(np.zeros(len(true.names.states)), t, drive(t)).x
     x += 0.01 * x.std(axis=0) * np.random.default_rng(0).standard_normal(x.shape)
     return pwcore.fit(x, t, inputs=drive(t), equations=text if is_written else None)

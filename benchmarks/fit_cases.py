@@ -74,7 +74,8 @@ def against_release() -> Iterator[Timing]:
 def _cases() -> Iterator[tuple[str, Case]]:
     for label, name in SYSTEMS.items():
         sets = [data_of(name, part) for part in ("main", "warmup")]
-        x, t = [x for data in sets for x in data.x], [t for data in sets for t in data.t]
+        x = [x for data in sets for x in data.x]
+        t = [t for data in sets for t in data.t]
         omega = CONFIG["systems"][name]["parameters"]["omega"]
         options = {"second_order": name != "pp04", "forcing_frequency": omega}
         yield label, (x, t, [np.empty((len(each), 0)) for each in t], options)

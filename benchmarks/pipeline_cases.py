@@ -40,7 +40,8 @@ SNAKEMAKE = (
 
 def run(folder: str, *command: str) -> tuple[float, float]:
     """Wall and CPU seconds of a command, with a kernel cache of the folder's own."""
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    start = time.perf_counter()
     environment = os.environ | {"PWCORE_CACHE": f"{folder}/cache"}
     subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)

@@ -32,6 +32,7 @@ def timed(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[
 
 def data_of(name: str, part: str, noise: float = 0.01, times: int = 1) -> Trajectories:
     """A system's main or warm-up set, with a multiple of the paper's number of trajectories."""
-    entry, rng = CONFIG["systems"][name], stream(0, "benchmark", name, part)
+    entry = CONFIG["systems"][name]
+    rng = stream(0, "benchmark", name, part)
     sampling = entry[part] | {"trajectories": times * entry[part]["trajectories"]}
     return systems.build(entry).sample(entry["box"], sampling, rng).with_noise(noise, rng)

@@ -40,7 +40,7 @@ def training() -> Iterator[Timing]:
     peak = matrix_product_rate()
     for method in ("disc", "node"):
         for label, name in SYSTEMS.items():
-            variant = method + "-second_order" * (label == "friction")
+            variant = method + ("-second_order" if label == "friction" else "")
             network, examples, held_out, options = problem(name, variant)
             rng = np.random.default_rng(0)
             train(network, examples, held_out, options | {"epochs": 1}, rng, report=len)  # compile
@@ -75,7 +75,8 @@ def threads() -> Iterator[Timing]:
 
 def problem(name: str, variant: str, times: int = 1) -> tuple[Network, Examples, int, Settings]:
     job = settings.training(CONFIG, system=name, seed="0", noise="0.01", variant=variant)
-    data, rng = data_of(name, "main", times=times), np.random.default_rng(0)
+    data = data_of(name, "main", times=times)
+    rng = np.random.default_rng(0)
     planes = systems.build(CONFIG["systems"][name]).switches if variant.startswith("disc") else ()
     architecture = architecture_for(job["network"], data.x.shape[-1], planes, rng)
     examples = Examples.from_trajectories(architecture, data, job["training"])
@@ -91,11 +92,9 @@ def extrapolate(
     backend: type, network: Network, examples: Examples, held_out: int, options: Settings
 ) -> float:
     """Seconds for a whole run, from steps at epochs across the curriculum, and a validation."""
-    learner, epochs, size = (
-        backend(network, examples, options),
-        options["epochs"],
-        options["batch_size"],
-    )
+    learner = backend(network, examples, options)
+    epochs = options["epochs"]
+    size = options["batch_size"]
     members = np.arange(len(examples.states))
     learner.step(examples.batch(members[:size], min(examples.steps, 2)), 1, 1e-4, 0.9)  # warm up
     steps = []
@@ -121,7 +120,8 @@ def plain_torch_seconds(name: str, variant: str) -> float:
 
 
 def plain_regression_seconds(model: str) -> float:
-    job, rng = settings.regression(CONFIG, "0", model), np.random.default_rng(0)
+    job = settings.regression(CONFIG, "0", model)
+    rng = np.random.default_rng(0)
     architecture = architecture_for(
         job["network"], 2, systems.build(CONFIG["regression"]).switches, rng
     )

@@ -60,7 +60,7 @@ class Case(NamedTuple):
 
     def equations(self, starts: Values, lacking: bool = False) -> str:
         lines = [
-            f"param {name} = {value!r}" + " per run" * (name in self.per_run)
+            f"param {name} = {value!r}" + (" per run" if name in self.per_run else "")
             for name, value in starts.items()
             if not (lacking and name in self.left_out)
         ]
@@ -69,7 +69,8 @@ class Case(NamedTuple):
 
 def _sines(rng: np.random.Generator, low: float, high: float, size: float) -> Drive:
     """Five of them, with a standard deviation of `size`."""
-    frequencies, phases = rng.uniform(low, high, 5), rng.uniform(0, 2 * np.pi, 5)
+    frequencies = rng.uniform(low, high, 5)
+    phases = rng.uniform(0, 2 * np.pi, 5)
     return lambda t: size * 0.4**0.5 * float(np.sin(frequencies * t + phases).sum())
 
 

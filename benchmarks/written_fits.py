@@ -69,8 +69,10 @@ def misses(case: cases.Case, model: Any) -> Array:
 
 def by_scipy(name: str, data: Mapping[str, Any], starts: cases.Values) -> bool:
     """Whether it comes to the noise in time. It is given the true first state and input shape."""
-    (rates, dim, read), keys = PEERS[name], list(truth_of(cases.CASES[name]))
-    deadline, spread = time.process_time() + PEER_SECONDS, np.concatenate(data["x"]).std(axis=0)
+    (rates, dim, read) = PEERS[name]
+    keys = list(truth_of(cases.CASES[name]))
+    deadline = time.process_time() + PEER_SECONDS
+    spread = np.concatenate(data["x"]).std(axis=0)
 
     def follow(p: cases.Values, t: Array, u: Array) -> Array:
         def field(now: float, x: Array) -> Any:
@@ -93,7 +95,8 @@ def by_scipy(name: str, data: Mapping[str, Any], starts: cases.Values) -> bool:
                 path[passed] = run.sol(t[passed]).T
             if run.status != 1:
                 break
-            now, x = run.t[-1], np.array([1e-9 - p["wall"], -p["e"] * run.y[1, -1]])
+            now = run.t[-1]
+            x = np.array([1e-9 - p["wall"], -p["e"] * run.y[1, -1]])
         return path
 
     def errors(logarithms: Array) -> Array:
@@ -111,7 +114,8 @@ def by_scipy(name: str, data: Mapping[str, Any], starts: cases.Values) -> bool:
 
 
 def one_draw(name: str, draw: int) -> dict[str, Any]:
-    case, rng = cases.CASES[name], stream(SEED, "written", name, str(draw))
+    case = cases.CASES[name]
+    rng = stream(SEED, "written", name, str(draw))
     data, starts = case.data(rng), case.starts(rng)
     seconds, model = timed(pwcore.fit, **data, equations=case.equations(starts))
     found = misses(case, model)

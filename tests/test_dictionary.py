@@ -8,7 +8,7 @@ import pwcore
 from pwcore.common.records.checking import as_records
 from pwcore.comparison.scoreboard.experiments import Run
 from pwcore.comparison.scoreboard.laws import TIMES, Law, Shape
-from pwcore.fitting.prepare.problem import prepare
+from pwcore.fitting.prepare.posing import prepare
 from pwcore.fitting.prepare.records import join
 from pwcore.fitting.propose.dictionary import Dictionary
 from pwcore.fitting.propose.parts import Band, Kink, Product, Relay, Step, modes_of_relay

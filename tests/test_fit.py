@@ -8,7 +8,7 @@ import pwcore
 from pwcore import Hyperplane, PwcoreError, systems
 from pwcore.common.records.checking import as_records
 from pwcore.comparison.coverage import covered
-from pwcore.fitting.prepare.records import split
+from pwcore.fitting.prepare.records import hold_out
 from pwcore.model.field.surfaces import factors, row_of
 from pwcore.model.field.terms import state
 from pwcore.paper.evaluation.metrics import geometry_errors
@@ -146,7 +146,7 @@ def test_gaps_holes_in_the_input_and_changes_of_rate(friction):
 
 def test_a_long_trajectory_is_not_held_out_for_a_short_one():
     records = as_records([np.arange(100.0), np.arange(2000.0)], 1)
-    assert [len(part[0].t) for part in split(records, 0.2)] == [2000, 100]
+    assert [len(part[0].t) for part in hold_out(records, 0.2)] == [2000, 100]
 
 
 def test_planes_can_be_given_or_counted_in_advance(data):

@@ -14,7 +14,7 @@ from pwcore.comparison.scoreboard.laws import Law, Shape
 from pwcore.fitting.choose.comparison import is_likelier
 from pwcore.fitting.choose.prices import gain_over, size
 from pwcore.fitting.choose.selection import race, select
-from pwcore.fitting.prepare.problem import prepare
+from pwcore.fitting.prepare.posing import prepare
 from pwcore.fitting.prepare.records import join
 from pwcore.fitting.propose.start import regressed
 from pwcore.fitting.refine.least_squares import refine, restart_strays

@@ -180,7 +180,8 @@ def fit(
     columns = Columns(time, _names(states), _names(inputs), trajectory, dt)
     if equations:
         system = read_equations(equations)
-        options["equations"], columns = system.text, columns_for(system, columns)
+        options["equations"] = system.text
+        columns = columns_for(system, columns)
     _check_folder(output)
 
     with on_interrupt(signal.SIG_DFL), shown() as report:
@@ -189,7 +190,7 @@ def fit(
         summary = write_fit(output, model, data, options, report)
 
     print(*quality_line(summary), "", sep="\n")
-    planes = f"Switches: {len(model.switches)}{', where s = 0 below' * bool(model.switches)}"
+    planes = f"Switches: {len(model.switches)}" + (", where s = 0 below" if model.switches else "")
     print(planes if model.has_only_planes else f"Found: {model.structure}")
     print(*(f"  {part}\n" for part in model.parts), sep="", end="")
     print(*(f"Added: {text}\n" for text in summary.get("added", ())), sep="", end="")
@@ -218,8 +219,8 @@ def predict(
     ] = None,
 ) -> None:
     """Run a model freely from FILE's starting state, driven by its inputs."""
-    from pwcore.fitting import load
     from pwcore.model.forecast.predicting import OPENING_NOTE
+    from pwcore.model.loading import load
     from pwcore.uses.measurements.prediction import write_prediction
 
     if output.exists() and any(path.exists() and output.samefile(path) for path in (model, file)):
@@ -260,7 +261,7 @@ def sweep(
         found = subject.sweep(name, values, _names(start), _names(inputs), progress=report)
     write_sweep(found, output, state)
     for event in found.events:
-        aside = ", of a coexisting attractor" * event.coexists
+        aside = ", of a coexisting attractor" if event.coexists else ""
         print(f"{event.kind} at {name} = {Estimate(event.value, event.error).bare}{aside}")
     print(*(f"Note: {text}\n" for text in found.notes), sep="", end="")
     print(f"Diagram: {output / 'sweep.png'}")

@@ -12,7 +12,8 @@ def main(job: Job) -> None:
     row, model = job.settings["run"], job.load("model")
     if "failure" in model:
         return write_json(job.outputs[0], row | {"failure": model["failure"]})
-    network, reference = Network.from_record(model["network"]), job.load("reference")
+    network = Network.from_record(model["network"])
+    reference = job.load("reference")
     rollouts = follow(network, Trajectories(**reference["trajectories"]), job.settings["solver"])
     errors = all_errors(network, rollouts, reference)
     write_json(job.outputs[0], row | errors | {"parameters": len(network.parameters)})

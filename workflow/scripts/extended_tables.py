@@ -8,7 +8,8 @@ from pwcore.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    runs, published = read_runs(job.inputs["runs"]), read_published(job.settings["published"])
+    runs = read_runs(job.inputs["runs"])
+    published = read_published(job.settings["published"])
     coverage = job.load_all("coverage") + job.load_all("noisy")
     trials = read_trials(job.load_all("trust"))
     tables = {

@@ -8,7 +8,8 @@ from pwcore.pipeline.job import Job
 
 def main(job: Job) -> None:
     sets = [Trajectories(**data["trajectories"]) for data in job.load_all("data")]
-    x, t = [x for data in sets for x in data.x], [t for data in sets for t in data.t]
+    x = [x for data in sets for x in data.x]
+    t = [t for data in sets for t in data.t]
     switches = from_rows(job.load("switch")["planes"]) if "switch" in job.inputs else "auto"
     seed = int(job.stream().integers(2**32))
     model = fit(x, t, switches=switches, seed=seed, progress=print, **job.settings["options"])

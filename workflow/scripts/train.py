@@ -11,7 +11,8 @@ def main(job: Job) -> None:
     switch = job.load("switch") if "switch" in job.inputs else {"planes": []}
     if "failure" in switch:
         return job.save({"failure": switch["failure"]})
-    data, planes = Trajectories(**job.load("data")["trajectories"]), from_rows(switch["planes"])
+    data = Trajectories(**job.load("data")["trajectories"])
+    planes = from_rows(switch["planes"])
     with job.checkpoint() as checkpoint:
         try:
             network, history = fit_trajectories(

@@ -88,9 +88,8 @@ def read_json(path: PathLike) -> dict[str, Any]:
         content = dict(json.loads(Path(path).read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
         raise damaged(path, error) from None
-    if "checksum" in content or content.get("format_version") in range(
-        _FIRST_CHECKED, CHECKED_FORMAT + 1
-    ):
+    checked = range(_FIRST_CHECKED, CHECKED_FORMAT + 1)
+    if "checksum" in content or content.get("format_version") in checked:
         stated = content.pop("checksum", None)
         if stated != _checksum(content):
             raise damaged(path, WRONG_CHECKSUM)

@@ -32,6 +32,8 @@ LIBRARIES = {
 
 
 class Code(NamedTuple):
+    """What decides a job's result, beside its settings and its inputs."""
+
     digest: str
     libraries: frozenset[str]  # the distributions that it imports, and Python itself
 

@@ -9,6 +9,8 @@ from pwcore.common.types import Array
 
 @dataclass(frozen=True)
 class Trajectories:
+    """The paper's data, and its rollouts."""
+
     x: Array  # (trajectories, steps + 1, d)
     t0: Array  # (trajectories,)
     step: float

@@ -1,1 +1,1 @@
-"""The method `ml` beside the paper's method and PySINDy, for the target `extended`."""
+"""How good the method `ml` is: the targets `extended`, `hybrid` and `scoreboard`."""

@@ -14,6 +14,8 @@ from pwcore.model.language.formulas import Formula, formula
 
 
 class Trace(NamedTuple):
+    """One run of a benchmark system, as it is observed."""
+
     t: Array  # (samples,): from one step after the start, which is not recorded
     y: Array  # (samples, observed states)
     u: Array  # (samples, inputs)
@@ -73,7 +75,9 @@ class Automaton:
         return chain
 
     def _begin(self, start: Sequence[Any]) -> tuple[int, Array, Callable[..., Array], Array]:
-        mode, x, inputs = start[0], start[1 : 1 + len(self.states)], start[1 + len(self.states) :]
+        mode = start[0]
+        x = start[1 : 1 + len(self.states)]
+        inputs = start[1 + len(self.states) :]
         drives = [formula(text, ["t"]) for text in inputs]
 
         def field(t: float, x: Array, side: Any, mode: int) -> Array:

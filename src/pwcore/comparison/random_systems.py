@@ -16,6 +16,8 @@ Uniform = Callable[[float, float], float]
 
 
 class System(NamedTuple):
+    """A random system for the study of the verdict."""
+
     kind: str
     rates: Rates
     dim: int
@@ -41,7 +43,8 @@ class System(NamedTuple):
 
 def random_drive(rng: np.random.Generator) -> Callable[[Array], Array]:
     """Five sinusoids, of unit size together."""
-    frequencies, phases = np.geomspace(0.3, 4, 5) * rng.uniform(0.8, 1.25, 5), 7 * rng.random(5)
+    frequencies = np.geomspace(0.3, 4, 5) * rng.uniform(0.8, 1.25, 5)
+    phases = 7 * rng.random(5)
     return lambda t: 0.63 * np.sin(t[..., None] * frequencies + phases).sum(axis=-1)
 
 
@@ -60,7 +63,10 @@ def _mass(kind: str, draw: Uniform, force: Callable[..., float], switches: int |
 
 
 def _inside(draw: Uniform) -> list[System]:
-    k, mu, cubic, edge = draw(2, 6), draw(0.3, 0.9), draw(0.3, 1.5), draw(-0.4, 0.4)
+    k = draw(2, 6)
+    mu = draw(0.3, 0.9)
+    cubic = draw(0.3, 1.5)
+    edge = draw(-0.4, 0.4)
     a, b, tilt = draw(0.5, 1.5), draw(1, 2), draw(-1, 1)
 
     def plane(x: list[float], u: float, memory: list[float]) -> list[float]:
@@ -82,7 +88,10 @@ def _inside(draw: Uniform) -> list[System]:
 
 
 def _outside(draw: Uniform) -> list[System]:
-    k, mu, band, coupling = draw(2, 6), draw(0.4, 0.9), draw(0.2, 0.5), draw(1, 4)
+    k = draw(2, 6)
+    mu = draw(0.4, 0.9)
+    band = draw(0.2, 0.5)
+    coupling = draw(1, 4)
 
     def relay(x: list[float], u: float, memory: list[float]) -> list[float]:
         memory[0] = -_sign(x[0]) if abs(x[0]) > band else memory[0]

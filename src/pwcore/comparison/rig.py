@@ -18,6 +18,8 @@ _TICK = 2e-4  # the step of the plain integrator below
 
 
 class Run(NamedTuple):
+    """One record of the rig, with its true velocity."""
+
     t: Array  # each (samples,)
     x: Array
     v: Array
@@ -64,7 +66,8 @@ def with_process_noise(rng: np.random.Generator, **options: Any) -> Run:
 
 def with_filtered_noise(rng: np.random.Generator, **options: Any) -> Run:
     """Noise of twice the usual size, through a first-order filter of 2 to 20 samples."""
-    run, keep = motion(**options), np.exp(-1 / np.exp(rng.uniform(np.log(2), np.log(20))))
+    run = motion(**options)
+    keep = np.exp(-1 / np.exp(rng.uniform(np.log(2), np.log(20))))
     noise = lfilter([(1 - keep**2) ** 0.5], [1, -keep], rng.normal(0, 2 * NOISE, 2 * len(run.t)))
     return run._replace(x=run.x + noise[len(run.t) :])
 

@@ -23,7 +23,8 @@ def standings(runs: pd.DataFrame, suite: Mapping[str, Settings]) -> Table:
     """A row for each system and protocol; over several seeds, the one with the median error."""
     rows = []
     for (protocol, system), own in runs.groupby(["protocol", "system"], sort=False):
-        run, entry = own.sort_values("mean_error").iloc[len(own) // 2], suite[str(system)]
+        run = own.sort_values("mean_error").iloc[len(own) // 2]
+        entry = suite[str(system)]
         rows.append(
             {
                 "protocol": protocol,
@@ -49,7 +50,8 @@ def standings(runs: pd.DataFrame, suite: Mapping[str, Settings]) -> Table:
 
 def errors_by_system(table: pd.DataFrame) -> Figure:
     """From the rows of `standings`: a panel for each protocol."""
-    protocols, systems = list(table.groupby("protocol")), list(dict.fromkeys(table["system"]))
+    protocols = list(table.groupby("protocol"))
+    systems = list(dict.fromkeys(table["system"]))
     size = style.FULL, 1.1 + 0.17 * len(systems)
     figure, axes = style.panels(1, len(protocols), size, sharey=True)
     for panel, (protocol, own) in zip(axes[0], protocols, strict=True):

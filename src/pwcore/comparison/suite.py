@@ -34,7 +34,8 @@ def attempt(
         "quality": "poor",
     }
     try:
-        began, options = time.process_time(), {"state_names": entry["observed"], "progress": report}
+        began = time.process_time()
+        options = {"state_names": entry["observed"], "progress": report}
         model = fit(y, t, inputs=u, hidden="auto", seed=int(rng.integers(2**32)), **options)
         report(f"{model.equations()}\nfitted in {time.process_time() - began:.1f} s")
         row |= {

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pwcore.common.types import Settings
+from pwcore.common.wording import counted
 from pwcore.paper.tables.formats import Table
 from pwcore.paper.tables.metrics import KEYS, METRICS, over_seeds
 
@@ -20,9 +21,9 @@ def side_by_side(runs: pd.DataFrame, published: pd.DataFrame, labels: Mapping[st
     rows["system"] = rows["system"].map(labels)
     methods = [name for name in ("published", "disc", "sindy", "ml") if name in rows]
     caption = "Rollout RMSE by method, and the error of the plane; medians over seeds."
-    caption += " The least error of each row is bold." + " PySINDy was not run." * (
-        "sindy" not in rows
-    )
+    caption += " The least error of each row is bold."
+    if "sindy" not in rows:
+        caption += " PySINDy was not run."
     columns = [*_SETTING, *methods, "published_angle", "ml_angle", "note"]
     return Table(
         caption, rows[columns], set(enumerate(rows[methods].fillna(np.inf).idxmin(axis=1)))
@@ -47,7 +48,8 @@ def targets(
         met = bool(least <= np.mean(shares) <= 0.99)
         checks.append((case, f"cover {least:.0%} to 99%", measured, met))
         for name, held in study.get("bands", {}).items():
-            case, share = f"95% bands on the {name}, {study['noise']} noise", held.mean()
+            case = f"95% bands on the {name}, {study['noise']} noise"
+            share = held.mean()
             checks.append((case, "cover 90% to 99%", f"{share:.1%}", bool(0.9 <= share <= 0.99)))
     if trials is not None and len(trials):
         checks += _trust(trials)
@@ -68,7 +70,8 @@ def verdicts(trials: pd.DataFrame) -> Table:
 
 
 def _trust(trials: pd.DataFrame) -> Iterator[Check]:
-    case, errors = f"{len(trials)} random systems", trials.query("quality == 'exact'")["error"]
+    case = f"{len(trials)} random systems"
+    errors = trials.query("quality == 'exact'")["error"]
     measured = f"{(errors > FAR_OFF).sum()} of {len(errors)}; at most {errors.max():.1%}"
     yield case, f"no exact model over {FAR_OFF:.0%} off", measured, not (errors > FAR_OFF).any()
     right = trials.query("inside")["right"]
@@ -124,11 +127,8 @@ def _paper_rows(rows: pd.DataFrame) -> Iterator[Check]:
 
 def _further_cases(runs: pd.DataFrame, rows: pd.DataFrame, settings: Settings) -> Iterator[Check]:
     learned = runs.query("method == 'ml' and not known_switch")
-    if len(
-        hard := learned[
-            (learned["system"] == "pp04") & (learned["noise"] == settings["high_noise"])
-        ]
-    ):
+    is_hard = (learned["system"] == "pp04") & (learned["noise"] == settings["high_noise"])
+    if len(hard := learned[is_hard]):
         found = (hard["angle_deg"] < 0.5) & (hard["switches"] == 1)
         measured = f"{found.sum()} of {len(hard)}; at most {hard['angle_deg'].max():.2g}°"
         case = f"PP04 at σ = {settings['high_noise']:g}"
@@ -140,7 +140,7 @@ def _further_cases(runs: pd.DataFrame, rows: pd.DataFrame, settings: Settings) -
         measured = f"{'/'.join(map(str, own['switches'].unique()))} found"
         met = bool((own["switches"] == count).all() and (not count or own["angle_deg"].max() < 0.5))
         if count:
-            target = f"{count} switch{'es' * (count > 1)}, within 0.5°"
+            target = f"{counted(count, 'switch')}, within 0.5°"
             yield label, target, f"{measured}; at most {own['angle_deg'].max():.2g}°", met
         else:
             yield label, "no switch", measured, met

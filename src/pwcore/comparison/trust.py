@@ -17,7 +17,8 @@ _FRESH_RUNS = 2
 def trial(index: int, rng: np.random.Generator) -> dict[str, Any]:
     """Fit one record with the defaults, and score the model on new starts and new inputs."""
     system, fault = random_system(index, rng), str(rng.choice(FAULTS))
-    t, delay = STEP * np.arange(SAMPLES), STEP * rng.integers(2, 7) * (fault == "delay")
+    t, lateness = STEP * np.arange(SAMPLES), STEP * rng.integers(2, 7)
+    delay = lateness if fault == "delay" else 0.0
 
     def record() -> tuple[Array, Array]:
         drive = random_drive(rng)

@@ -114,7 +114,8 @@ def fit(
     frames["named_by_frames"], unused = named_by_frames, []
     if system:
         own = state_names or labels(x), input_names or labels(inputs)
-        frames, (records, names, unused) = {}, matched(system, records, names.time, *own)
+        frames = {}
+        (records, names, unused) = matched(system, records, names.time, *own)
 
     sensors = Sensors.asked_for(len(names.inputs), input_delay, input_shape, skip_repairs)
     sensors = replace(sensors, seeks_direct=bool(direct_inputs))

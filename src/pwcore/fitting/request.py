@@ -30,6 +30,8 @@ _LINEAR = "This is the linear candidate. The best other model, with {}, forecast
 
 @dataclass(eq=False)
 class Request:
+    """A fit's options. It runs the method, and weighs the result against a linear model."""
+
     method: str
     switches: Any  # as it was given
     frequency: float | None  # 0 for no forcing, None for unknown
@@ -61,7 +63,8 @@ class Request:
         return solved, linear
 
     def identify(self, problem: Problem, names: Names) -> Model:
-        asked, rng = _switches(self.switches, names), np.random.default_rng(self.seed)
+        asked = _switches(self.switches, names)
+        rng = np.random.default_rng(self.seed)
         if self.equations:
             written = identify_written(self.equations, problem, names, rng, self.task.report)
             self.settings = self._settings("given")

@@ -13,9 +13,10 @@ from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.trials import Judge
 from pwcore.fitting.choose.forecasts import CLEAR
 from pwcore.fitting.prepare.naming import with_unmeasured
-from pwcore.fitting.prepare.parts import SWEEPING, Parts
-from pwcore.fitting.prepare.problem import Problem, prepare
-from pwcore.fitting.prepare.records import join
+from pwcore.fitting.prepare.posing import prepare
+from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.records import hold_out, join
+from pwcore.fitting.prepare.split import SWEEPING, Split
 from pwcore.model.interface import Model
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Repair, Sensors
@@ -27,6 +28,8 @@ _A_RULE = 3  # jumps, from which a model could learn a reset
 
 @dataclass(frozen=True)
 class Task:
+    """The data of a fit. It mends and splits them, and tests each doubtful repair by a refit."""
+
     records: list[Record]
     names: Names  # of the columns
     second_order: bool
@@ -47,7 +50,7 @@ class Task:
                 best, sensors = rival, logged
         if best.model.sensors.breaks:
             broken = replace(sensors, breaks=best.model.sensors.breaks)
-            if len(self.parts(broken).fitted) > len(best.parts.fitted):
+            if len(self.split(broken).fitted) > len(best.split.fitted):
                 self.report("fitting again: the record breaks off where no jump was to be seen")
                 # Only a model that explains all the rest can vouch for a break.
                 if (again := self.attempt(identify, broken)).model.residuals_are_noise:
@@ -58,13 +61,13 @@ class Task:
 
     def doubted_repairs(self, solved: Solved) -> Iterator[tuple[list[Waiver], float]]:
         """Each with the most that it may leave of the error of a fit without it, and stand."""
-        model, problem, parts = solved
-        shares = {(str(kind), column): share for (kind, column), share in parts.shares().items()}
+        model, problem, split = solved
+        shares = {(str(kind), column): share for (kind, column), share in split.shares().items()}
         has_cuts = shares.pop((Repair.CUTS, -1), 0)
         reach, needless = int(2 * problem.timescale) + model.opening, []
         for waiver in shares:
-            logged = self.parts(replace(parts.sensors, waived=[waiver])).uncut
-            if not is_borne_out(model, parts.uncut, logged, waiver[1], reach):
+            logged = self._as_fitted(replace(split.sensors, waived=[waiver]))
+            if not is_borne_out(model, split.uncut, logged, waiver[1], reach):
                 needless.append(waiver)
         if needless:
             yield needless, CLEAR
@@ -74,33 +77,37 @@ class Task:
             matters = share > SWEEPING or (self.is_written and waiver[1] >= len(model.noise))
             if matters and waiver not in needless and not model.residuals_are_noise:
                 yield [waiver], 1
-        if has_cuts and len(parts.fitted) - len(parts.uncut) >= _A_RULE:
+        if has_cuts and len(split.fitted) - len(split.uncut) >= _A_RULE:
             yield [(str(Repair.CUTS), -1)], CLEAR  # each gives the runs one more start
 
-    def parts(self, sensors: Sensors) -> Parts:
-        return Parts.of(self.records, self.holdout, sensors)
+    def _as_fitted(self, sensors: Sensors) -> list[Record]:
+        """The fitted records alone, mended and not cut."""
+        return Split.of(hold_out(self.records, self.holdout)[0], 0, sensors).uncut
+
+    def split(self, sensors: Sensors) -> Split:
+        return Split.of(self.records, self.holdout, sensors)
 
     def attempt(self, identify: Identify, sensors: Sensors) -> Solved:
-        parts = self.parts(sensors)
-        problem, names = self._problem(parts)
+        split = self.split(sensors)
+        problem, names = self._problem(split)
         model = identify(problem, names)
         model.opening = max(model.opening, opening_for(problem, names.positions))
         if model.sensors.drifts or np.any(model.sensors.direct):
-            parts = self.parts(replace(model.sensors, breaks=sensors.breaks))
+            split = self.split(replace(model.sensors, breaks=sensors.breaks))
         if model.is_partly_hidden:
-            judge = Judge.of(model, problem, parts)
-            model.opening = needed_opening(judge, parts.fitted, model.opening)
-        return Solved(model, problem, parts)
+            judge = Judge.of(model, problem, split)
+            model.opening = needed_opening(judge, split.fitted, model.opening)
+        return Solved(model, problem, split)
 
-    def _problem(self, parts: Parts) -> tuple[Problem, Names]:
+    def _problem(self, split: Split) -> tuple[Problem, Names]:
         """With the names of the velocities that were not measured."""
-        table, given = join(parts.fitted), self.names
+        table, given = join(split.fitted), self.names
         varied = [*given.states, *(() if self.is_written else given.inputs)]
         for name, column in zip(varied, np.c_[table.y, table.u].T, strict=False):
             values = column[np.isfinite(column)]
             if not len(values) or np.ptp(values) <= 1e-13 * np.abs(values).max():
                 raise PwcoreError(f"'{name}' is constant in the data to be fitted; leave it out.")
-        problem = prepare(table, self.second_order, parts.sensors)
+        problem = prepare(table, self.second_order, split.sensors)
         names = with_unmeasured(given, problem)
         if len({*(every := names.states + names.inputs)}) < len(every):
             raise PwcoreError(f"Each state and input needs its own name; got {every}.")

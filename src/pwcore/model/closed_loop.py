@@ -10,6 +10,7 @@ import numpy as np
 from pwcore.common.errors import PwcoreError
 from pwcore.common.solvers.solution import SimulationError, Solution
 from pwcore.common.types import Array
+from pwcore.common.wording import counted
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.rollouts import Resumable
 
@@ -32,7 +33,8 @@ def closed_loop(
     commands[0] = _command(controller, float(t[0]), x0.copy(), count)
     direct = model.sensors.direct_part(np.eye(count), dim)
     start = x0 - commands[0] @ direct
-    mode, trial = model.starting_mode(start, memory), t[0] + np.array([0, _TRIAL_STEPS * period])
+    mode = model.starting_mode(start, memory)
+    trial = t[0] + np.array([0, _TRIAL_STEPS * period])
     model = model.suited_to(start, mode, trial, commands[[0, 0]])
     time, states, inputs = model.units.time, model.units.states, model.units.inputs
 
@@ -90,7 +92,7 @@ def _command(controller: Controller, t: float, x: Array, count: int) -> Array:
         command = np.full(1, np.nan)
     if not np.isfinite(command).all():
         raise PwcoreError(
-            f"The controller must return {count} finite number{'s' * (count != 1)}, one for each "
+            f"The controller must return {counted(count, 'finite number')}, one for each "
             f"input; at t = {t:.9g} it gave {given!r}."
         )
     return command

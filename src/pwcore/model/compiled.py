@@ -14,7 +14,11 @@ from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.interface import Model
 from pwcore.model.kernel.course import Course
 from pwcore.model.kernel.rollouts import paths_and_events
-from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.kernel.shooting import (
+    EVENT_COLUMNS,
+    MODE_COLUMN,
+    TIME_COLUMN,
+)
 from pwcore.model.language.equations import Equations
 from pwcore.model.signals.timing import Timing, held
 
@@ -25,6 +29,8 @@ UNSEEN = 1e-3  # the weight of a mode that the data never had nearby
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class KernelModel(Model):
+    """A model whose field the compiled kernel runs."""
+
     max_step: float
 
     @property
@@ -89,7 +95,8 @@ class KernelModel(Model):
         counts = np.full((*x.shape[:-1], self.modes), UNSEEN)
         if self.visited is not None and self.modes > 1:
             members = self.visited[:, -1:] == np.arange(self.modes)
-            points, rows = x.reshape(-1, x.shape[-1]), counts.reshape(-1, self.modes)
+            points = x.reshape(-1, x.shape[-1])
+            rows = counts.reshape(-1, self.modes)
             for first in range(0, len(points), len(members)):  # in parts, to spare memory
                 part = slice(first, first + len(members))
                 apart = (points[part, None] - self.visited[:, :-1]) / NEARBY
@@ -101,8 +108,8 @@ def events_in(log: Array, order: Sequence[int] | None = None) -> list[Event]:
     """From the kernel's rows, with the switches in an order."""
     sides = log[:, EVENT_COLUMNS:] if order is None else log[:, EVENT_COLUMNS:][:, [*order]]
     rows = zip(
-        log[:, 1].tolist(),
-        log[:, 2:EVENT_COLUMNS].astype(int).tolist(),
+        log[:, TIME_COLUMN].tolist(),
+        log[:, MODE_COLUMN:EVENT_COLUMNS].astype(int).tolist(),
         sides.astype(int).tolist(),
         strict=True,
     )

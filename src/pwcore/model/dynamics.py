@@ -18,6 +18,7 @@ from pwcore.common.records.frames import by_name
 from pwcore.common.records.record import Record
 from pwcore.common.solvers.solution import Event, SimulationError, Solution, checked_start
 from pwcore.common.types import Array
+from pwcore.common.wording import counted
 from pwcore.model.signals.names import Names
 from pwcore.model.signals.sensors import Sensors
 from pwcore.model.signals.timing import acting, unguided
@@ -68,7 +69,7 @@ class Dynamics(ABC):
     visited: Array | None = None  # (points, d + 1): states and modes that the data had
 
     def __repr__(self) -> str:
-        driven = f" driven by {', '.join(self.names.inputs)}" * bool(self.names.inputs)
+        driven = f" driven by {', '.join(self.names.inputs)}" if self.names.inputs else ""
         facts = [self.structure, f"{self.parameter_count} parameters", self.quality or "not judged"]
         return f"<Model of {', '.join(self.names.states)}{driven}: {'; '.join(facts)}>"
 
@@ -87,7 +88,7 @@ class Dynamics(ABC):
     @property
     def structure(self) -> str:
         """In words."""
-        return f"{len(self.switches)} switch{'es' * (len(self.switches) != 1)}"
+        return counted(len(self.switches), "switch")
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -113,8 +114,8 @@ class Dynamics(ABC):
     @property
     def hidden(self) -> int:
         """How many states it has beyond the columns and the velocities of `second_order`."""
-        found = not self.settings.get("second_order", True)
-        return self.names.hidden + found * len(self.names.positions)
+        were_given = self.settings.get("second_order", True)
+        return self.names.hidden + (0 if were_given else len(self.names.positions))
 
     @property
     def is_partly_hidden(self) -> bool:
@@ -281,7 +282,7 @@ class Dynamics(ABC):
 
     def forecast_begins(self, record: Record) -> int:
         """The first sample on which a run is scored. Hidden states take a long opening to show."""
-        opening = min(self.opening * self.is_partly_hidden, len(record.t) // 2)
+        opening = min(self.opening, len(record.t) // 2) if self.is_partly_hidden else 0
         return self.unguided(record) + opening
 
     def shown(self, x: Array) -> Array:

@@ -25,7 +25,8 @@ def load(path: PathLike) -> Model:
         raise PwcoreError(f"{path} holds no model: {content['failure']}")
     try:
         module, name = _CLASSES[content["method"]]
-        common, model = content["common"], getattr(import_module(module), name)
+        common = content["common"]
+        model = getattr(import_module(module), name)
         names = Names.from_record(common.pop("names"))
         units = {name: Scale(**scale) for name, scale in common.pop("units").items()}
         common["sensors"] = Sensors.from_record(common.get("sensors", {}))

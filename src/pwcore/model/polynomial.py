@@ -34,6 +34,8 @@ from pwcore.model.text.structure import structure_of
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class PolynomialModel(KernelModel):
+    """A model that the search found: a sparse polynomial field, and its covariance."""
+
     method = "ml"
 
     polynomial: PolynomialField
@@ -85,19 +87,18 @@ class PolynomialModel(KernelModel):
         for mode in range(field.modes):
             own = Estimates(field, self.covariance, self.units, mode) if mode else shared
             for row in field.modal_rows if mode else range(field.dim):
-                line = f"{names.states[row]}'" + f" in mode {mode}" * (row in field.modal_rows)
+                line = f"{names.states[row]}'"
+                line += f" in mode {mode}" if row in field.modal_rows else ""
                 table[line] = named(own, [Coefficient(row, term) for term in own.terms(row)])
         for number, edge in enumerate(field.edges):
             for place, (label, way) in enumerate(edge.conditions, 1):
-                table[f"T{number}" + f", condition {place}" * (place > 1)] = weights(
-                    guard(label), way
-                )
+                line = f"T{number}, condition {place}" if place > 1 else f"T{number}"
+                table[line] = weights(guard(label), way)
         table |= {name: weights(owner) for owner, name in symbols_of(field, names).items()}
         for row, number in np.argwhere(self.sensors.direct or [[]]):
             share = self.sensors.direct[row][number], self.sensors.direct_errors[row][number]
-            table.setdefault(f"read in {names.states[row]}", {})[names.inputs[number]] = Estimate(
-                *share
-            )
+            read = table.setdefault(f"read in {names.states[row]}", {})
+            read[names.inputs[number]] = Estimate(*share)
         frames = names if self.settings.get("named_by_frames") else None
         return ByName({line: ByName(terms, frames) for line, terms in table.items()}, frames)
 

@@ -244,10 +244,8 @@ class WrittenModel(KernelModel):
     def _run(self, x0: Array, mode: int, t: Array, u: Array) -> tuple[Array, list[Event]]:
         path, events = super()._run(x0, mode, t, u)
         if (lost := np.isnan(path[:, 0])).any():
-            course, time = (
-                self.course(t, u),
-                self.units.time.outward(t[max(int(lost.argmax()) - 1, 0)]),
-            )
+            course = self.course(t, u)
+            time = self.units.time.outward(t[max(int(lost.argmax()) - 1, 0)])
             if is_too_stiff(self.scaled_field, course, np.append(x0, mode)[None]):
                 raise SimulationError("The equations are too stiff to follow", float(time), STIFF)
         return path, events

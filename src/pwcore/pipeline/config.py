@@ -35,9 +35,8 @@ def load_config(root: Path, overrides: Settings, study: Path | None = None) -> d
         own = entries | part["systems"]
         default = own[_MODEL_ENTRY] if own.get(_MODEL_ENTRY) not in _NOTHING else shipped
         part["systems"] = {name: _inherit(name, own, default) for name in part["systems"]}
-    for name, entry in (
-        config["datasets"].items() if isinstance(config.get("datasets"), dict) else ()
-    ):
+    datasets = config["datasets"] if isinstance(config.get("datasets"), dict) else {}
+    for name, entry in datasets.items():
         if isinstance(entry, dict) and isinstance(entry.get("equations"), str):
             text = written.checked_text(f"datasets.{name}", entry["equations"])
             config["datasets"][name] = {"methods": ["ml"], **entry, "equations": text}

@@ -15,6 +15,8 @@ from pwcore.paper.training.checkpoints import Checkpoint
 
 @dataclass(frozen=True)
 class Job:
+    """The settings and the files of one step of the workflow."""
+
     settings: dict[str, Any]
     inputs: dict[str, list[Path]]
     outputs: list[Path]

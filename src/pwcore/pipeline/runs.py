@@ -14,6 +14,8 @@ def spell(number: float) -> str:
 
 @dataclass(frozen=True)
 class Run:
+    """One row of the paper's tables, under one seed."""
+
     system: str
     noise: float
     method: str

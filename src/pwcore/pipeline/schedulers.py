@@ -20,6 +20,8 @@ FORGOTTEN = SUCCESS
 
 
 class Scheduler(NamedTuple):
+    """How to submit, follow and cancel a job in one batch system."""
+
     mark: str  # a command that tells it from those that come after it
     submit: str
     parallel: str  # further words, for a job with several threads
@@ -182,7 +184,9 @@ def submit() -> None:
     Path(request.logs).mkdir(parents=True, exist_ok=True)
     values = vars(request) | {"seconds": 60 * request.minutes}
     values["slot_mb"] = -(-request.mem_mb // request.threads)
-    words = f"{scheduler.submit} {scheduler.parallel * (request.threads > 1)}".split()
+    words = scheduler.submit.split()
+    if request.threads > 1:
+        words += scheduler.parallel.split()
     command = [*(word.format(**values) for word in words), *rest]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
     if done.returncode or not (found := re.search(scheduler.job_id, done.stdout, re.MULTILINE)):

@@ -202,7 +202,8 @@ def hybrid_runs(config: Settings, suite: Settings) -> list[Settings]:
 def hybrid_run(
     config: Settings, suite: Settings, system: str, seed: str, protocol: str
 ) -> JobSettings:
-    own = {"entry": suite[system], "noise": config["hybrid"]["noise"] * (protocol == "noisy")}
+    noise = config["hybrid"]["noise"] if protocol == "noisy" else 0.0
+    own = {"entry": suite[system], "noise": noise}
     own["run"] = {"system": system, "protocol": protocol, "seed": int(seed)}
     return _random(seed, "hybrid", system, protocol) | own | {"modules": [_fit_method("ml")]}
 

@@ -18,6 +18,8 @@ from pwcore.common.files import read_json, write_json
 
 @dataclass(frozen=True)
 class Stamp:
+    """All that decides a job's result."""
+
     settings: dict[str, Any]
     code: str
     libraries: dict[str, str]  # their versions

@@ -24,8 +24,8 @@ def build(settings: Settings) -> Benchmark:
     if settings["kind"] == "written":
         return system(settings.get("equations"), parameters)
     names = {field.name for field in fields(system)}
-    for name in sorted(parameters.keys() - names):
-        raise PwcoreError(f"unknown parameter '{name}'; {suggest(name, names)}")
-    for name in sorted(names - parameters.keys()):
-        raise PwcoreError(f"the parameter '{name}' is missing")
+    if unknown := sorted(parameters.keys() - names):
+        raise PwcoreError(f"unknown parameter '{unknown[0]}'; {suggest(unknown[0], names)}")
+    if missing := sorted(names - parameters.keys()):
+        raise PwcoreError(f"the parameter '{missing[0]}' is missing")
     return system(**{name: float(value) for name, value in parameters.items()})

@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """Stick-slip on a belt."""
+
     speed: float
     static: float
     kinetic: float

@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """Two switches, which can be slid on at once."""
+
     coupling: float
     c: float
     mu1: float

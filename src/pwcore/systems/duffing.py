@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """A smooth control case with a cubic spring."""
+
     c: float
     amplitude: float
     omega: float

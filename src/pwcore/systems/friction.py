@@ -13,6 +13,8 @@ from pwcore.systems.base import Benchmark
 
 @dataclass(frozen=True)
 class System(Benchmark):
+    """The paper's dry-friction benchmark."""
+
     c: float
     mu: float
     amplitude: float

@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """The paper's benchmark for regression, with two switches."""
+
     damping: float
 
     states = ("q", "p")

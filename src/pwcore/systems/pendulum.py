@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """A switch beside a field that is no polynomial."""
+
     gravity: float
     c: float
     mu: float

@@ -15,6 +15,8 @@ _EVENT_BITS = 44  # crossings are located to step / 2**43
 
 @dataclass(frozen=True)
 class System(Benchmark):
+    """The paper's benchmark that crosses its switch, and never slides."""
+
     a: float
     b: float
     d: float

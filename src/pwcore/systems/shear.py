@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """A switch that only the field on its two sides can show."""
+
     states = ("x", "y")
 
     @property

@@ -8,6 +8,8 @@ from pwcore.systems.base import Benchmark
 
 
 class Simulated(Benchmark):
+    """A system whose trajectories come from `pwcore.simulate`."""
+
     def flow(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
         from pwcore.common.solvers.simulation import simulate  # SciPy is slow to import
 

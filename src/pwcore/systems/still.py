@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """A control case, in which nothing should be found."""
+
     states = ("x", "y")
 
     @property

@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """The paper's picture of crossing and sliding."""
+
     states = ("q", "p")
     second_order = True
 

@@ -12,6 +12,8 @@ from pwcore.systems.simulated import Simulated
 
 @dataclass(frozen=True)
 class System(Simulated):
+    """A smooth control case with a limit cycle."""
+
     mu: float
 
     states = ("q", "p")

@@ -45,7 +45,8 @@ class System(Benchmark):
     def model(self) -> WrittenModel:
         system = read_equations(self.equations)
         known = [*system.parameters, *system.constants]
-        parameters, definitions = dict(system.parameters), dict(system.definitions)
+        parameters = dict(system.parameters)
+        definitions = dict(system.definitions)
         for name, value in self.parameters.items():
             if name not in known:
                 raise PwcoreError(f"unknown parameter '{name}'; {suggest(name, known)}")
@@ -87,10 +88,8 @@ class System(Benchmark):
 
     def flow(self, x0: Array, t0: Array, step: float, steps: int) -> Trajectories:
         sizes = np.abs(x0).max(axis=0)
-        states, time = (
-            Scale(0 * sizes, np.where(sizes, sizes, 1)),
-            Scale(np.zeros(()), np.array(step)),
-        )
+        states = Scale(0 * sizes, np.where(sizes, sizes, 1))
+        time = Scale(np.zeros(()), np.array(step))
         model = replace(self.model, units=replace(self.model.units, states=states, time=time))
         t = (t0[:, None] / step + np.arange(steps + 1)).ravel()
         bounds = (steps + 1) * (np.arange(len(x0))[:, None] + [0, 1])

@@ -1,1 +1,1 @@
-"""What is done with a model: its report, its predictions and its exports."""
+"""What is done with a model: its report, its predictions, its analyses and its exports."""

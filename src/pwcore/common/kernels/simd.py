@@ -30,6 +30,8 @@ Lanes = Any  # how signatures spell the vector, which exists in compiled code on
 
 
 class _VectorType(types.Type):
+    """Numba's type for a vector of so many floats."""
+
     def __init__(self, width: int) -> None:
         super().__init__(f"Vector{width}")
         self.width = width
@@ -157,6 +159,8 @@ _select = _lanewise(
 if config.DISABLE_JIT:  # for debugging, the same in NumPy
 
     class _Vector(np.ndarray):
+        """A vector, where Numba is turned off."""
+
         __iadd__: Any = np.ndarray.__add__  # a vector is a value, which names may share
 
     def _vector(values: Any) -> Any:

@@ -7,6 +7,8 @@ from pwcore.common.errors import PwcoreError, suggest
 
 
 class Unpacked(NamedTuple):
+    """The states, the times and the inputs, apart."""
+
     x: Any
     t: Any
     inputs: Any
@@ -43,7 +45,7 @@ def _named(inputs: Any) -> list[str] | None:
 
 def _apart(frame: Any, t: Any, inputs: Sequence[str]) -> Unpacked:
     index = frame.index
-    columns = [*inputs, *[t] * (isinstance(t, str) and t != index.name)]
+    columns = [*inputs, t] if isinstance(t, str) and t != index.name else [*inputs]
     for name in columns:
         if name not in frame.columns:
             raise PwcoreError(f"There is no column '{name}'; {suggest(name, map(str, frame))}")

@@ -76,11 +76,13 @@ def _check_level(function: Any, at: tuple, wanted: str) -> None:
 def checked_field(field: Any, switches: int, transitions: list[Transition]) -> Callable[..., Array]:
     """As a function of t, x, side and memory that returns a real array of its own."""
     remembers = any(each.source != each.target for each in transitions)
-    counts = [4] if remembers else [*[4] * bool(transitions), 3, *[2] * (not switches)]
+    # How many of those it may take.
+    allowed = {4: bool(transitions), 3: not remembers, 2: not (remembers or switches)}
+    counts = [count for count, is_allowed in allowed.items() if is_allowed]
     if (count := next((count for count in counts if _takes(field, count)), None)) is None:
+        wanted = "field(t, x, side, memory)" if remembers else "field(t, x, side)"
         raise PwcoreError(
-            f"The field must be a function field(t, x, side{', memory' * remembers}), with -1 or "
-            "+1 in side for each switch."
+            f"The field must be a function {wanted}, with -1 or +1 in side for each switch."
         )
 
     def call(t: float, x: Array, side: Array, memory: int) -> Array:
@@ -95,6 +97,8 @@ def checked_field(field: Any, switches: int, transitions: list[Transition]) -> C
 
 
 class Tolerances(NamedTuple):
+    """How exactly each state can be followed."""
+
     rtol: float
     atol: Array  # (d,)
     jitter: Array  # (d,): how much the field changes in one tick of the clock
@@ -110,7 +114,8 @@ def tolerances(
     max_step: float,
 ) -> Tolerances:
     """Those given, or what the clock allows. `rate(t, x)` is the field of the start x."""
-    step, tick = min(max_step, times[-1] - times[0]), float(np.spacing(np.abs(times).max()))
+    step = min(max_step, times[-1] - times[0])
+    tick = float(np.spacing(np.abs(times).max()))
     speeds, jitter = np.zeros((2, len(x)))
     for share in np.arange(1, _PROBES + 1) * _GOLDEN % 1:  # never in step with a forcing
         time = times[0] + share * (times[-1] - times[0])

@@ -45,7 +45,9 @@ class Run:
         self.switches = [Switch(each, x0, sizes) for each in switches]
         self.jitter, self.max_step = jitter, options["max_step"]
         self.rtol, self.atol = options["rtol"], options["atol"]
-        self.given_times, self.origin, self.times = times, float(times[0]), times - times[0]
+        self.given_times = times
+        self.origin = float(times[0])
+        self.times = times - times[0]
         self.span = float(self.times[-1]) or 1.0
         self.method = partial(getattr(integrate, method), t_bound=self.times[-1], **options)
         self.t, self.x = 0.0, x0
@@ -170,14 +172,10 @@ class Run:
             if failure:
                 return failure[1]
 
-            if (
-                any(
-                    abs(self.switches[k](solver.y)) > 10 * self.resolution(self.switches[k])
-                    for k in motion.sliding
-                )
-                and solver.status == "running"
-            ):
-                solver = self.integrator(motion)  # it drifted off a curved switch
+            slid_on = [self.switches[k] for k in motion.sliding]
+            has_drifted = any(abs(each(solver.y)) > 10 * self.resolution(each) for each in slid_on)
+            if has_drifted and solver.status == "running":  # off a curved switch
+                solver = self.integrator(motion)
             if (steps := steps + 1) % _STEP_WINDOW == 0:
                 if self.t - milestone < 1e-5 * (self.times[-1] - self.t):
                     self.chatters = True

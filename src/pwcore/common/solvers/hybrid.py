@@ -22,6 +22,8 @@ _TICK = 1e-9  # of a period: how near to a multiple of it counts as on it
 
 
 class HybridRun:
+    """Drives a `Run` through transitions, resets and contact."""
+
     def __init__(
         self,
         run: Run,

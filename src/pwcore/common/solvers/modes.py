@@ -74,7 +74,8 @@ class Motion:
             share = below / (below - above) if below != above else 0.5
             return branches[0] + share * (branches[1] - branches[0]), np.array([below, -above])
 
-        blend, own = np.zeros(len(self.sliding)), np.eye(len(self.sliding), dtype=bool)
+        blend = np.zeros(len(self.sliding))
+        own = np.eye(len(self.sliding), dtype=bool)
         for _ in range(_NEWTON_STEPS):
             factors = (1 + self._corners * blend) / 2
             slopes = np.where(own, self._corners[:, None] / 2, factors[:, None]).prod(axis=2)

@@ -30,7 +30,8 @@ def first_failure(
     times = np.clip(middle + half * _NODES, start, end)
     values = guards(times)
     series = _TO_SERIES @ values
-    swing, error = np.abs(series[1:]).sum(axis=0), np.abs(series[-3:]).sum(axis=0)
+    swing = np.abs(series[1:]).sum(axis=0)
+    error = np.abs(series[-3:]).sum(axis=0)
     doubtful = series[0] - swing - 10 * error < -slack
     finite = np.isfinite(values).all()
     if not (finite or splits):

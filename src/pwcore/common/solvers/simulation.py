@@ -76,7 +76,8 @@ def simulate(
         if with_clock := bool(rules) or any(timed):
             rate, x = _with_clock(rate, origin), np.append(x, 0.0)
             surfaces = [_on_clock(each, origin) for each in map(_timed, surfaces, timed)]
-            floor, jitter = np.append(floor, rtol * max_step), np.append(jitter, 0)
+            floor = np.append(floor, rtol * max_step)
+            jitter = np.append(jitter, 0)
             sizes = np.append(sizes, min(max_step, times[-1] - origin))
         options = {"rtol": rtol, "atol": floor, "max_step": max_step}
         rounding = _ROUNDING if atol is None else 0

@@ -12,6 +12,8 @@ from pwcore.common.types import Array, Field
 
 @dataclass(frozen=True)
 class SinglePlaneSolver:
+    """Midpoint steps with bisection at the plane, and Euler steps along it."""
+
     field: Field
     plane: Hyperplane
     tolerance: float  # the distance within which a state counts as on the plane
@@ -73,8 +75,10 @@ class SinglePlaneSolver:
             for _ in range(self.bisections):
                 middle = (early + late) / 2
                 past = side[crossed] * self.plane(midpoint_step(crossed, middle)) < 0
-                early, late = np.where(past, early, middle), np.where(past, middle, late)
-            trial[crossed], used[crossed] = self.plane.project(midpoint_step(crossed, late)), late
+                early = np.where(past, early, middle)
+                late = np.where(past, middle, late)
+            trial[crossed] = self.plane.project(midpoint_step(crossed, late))
+            used[crossed] = late
         return trial, left - used
 
     def _slide(self, end: Array, x: Array, left: Array) -> tuple[Array, Array]:

@@ -37,6 +37,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Solution:
+    """A run: the states `x` (times, d) at the times `t`, and the `events` on the way."""
+
     t: Array  # (times,)
     x: Array  # (times, d)
     initial_mode: Mode
@@ -102,7 +104,8 @@ def checked_start(x0: ArrayLike, t: ArrayLike) -> tuple[Array, Array]:
     """A start (d,) and output times (times,) as arrays, or an error that says what is wrong."""
     if np.iscomplexobj(x0):
         raise PwcoreError("x0 is complex; make its real and imaginary parts two states.")
-    start, times = np.array(x0, dtype=float, ndmin=1), np.array(t, dtype=float)
+    start = np.array(x0, dtype=float, ndmin=1)
+    times = np.array(t, dtype=float)
     times = times[:, 0] if times.shape[1:] == (1,) else times
     if start.ndim != 1 or not start.size or not np.isfinite(start).all():
         raise PwcoreError(f"x0 must be one state of finite numbers; got {start.tolist()}.")

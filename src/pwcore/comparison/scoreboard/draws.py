@@ -20,6 +20,8 @@ Parts = dict[str, list[Law]]  # by their names
 
 
 class System(NamedTuple):
+    """A smooth background, and the parts that were drawn for it."""
+
     family: str
     background: list[Law]
     parts: Parts

@@ -13,6 +13,8 @@ _EVENTS = 40  # more than a run has room for
 
 
 class Experiment(StrEnum):
+    """A kind of input."""
+
     SINUSOIDS = "sinusoids"
     STEPS = "steps"
     RAMPS = "ramps"
@@ -21,6 +23,8 @@ class Experiment(StrEnum):
 
 
 class Run(NamedTuple):
+    """A start and an input, under which any system can be run."""
+
     start: Array  # (d,)
     drive: Array  # at the ticks
     u: Array  # (samples,): the same
@@ -51,7 +55,8 @@ class Run(NamedTuple):
 
 def _sinusoids(rng: np.random.Generator) -> tuple[Array, Array]:
     """Times and values. There are five, of unit spread together."""
-    frequencies, phases = np.geomspace(0.3, 3, 5) * rng.uniform(0.8, 1.25, 5), 7 * rng.random(5)
+    frequencies = np.geomspace(0.3, 3, 5) * rng.uniform(0.8, 1.25, 5)
+    phases = 7 * rng.random(5)
     fine = np.linspace(0, TICK_TIMES[-1], 20 * len(TIMES))
     return fine, 0.63 * np.sin(fine[:, None] * frequencies + phases).sum(axis=1)
 
@@ -68,7 +73,8 @@ def _steps(rng: np.random.Generator) -> Array:
 
 def _pulses(rng: np.random.Generator) -> Array:
     heights = rng.uniform(0.2, 3, _EVENTS) * rng.choice([-1, 1], _EVENTS)
-    pauses, widths = rng.uniform(0.8, 2, _EVENTS), rng.uniform(0.3, 1.2, _EVENTS)
+    pauses = rng.uniform(0.8, 2, _EVENTS)
+    widths = rng.uniform(0.3, 1.2, _EVENTS)
     return _held(np.c_[0 * heights, heights].ravel(), np.c_[pauses, widths].ravel())
 
 

@@ -48,6 +48,8 @@ class Law(NamedTuple):
 
 
 class Motion(NamedTuple):
+    """The truth about one run."""
+
     x: Array  # (samples, d)
     rates: Array  # (samples, d): as the laws add up, even while the state is held
     relay: Array  # (samples,): 0 or 1, where 1 is up
@@ -105,7 +107,9 @@ def _march(
             rates[shapes[k, 1]] += numbers[k, 0] * value
         if tick % _TICKS == 0:
             sample = tick // _TICKS
-            path[sample], path_rates[sample], relays[sample] = z[:dim], rates, relay > 0
+            path[sample] = z[:dim]
+            path_rates[sample] = rates
+            relays[sample] = relay > 0
         for k in range(len(shapes)):
             shape, row, detail = shapes[k, 0], shapes[k, 1], numbers[k, 2]
             if shape == Shape.STICTION:

@@ -16,7 +16,8 @@ from pwcore.comparison.scoreboard.laws import TIMES, Motion
 from pwcore.comparison.scoreboard.truth import refined_truth
 from pwcore.fitting import fit
 from pwcore.fitting.choose.prices import beats
-from pwcore.fitting.prepare.problem import Problem, prepare
+from pwcore.fitting.prepare.posing import prepare
+from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import join
 from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
@@ -31,6 +32,8 @@ _OTHER_SEEDS = 4
 
 
 class Draw(NamedTuple):
+    """A system, its noisy records, and fresh runs to test a fit on."""
+
     system: System
     motions: list[Motion]
     y: list[Array]  # (samples, measured): the motions as the sensors give them
@@ -51,7 +54,8 @@ class Draw(NamedTuple):
         system, runs = draw_system(FAMILIES[index % len(FAMILIES)], count, rng, experiment)
         motions = [run.of(system.laws) for run in runs]
         x = np.array([each.x[:, : system.measured] for each in motions])
-        noise, is_growing = float(np.exp(rng.uniform(*np.log(_NOISES)))), rng.random() < _GROWING
+        noise = float(np.exp(rng.uniform(*np.log(_NOISES))))
+        is_growing = rng.random() < _GROWING
         spread = x.std(axis=(0, 1))
         sizes = np.hypot(x, spread / 2) if is_growing else spread
         y = x + noise * sizes * rng.standard_normal(x.shape)
@@ -68,7 +72,8 @@ class Draw(NamedTuple):
     def fitted(self, seed: int = 0, units: Array | None = None, **options: Any) -> Any:
         """`units` (measured + 2,) multiply the states, the input and the time."""
         *states, drive, clock = np.ones(self.system.measured + 2) if units is None else units
-        y, u = [each * states for each in self.y], [each * drive for each in self.u]
+        y = [each * states for each in self.y]
+        u = [each * drive for each in self.u]
         order = self.is_second_order
         return fit(y, clock * TIMES, inputs=u, second_order=order, seed=seed, **options)
 
@@ -138,6 +143,7 @@ def cause_of_miss(draw: Draw, model: Any, truth: Fit) -> str:
 def _as_model(model: Any, truth: Fit) -> Any:
     """The fitted model, with the true structure in place of its own."""
     path = truth.path
-    count, step = len(truth.field.free), min(model.max_step, truth.segments.max_step / 2)
+    count = len(truth.field.free)
+    step = min(model.max_step, truth.segments.max_step / 2)
     own = {"covariance": np.eye(count), "max_step": step, "extent": None}
     return replace(model, polynomial=truth.field, visited=path[::3], **own)

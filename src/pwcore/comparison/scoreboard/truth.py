@@ -58,7 +58,8 @@ def _level(law: Law, problem: Problem) -> Surface:
     centre, spread = scale.centre[:-1], scale.spread[:-1]
     squares[:-1] = 0 if law.squares is None else law.squares
     axes = [*map(state, range(problem.dim)), driver(0)]
-    slopes, bends = (law.weights + 2 * squares * centre) * spread, squares * spread**2
+    slopes = (law.weights + 2 * squares * centre) * spread
+    bends = squares * spread**2
     level: dict[Term, float] = {(): float(law.offset + (law.weights + squares * centre) @ centre)}
     level |= {(axis,): float(each) for axis, each in zip(axes, slopes, strict=True) if each}
     return level | {(axis, axis): float(c) for axis, c in zip(axes, bends, strict=True) if c}
@@ -74,7 +75,8 @@ def _with_law(field: PolynomialField, law: Law, problem: Problem) -> PolynomialF
     elif law.shape in (Shape.CUBE, Shape.RATIONAL):
         terms = [axis * (3 if law.shape == Shape.CUBE else _RATIONAL_DEGREE)]
     elif law.shape == Shape.SINE:
-        field, terms = field.with_wave(axis[0].number, level[axis]), [(cos(axis[0].number),)]
+        field = field.with_wave(axis[0].number, level[axis])
+        terms = [(cos(axis[0].number),)]
     elif law.shape == Shape.RELAY:
         low, high = ((edge - level[()]) / level[axis] for edge in (-law.detail, law.detail))
         field, terms = with_relay(field, axis[0], low, high), [(among([1]),)]

@@ -18,17 +18,19 @@ def advice(model: Model, problem: Problem) -> str:
             "The equations may lack a part, which '+ ...' would seek, or a start may be too far "
             "off. Check the signs and the units too."
         )
-    causes = list(_causes(model, problem))
-    return " ".join(causes) or (not model.lacks_a_state) * (
+    if (causes := list(_causes(model, problem))) or model.lacks_a_state:
+        return " ".join(causes)
+    text = (
         "The residuals are no function of the columns given: an input or a state is probably "
         "missing. Add any other signal that you have, as an input or a state."
-        + " Or try --hidden auto (hidden='auto')."
-        * ("hidden" not in model.settings)
     )
+    return text if "hidden" in model.settings else f"{text} Or try --hidden auto (hidden='auto')."
 
 
 def _causes(model: Model, problem: Problem) -> Iterator[str]:
-    settings, units, some = model.settings, problem.units, slice(_MOST_SAMPLES)
+    settings = model.settings
+    units = problem.units
+    some = slice(_MOST_SAMPLES)
     t, owner, u = problem.records.t[some], problem.records.owner[some], problem.records.u[some]
     if (problem.noise**2 > _MOSTLY).all():
         yield "The samples look like noise. If they are not, the motion needs faster sampling."

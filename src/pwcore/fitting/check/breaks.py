@@ -39,7 +39,8 @@ def breaks(fit: Fit) -> list[int]:
         sides = np.r_[np.c_[0 * rows + first, rows], np.c_[rows, 0 * rows + stop]]
         shares = np.diff(sides)[:, 0] / (stop - first)
         totals = (_errors(fit, sides) * shares).reshape(2, -1).sum(axis=0)
-        found += [int(rows[totals.argmin()])] * bool(totals.min() < limit / 2)
+        if totals.min() < limit / 2:
+            found.append(int(rows[totals.argmin()]))
     return sorted(found)
 
 

@@ -17,20 +17,22 @@ _ONE_LINE = 0.05  # of the spread: what a single sinusoid may leave
 
 
 class Dependence(NamedTuple):
+    """Columns that are collinear in the data."""
+
     columns: list[Variable]  # the first follows from the rest
     is_one_frequency: bool
 
 
 def dependence_in(fit: Fit, entangled: list[Coefficient]) -> Dependence | None:
     """One that matters: the model lacks one of its columns, or cannot tell their terms apart."""
-    field, problem, at = fit.field, fit.segments.problem, fit.segments.samples
+    field, problem = fit.field, fit.segments.problem
     states = [
         state(i) for i in range(problem.dim) if i not in {*problem.links.values(), *problem.lags}
     ]
     # Each is tried against those before it, so that an input is said to follow from the states.
-    columns = [*states, *[cos(TIME), sin(TIME)] * (TIME in field.waves)]
-    columns += map(driver, range(field.inputs))
-    points = field.variables(problem.records.t[at], fit.path[:, :-1], problem.records.u[at])
+    forcing = [cos(TIME), sin(TIME)] if TIME in field.waves else []
+    columns = [*states, *forcing, *map(driver, range(field.inputs))]
+    points = fit.points
     table = np.transpose([points[each] for each in columns])
     if len(table := table[np.repeat(fit.weights == 1, fit.segments.sizes)]) < 10 * len(columns):
         return None
@@ -62,7 +64,8 @@ def _smooth_size(series: Array) -> float:
 def _is_one_frequency(series: Array, timescale: float) -> bool:
     """A sinusoid (samples,) is one multiple of the sum of its values before and after."""
     lag = int(np.clip(timescale, 1, len(series) / 4))
-    middle, ends = series[lag:-lag], series[2 * lag :] + series[: -2 * lag]
+    middle = series[lag:-lag]
+    ends = series[2 * lag :] + series[: -2 * lag]
     misses = ends - np.polyval(np.polyfit(middle, ends, 1), middle)
     halves = np.array_split(series, 2)
     is_steady = abs(halves[0].std() - halves[1].std()) < 0.2

@@ -18,7 +18,8 @@ def with_even_bands(field: PolynomialField, covariance: Array) -> tuple[Polynomi
     """And with no slope at all beyond the edges of an input's band, if the data show none."""
     taken: set[int] = set()
     for band in possible_bands(field):
-        differences, axis = band.differences(field), pivot_of(field.switches[band.low])
+        differences = band.differences(field)
+        axis = pivot_of(field.switches[band.low])
         slopes = [key for each in differences for key in each if isinstance(key, Coefficient)]
         bound = _UNEVEN * max(abs(field.values[key]) for key in slopes)
         if taken & {*band} or not (even := _given_zero(differences, bound, field, covariance)):

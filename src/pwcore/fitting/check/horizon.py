@@ -12,10 +12,10 @@ import numpy as np
 from pwcore.common.records.record import Record
 from pwcore.fitting.check.free_runs import free_run, run_from
 from pwcore.fitting.check.trials import Judge, Trial, is_useful
-from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.prepare.split import Split
 
 _CLOSE = 0.15  # of the spread: what is asked of the runs of a model whose residuals are noise
-_SHORTEST = 1, 3  # timescales, for such a model and for any other. Anything holds for a moment
+_SHORTEST_EXACT, _SHORTEST = 1, 3  # timescales, for such a model and for any other
 _KEPT, _CHAOTIC = 0.25, 8  # growths of a small difference; no drift of phase gives the second
 _LARGEST_NUDGE = 0.03  # of the spread
 _ESCAPED = 10  # spreads from the centre
@@ -23,29 +23,33 @@ _TEXT = "The model {}. Its forecasts hold for a time of {}."
 
 
 class Horizon(NamedTuple):
+    """How far ahead a model's forecasts hold."""
+
     samples: int | None = None  # to which runs must be shortened, if they must
     text: str = ""  # for the verdict
 
 
-def horizon_of(judge: Judge, parts: Parts, fitted: Trial, held_out: Trial | None) -> Horizon:
+def horizon_of(judge: Judge, split: Split, fitted: Trial, held_out: Trial | None) -> Horizon:
     """From the trials of long runs."""
     if _is_close(fitted, held_out):
         return Horizon()
-    pieces = judge.pieces(parts.fitted, judge.length)
+    pieces = judge.pieces(split.fitted, judge.length)
     if not (cause := _cause([_growth(judge, piece) for piece in pieces])):
         return Horizon()
-    is_at_noise, tick = judge.model.residuals_are_noise, float(judge.model.units.time.spread)
-    holds, length = _is_close if is_at_noise else is_useful, max(len(piece.t) for piece in pieces)
+    is_at_noise = judge.model.residuals_are_noise
+    tick = float(judge.model.units.time.spread)
+    holds, shortest = (_is_close, _SHORTEST_EXACT) if is_at_noise else (is_useful, _SHORTEST)
+    length = max(len(piece.t) for piece in pieces)
     if not holds(fitted, held_out):
-        for shorter in _lengths(judge, min(length, judge.length), _SHORTEST[not is_at_noise]):
-            trial = judge.through_fitted(parts, shorter)
+        for shorter in _lengths(judge, min(length, judge.length), shortest):
+            trial = judge.through_fitted(split, shorter)
             if not (trial and holds(trial, None)):
                 continue
-            if holds(trial, held_out and judge.through_held_out(parts, shorter)):
+            if holds(trial, held_out and judge.through_held_out(split, shorter)):
                 time = f"about {_rounded(shorter * tick)}, and the runs here last so long"
                 return Horizon(shorter, _TEXT.format(cause, time))
     time = f"at least {_rounded(length * tick)}"
-    return Horizon(None, _TEXT.format(cause, time) * is_useful(fitted, held_out))
+    return Horizon(None, _TEXT.format(cause, time)) if is_useful(fitted, held_out) else Horizon()
 
 
 def _is_close(fitted: Trial, held_out: Trial | None) -> bool:
@@ -69,7 +73,9 @@ def _cause(growths: list[float]) -> str:
         return "is unstable, as a plant may be that was logged under control"
     if growth > _CHAOTIC:
         return "is chaotic or otherwise sensitive"
-    return "keeps every error that it makes, as a cycle or an integrator does" * int(growth > _KEPT)
+    if growth > _KEPT:
+        return "keeps every error that it makes, as a cycle or an integrator does"
+    return ""
 
 
 def _growth(judge: Judge, piece: Record) -> float:

@@ -36,7 +36,8 @@ def lacks_a_state(fit: Fit) -> bool:
     past = np.transpose([windows.mean(windows.x[..., k]) for k in range(field.dim, longer.dim)])
     if len(present) < 2 * (len(terms) + len(lags)):
         return False
-    slopes, left = windows.weight[:, None] * windows.slope[:, problem.rows], []
+    slopes = windows.weight[:, None] * windows.slope[:, problem.rows]
+    left = []
     for design in (present, np.c_[present, past]):
         misses = slopes - design @ np.linalg.lstsq(design, slopes)[0]
         left.append((misses**2).sum(axis=0) / (len(design) - design.shape[1]))

@@ -34,7 +34,8 @@ def needed_opening(judge: Judge, records: list[Record], shortest: int) -> int:
     pieces += [piece.part(slice(len(piece.t) // 3, None)) for piece in pieces]
     pieces = pieces[:: 1 + len(pieces) // 12]
     longest = max(_LONGEST * np.median([len(piece.t) for piece in pieces] or [0]), shortest)
-    errors, noise = {}, float(np.sqrt(np.mean((model.noise / judge.spread) ** 2)))
+    errors = {}
+    noise = float(np.sqrt(np.mean((model.noise / judge.spread) ** 2)))
     for length in np.unique(np.geomspace(shortest, longest, _STEPS).round()).astype(int).tolist():
         errors[length] = _error(replace(model, opening=length), pieces, judge.spread)
         if errors[length] <= _ALMOST * noise and model.residuals_are_noise:  # none can do better

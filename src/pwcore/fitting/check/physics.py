@@ -56,7 +56,7 @@ def _better_if_free(fit: Fit) -> Fit | None:
     opened = replace(known.loosened, offered=(*known.offered, *known.given))
     field = _freed(replace(fit.field.untied, known=opened), [*known.held], problem)
     free = select(refine(fit.with_field(field)), ROUNDS)
-    for plain in field.uncurved(angles_too=True):
+    if (plain := field.uncurved(angles_too=True)) is not field:
         other = select(refine(fit.with_field(plain)), ROUNDS)
         free = other if beats(other, free) else free
     # Letting go of all that was held counts as one parameter.

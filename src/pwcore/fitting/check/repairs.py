@@ -35,7 +35,8 @@ def is_borne_out(
 
 def _changes(mended: Array, logged: Array) -> list[tuple[float, Array]]:
     """Each run of rows that a column (samples,) has lost, and how far off their values were."""
-    kept, rows = np.isfinite(mended), np.flatnonzero(np.isfinite(logged) & np.isnan(mended))
+    kept = np.isfinite(mended)
+    rows = np.flatnonzero(np.isfinite(logged) & np.isnan(mended))
     if not (len(rows) and kept.any()):
         return []
     sizes = np.abs(logged[rows] - np.interp(rows, np.flatnonzero(kept), mended[kept]))
@@ -55,7 +56,8 @@ def _errors(model: Model, mended: Record, logged: Record, column: int) -> list[t
         return ((model.reading(x) - y) / model.noise) ** 2
 
     if column < len(model.noise):
-        own, is_left_out = squares(run.x, logged.y)[:, column], np.isnan(mended.y[:, column])
+        own = squares(run.x, logged.y)[:, column]
+        is_left_out = np.isnan(mended.y[:, column])
         kept, lost = (own[rows & ~np.isnan(own)] for rows in (~is_left_out, is_left_out))
         return [(kept.mean(), lost.mean())] if len(kept) and len(lost) else []
     other = run_from(model, run.x[0], logged.t, logged.u, run.initial_memory)

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.trials import Judge
-from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.split import Split
 from pwcore.model.interface import Model
 
 
 class Solved(NamedTuple):
+    """A model, with the problem and the split of the data that it was fitted to."""
+
     model: Model
     problem: Problem
-    parts: Parts
+    split: Split
 
     @property
     def judge(self) -> Judge:
@@ -23,9 +25,9 @@ class Solved(NamedTuple):
 
         They last as long as its own hold.
         """
-        if not (long := self.judge.through_fitted(self.parts)):
+        if not (long := self.judge.through_fitted(self.split)):
             return True
-        shorter = horizon_of(self.judge, self.parts, long, None).samples
-        ours = self.judge.through_fitted(self.parts, shorter) if shorter else long
-        theirs = other.judge.through_fitted(other.parts, shorter or self.judge.length)
+        shorter = horizon_of(self.judge, self.split, long, None).samples
+        ours = self.judge.through_fitted(self.split, shorter) if shorter else long
+        theirs = other.judge.through_fitted(other.split, shorter or self.judge.length)
         return not (ours and theirs) or ours.error < share * theirs.error

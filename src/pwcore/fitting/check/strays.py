@@ -35,8 +35,10 @@ def _excesses(judge: Judge, piece: Record) -> tuple[Array, Array]:
     run = free_run(model, piece)
     errors = (model.reading(run.x) - piece.y if run else np.inf + piece.y).clip(-bound, bound)
     # A velocity's error is the slope of its position's.
-    rows, reach = np.arange(len(piece.t)), max(int(judge.timescale / 8), 1)
-    before, after = (rows - reach).clip(0), (rows + reach).clip(max=rows[-1])
+    rows = np.arange(len(piece.t))
+    reach = max(int(judge.timescale / 8), 1)
+    before = (rows - reach).clip(0)
+    after = (rows + reach).clip(max=rows[-1])
     changes = (errors[after] - errors[before]) ** 2 - 2 * (judge.noise * judge.spread) ** 2
     slopes = changes[:, positions] / (piece.t[after] - piece.t[before])[:, None] ** 2
     scored = slice(model.unguided(piece), None)

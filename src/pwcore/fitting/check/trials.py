@@ -11,8 +11,8 @@ from pwcore.common.solvers.solution import SimulationError
 from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import checkable, free_run, run_from
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
-from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
+from pwcore.fitting.prepare.split import Split
 from pwcore.model.forecast.starts import best_start, comparable
 from pwcore.model.interface import Model
 
@@ -55,27 +55,29 @@ def is_useful(fitted: Trial, held_out: Trial | None) -> bool:
 
 
 class Judge(NamedTuple):
+    """Runs a model freely through records, and scores it."""
+
     model: Model
     spread: Array  # (measured,)
     noise: Array  # (measured,): as far as it shows with no model, relative to the spread
     timescale: float  # in samples
 
     @classmethod
-    def of(cls, model: Model, problem: Problem, parts: Parts) -> Self:
-        noise = problem.noise * problem.units.states.spread[: problem.measured] / parts.spread
-        return cls(model, parts.spread, noise, problem.timescale)
+    def of(cls, model: Model, problem: Problem, split: Split) -> Self:
+        noise = problem.noise * problem.units.states.spread[: problem.measured] / split.spread
+        return cls(model, split.spread, noise, problem.timescale)
 
     @property
     def length(self) -> int:
         """Of a run through the fitted data, in samples."""
         return int(HORIZON * self.timescale) + self.model.opening
 
-    def through_fitted(self, parts: Parts, horizon: int | None = None) -> Trial | None:
-        return self.trial(self.pieces(parts.fitted, horizon or self.length))
+    def through_fitted(self, split: Split, horizon: int | None = None) -> Trial | None:
+        return self.trial(self.pieces(split.fitted, horizon or self.length))
 
-    def through_held_out(self, parts: Parts, horizon: int | None = None) -> Trial | None:
+    def through_held_out(self, split: Split, horizon: int | None = None) -> Trial | None:
         """Each record in one run, unless forecasts hold only for so many samples."""
-        records = parts.held_out
+        records = split.held_out
         return self.trial(self.pieces(records, horizon) if horizon else checkable(records))
 
     def pieces(self, records: list[Record], length: int) -> list[Record]:
@@ -106,7 +108,8 @@ class Judge(NamedTuple):
                 except SimulationError:
                     run = None
             path = comparable(model, run, piece.y) if run else np.full(piece.y.shape, np.inf)
-            start, mean = path[0] if run else piece.y[0], model.units.states.centre[:measured]
+            start = path[0] if run else piece.y[0]
+            mean = model.units.states.centre[:measured]
             known = slice(model.forecast_begins(piece), None)
             errors.append([(piece.y - each)[known] / self.spread for each in (path, start, mean)])
         if not errors:

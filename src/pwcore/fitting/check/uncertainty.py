@@ -5,7 +5,7 @@ import numpy as np
 from pwcore.common.types import Array
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.refine.jackknife import jackknife
-from pwcore.fitting.refine.least_squares import Linearised, eigenpairs, inverse
+from pwcore.fitting.refine.least_squares import eigenpairs, information_of, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import Reading, reread
 from pwcore.model.field.surfaces import height, product
@@ -22,17 +22,13 @@ def widening(fit: Fit) -> float:
     return max(fit.inflation, lack_of_fit(fit)[0])
 
 
-def _information(fit: Fit) -> Array:
-    return Linearised.of(fit, fit.field).reduced()[0]
-
-
 def covariance_of(fit: Fit) -> Array:
     """Of the free parameters.
 
     Where the residuals are not white, each direction gets the larger of two variances. A jackknife
     over blocks sees noise of any colour. The lack of fit sees an error that repeats in every block.
     """
-    covariance = inverse(_information(fit)) * (factor := widening(fit))
+    covariance = inverse(information_of(fit)) * (factor := widening(fit))
     if factor > 1 and len(covariance):
         scale = np.sqrt(covariance.diagonal())
         values, axes = eigenpairs(covariance / np.outer(scale, scale))
@@ -45,7 +41,7 @@ def covariance_of(fit: Fit) -> Array:
 
 def entangled_in(fit: Fit, covariance: Array) -> list[Coefficient]:
     """The coefficients that cannot be told apart from the others."""
-    variances, information = covariance.diagonal(), _information(fit)
+    variances, information = covariance.diagonal(), information_of(fit)
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
     values = np.array([fit.field.values[key] for key in fit.field.free])
     vague = (variances > (_VAGUE * values) ** 2) | (fit.imperfection > _INEXACT)
@@ -90,11 +86,13 @@ def within_brackets(fit: Fit, covariance: Array) -> Array:
     field, problem = fit.field, fit.segments.problem
     points = field.variables(problem.records.t, problem.guess, problem.records.u)
     for number, edge in enumerate(field.edges):
-        label, jumps = edge.conditions[0][0], [reset(number, i) for i in range(problem.measured)]
+        label = edge.conditions[0][0]
+        jumps = [reset(number, i) for i in range(problem.measured)]
         if (key := Weight(guard(label), ())) in field.free and field.arguments.keys() & jumps:
             heights = height(field.guards[label], points)
             nearest = np.argsort(np.abs(heights[1:]))[: 2 * fit.edge_counts[number] + 3]
-            step, at = np.median(np.abs(np.diff(heights)[nearest])), list(field.free).index(key)
+            step = np.median(np.abs(np.diff(heights)[nearest]))
+            at = list(field.free).index(key)
             own = covariance[at]
             covariance = covariance - np.outer(own, own) / (own[at] + step**2)
     return covariance

@@ -7,27 +7,30 @@ import numpy as np
 from pwcore.common.records.record import Record
 from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.trials import Judge, Trial, is_useful
-from pwcore.fitting.prepare.parts import Parts
+from pwcore.fitting.prepare.split import Split
 
 _EXACT_MARGIN = 0.01  # of the spread: what the errors of right coefficients may add to the noise
 
 
 class Verdict(NamedTuple):
+    """A model's quality, and the evidence for it."""
+
     quality: str
     reasons: str  # for a poor model, the caller adds what to try
     held_out: Trial | None = None
     horizon: int | None = None  # in samples
 
 
-def verdict_on(judge: Judge, parts: Parts) -> Verdict:
-    fitted, held_out = judge.through_fitted(parts), judge.through_held_out(parts)
+def verdict_on(judge: Judge, split: Split) -> Verdict:
+    fitted = judge.through_fitted(split)
+    held_out = judge.through_held_out(split)
     if fitted is None:
         return Verdict("poor", "The trajectories are too short to check a free run.", held_out)
 
-    samples, text = horizon_of(judge, parts, fitted, held_out)
+    samples, text = horizon_of(judge, split, fitted, held_out)
     if samples:
-        fitted = judge.through_fitted(parts, samples) or fitted
-        held_out = judge.through_held_out(parts, samples)
+        fitted = judge.through_fitted(split, samples) or fitted
+        held_out = judge.through_held_out(split, samples)
     notes = [text] if text else []
     notes.append(f"Free runs through the fitted data {fitted.text()}.")
     if held_out:
@@ -38,7 +41,7 @@ def verdict_on(judge: Judge, parts: Parts) -> Verdict:
     if not is_useful(fitted, held_out):
         quality, opening = "poor", "Do not use this model."
     else:
-        trials = (fitted, parts.fitted), (held_out, parts.held_out)
+        trials = (fitted, split.fitted), (held_out, split.held_out)
         quality, opening = _of_a_useful_model(judge, trials, samples or judge.length)
     return Verdict(quality, " ".join([opening, *notes]), held_out, samples)
 

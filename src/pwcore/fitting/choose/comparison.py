@@ -19,6 +19,8 @@ _STRONG = 6  # in priced deviance: Kass and Raftery's (1995) bound for strong ev
 
 @dataclass(frozen=True)
 class Comparison:
+    """Chooses among fits: by their likelihood if it can, and else by their forecasts."""
+
     forecasts: Forecasts
 
     def confirms(self, fit: Fit) -> bool:

@@ -97,7 +97,8 @@ class Forecasts:
     def tempered(self, fit: Fit) -> Array:
         """As in the likelihood, one mishap counts only by its logarithm; but a blow-up in full."""
         errors = self.errors(fit) + 1e-300
-        knee, bounded = OUTLIER * np.median(errors), np.minimum(errors, _ASTRAY)
+        knee = OUTLIER * np.median(errors)
+        bounded = np.minimum(errors, _ASTRAY)
         softened = np.minimum(bounded, knee * (1 + np.log(np.maximum(bounded / knee, 1))))
         return softened + errors - bounded
 

@@ -31,8 +31,8 @@ from pwcore.model.field.terms import (
 
 def further_parameters(field: PolynomialField, problem: Problem, limit: int) -> list[Parameter]:
     """The simplest parameters that are not yet free: cubics, their jumps, and one step further."""
-    states, jumps = [*map(state, range(field.dim))], field.switches.keys() - field.kinks
-    signs = [*map(sign, sorted(jumps)), *map(kink, field.kinks)]
+    states, jumps = [*map(state, range(field.dim))], field.steps
+    signs = [*map(sign, jumps), *map(kink, field.kinks)]
     # A period that was found for a switch or a guard is no licence for a forcing.
     waves = [k for k in field.waves if cos(k) in field.used or frequency_of(k) not in field.free]
     others = [*map(driver, range(field.inputs)), *map(cos, waves), *map(gate, field.gates)]

@@ -54,7 +54,7 @@ def _longer_cuts(fit: Fit) -> Iterator[Array]:
     while True:
         duration *= _GROWTH
         pieces, bounds = len(bounds), cut(problem, duration)
-        longest = np.diff(problem.records.t[bounds - [0, 1]]).max()
+        longest = problem.records.durations(bounds).max()
         if len(bounds) != pieces:
             yield bounds
         elif duration > _GROWTH * max(_SHORTEST, longest):

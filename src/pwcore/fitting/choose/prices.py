@@ -100,11 +100,14 @@ def lack_of_fit(fit: Fit) -> tuple[float, int]:
     return max(found, default=(1.0, 0))
 
 
-def price(fit: Fit, thrifty: bool = True) -> float:
+def price(fit: Fit, *, thrifty: bool = True) -> float:
     """The fall in deviance that one more parameter must bring."""
-    (mean, probes), count = lack_of_fit(fit), float(fit.segments.counts.sum(axis=0).max())
+    (mean, probes) = lack_of_fit(fit)
+    count = float(fit.segments.counts.sum(axis=0).max())
     needed = mean * fdtri(1, max(probes, 10), 1 - LEVEL) if probes else 0
-    needed = max(needed, fit.significance) * (1 + thrifty * (THRIFT - 1) * fit.imperfection)
+    needed = max(needed, fit.significance)
+    if thrifty:
+        needed *= 1 + (THRIFT - 1) * fit.imperfection
     return max(fit.significance, min(float(needed), DEAREST * count))
 
 
@@ -123,7 +126,7 @@ def is_near(fit: Fit, other: Fit) -> bool:
     return (loss := -gain_over(fit, other)) < 0 or loss < allowance * price(other)
 
 
-def beats(fit: Fit, other: Fit, margin: float = 0, thrifty: bool = True) -> bool:
+def beats(fit: Fit, other: Fit, *, margin: float = 0, thrifty: bool = True) -> bool:
     """Whether it is the better model of the same samples, at the price of its parameters.
 
     The price is that of the closer model, since the other's lack of fit includes what is in doubt.
@@ -133,4 +136,4 @@ def beats(fit: Fit, other: Fit, margin: float = 0, thrifty: bool = True) -> bool
     at_least = gain > extra * closer.significance
     if at_least != (extra > 0) or not extra:  # a higher price would not change the answer
         return at_least
-    return gain > extra * price(closer, thrifty)
+    return gain > extra * price(closer, thrifty=thrifty)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pwcore.common.types import Array
 from pwcore.fitting.choose.further_terms import further_parameters
-from pwcore.fitting.refine.least_squares import Linearised, inverse
+from pwcore.fitting.refine.least_squares import Linearised, beyond
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.terms import Coefficient
@@ -21,6 +21,8 @@ _KNOWN: "WeakKeyDictionary[Fit, ScoreTest]" = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class ScoreTest:
+    """Rao's test of the parameters that a fit lacks."""
+
     wide: PolynomialField  # the fit's own parameters, then the candidates at zero
     present: int
     information: Array
@@ -37,15 +39,13 @@ class ScoreTest:
     @cached_property
     def probes(self) -> list[tuple[float, int]]:
         """For each equation, the joint gain of the simplest terms that it lacks, and their rank."""
-        own = slice(self.present)
         rows: dict[int, list[tuple[int, int]]] = {}
         for place, key in enumerate(self.wide.free):
             if place >= self.present and isinstance(key, Coefficient):
                 rows.setdefault(key.row, []).append((len(key.term), place))
-        answers = self.information[:, own] @ inverse(self.information[own, own])
-        score = self.score - answers @ self.score[own]
-        left = self.information - answers @ self.information[own]
-        scale, gains = np.sqrt(np.abs(self.information.diagonal()) + 1e-12), []
+        left, score = beyond(slice(self.present), self.information, self.score)
+        scale = np.sqrt(np.abs(self.information.diagonal()) + 1e-12)
+        gains = []
         for lacking in rows.values():
             at = [place for _, place in sorted(lacking)[:_PROBES]]
             values, axes = np.linalg.eigh(left[np.ix_(at, at)] / np.outer(scale[at], scale[at]))

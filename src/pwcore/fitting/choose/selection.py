@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pwcore.fitting.choose.prices import beats, complexity, price, size
-from pwcore.fitting.choose.stepwise import Move, Stepwise
+from pwcore.fitting.choose.stepwise import DROPS, Move, Stepwise
 from pwcore.fitting.propose.waves import has_slow_wave
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
@@ -15,14 +15,13 @@ ROUNDS = 3  # of adding and dropping terms, for each candidate
 TRIAL_ITERATIONS = 8  # a model that needs more to catch up is seldom the better one
 _HEATS, _LAPS = 2, 2  # rounds in which rival fields race, and the iterations in each
 
-DROPS = Move(False, 0, True, False)
 # From the boldest move to the most cautious.
 _MOVES = (
-    Move(True, 8, True, True),
-    Move(False, 8, True, True),
-    Move(False, 1, True, False),
+    Move(additions=8, drops_terms=True, drops_weights=True, bold=True),
+    Move(additions=8, drops_terms=True, drops_weights=True),
+    Move(additions=1, drops_terms=True),
     DROPS,
-    Move(False, 0, False, True),
+    Move(drops_weights=True),
 )
 
 
@@ -55,7 +54,8 @@ def reselected(fit: Fit, moves: Sequence[Move] = _MOVES) -> Iterator[Fit]:
 
 def _may_pay(fit: Fit, field: PolynomialField, gain: float) -> bool:
     """Whether a predicted fall in the squares is half its price, or most of the misfit."""
-    problem, count = fit.segments.problem, float(fit.segments.counts.sum(axis=0).max())
+    problem = fit.segments.problem
+    count = float(fit.segments.counts.sum(axis=0).max())
     extra = complexity(field.free, field, problem) - complexity(fit.field.free, fit.field, problem)
     if extra <= 0 or gain > 0.75 * count * fit.imperfection:
         return True

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import fdtri
 
 from pwcore.fitting.choose.prices import LEVEL
-from pwcore.fitting.choose.selection import DROPS, ROUNDS, improved, refitted
-from pwcore.fitting.choose.stepwise import Stepwise
+from pwcore.fitting.choose.selection import ROUNDS, improved, refitted
+from pwcore.fitting.choose.stepwise import DROPS, Stepwise
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
 from pwcore.fitting.refine.likelihood import Fit

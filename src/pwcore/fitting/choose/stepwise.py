@@ -19,19 +19,24 @@ _WITHIN_ERROR = 0.003  # of the first gain: the quadratic model cannot be truste
 
 
 class Move(NamedTuple):
-    bold: bool  # take all that is significant, which may make the model exact
-    additions: int
-    drops_terms: bool
-    drops_weights: bool
+    """What one round of stepwise selection may do."""
+
+    additions: int = 0
+    drops_terms: bool = False
+    drops_weights: bool = False
+    bold: bool = False  # take all that is significant, which may make the model exact
+
+
+DROPS = Move(drops_terms=True)
 
 
 class Stepwise:
+    """Stepwise regression around a fit, on its score test's information matrix."""
+
     def __init__(self, fit: Fit) -> None:
-        score_test, self.problem, self.present = (
-            ScoreTest.of(fit),
-            fit.segments.problem,
-            {*fit.field.free},
-        )
+        score_test = ScoreTest.of(fit)
+        self.problem = fit.segments.problem
+        self.present = {*fit.field.free}
         self.wide = wide = score_test.wide
         self.information, self.score = score_test.information, score_test.score
         self.index = {key: index for index, key in enumerate(wide.free)}
@@ -66,7 +71,8 @@ class Stepwise:
 
     def _best_addition(self, active: set[Parameter], each: float) -> tuple[float, set[Parameter]]:
         inside, covariance, change = self._solve(active)
-        score, cross = self.score - self.information @ change, self.information[:, inside]
+        score = self.score - self.information @ change
+        cross = self.information[:, inside]
         left = self.information - cross @ covariance @ cross.T
         left += np.diag(1e-11 * self.information.diagonal() + 1e-12)
         groups = [set(self.families[key] - active) for key in self.index if key not in active]
@@ -103,7 +109,7 @@ class Stepwise:
         return loss, field.with_vector(best[[self.index[key] for key in field.free]])
 
     def without_weakest(self) -> PolynomialField:
-        losses = self._losses(self.present, Move(False, 0, True, False))
+        losses = self._losses(self.present, DROPS)
         costs = [(loss / complexity(g, self.wide, self.problem), g) for loss, g in losses]
         return self._field(self.present - min(costs, key=lambda c: c[0], default=(0, set()))[1])
 
@@ -136,7 +142,9 @@ class Stepwise:
 def _quadratic_forms(matrix: Array, vector: Array, groups: list[list[int]]) -> list[float]:
     """``vector[g] @ pinv(matrix[g, g]) @ vector[g]`` for each group g, those of a size at once."""
     scale = np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
-    matrix, vector, forms = matrix / scale / scale[:, None], vector / scale, np.empty(len(groups))
+    matrix = matrix / scale / scale[:, None]
+    vector = vector / scale
+    forms = np.empty(len(groups))
     for length in set(map(len, groups)):
         which = [k for k, group in enumerate(groups) if len(group) == length]
         at = np.array([groups[k] for k in which])

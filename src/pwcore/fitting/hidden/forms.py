@@ -27,6 +27,8 @@ MAX_FOUND = 4  # hidden states, when their number is not given
 
 @dataclass(eq=False)
 class Forms:
+    """Poses the problem with hidden rates or a lag, and keeps an affine fit for each order."""
+
     problem: Problem  # with no hidden states
     frequency: float | None
     freedom: Freedom
@@ -59,17 +61,16 @@ class Forms:
         if self.frequency is not None:
             return self.frequency
         windows = Windows.of(self.problem, np.random.default_rng(0))
-        segments, field = (
-            first_segments(self.problem),
-            affine_start(self.problem, windows, None, []),
-        )
+        segments = first_segments(self.problem)
+        field = affine_start(self.problem, windows, None, [])
         return refine(Fit.of(segments, field, segments.guess)).field.waves[TIME]
 
     def posed(self, count: int) -> Iterator[Problem]:
         """With rates alone, and with a lag in place of one; the likelier first."""
         fit = self.affine(count)
         guarding = [] if fit and self.is_settled(fit) else self.guarding
-        for lag in (*guarding, None) if guarding else (None, *filter(None, [self.driving])):
+        lags = [*guarding, None] if guarding else [None, self.driving] if self.driving else [None]
+        for lag in lags:
             if problem := self.with_rates(count - bool(lag)):
                 yield problem.with_lag(*lag) if lag else problem
 
@@ -95,10 +96,8 @@ class Forms:
         """After so many, rates go only to the columns that a fit does not explain."""
         shares, pairs = fit.misfit / fit.noise**2, self.problem.velocity_of
         columns = np.flatnonzero(shares >= shares.max() / 2).tolist()
-        self.parents, self.wanting = (
-            self.parents[:count],
-            sorted({pairs.get(i, i) for i in columns}),
-        )
+        self.parents = self.parents[:count]
+        self.wanting = sorted({pairs.get(i, i) for i in columns})
 
     def affine(self, count: int) -> Fit | None:
         if (key := tuple(self.chains(count))) not in self.known:

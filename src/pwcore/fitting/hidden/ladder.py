@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from pwcore.common.errors import PwcoreError
+from pwcore.common.wording import counted
 from pwcore.fitting.choose.forecasts import USEFUL
 from pwcore.fitting.choose.prices import size
 from pwcore.fitting.hidden.forms import Forms
@@ -24,6 +25,8 @@ _FEW = 4  # states. With more, a search takes minutes, which a model near the no
 
 @dataclass(eq=False)
 class Ladder:
+    """Selects the model's order, by a search for each number of hidden states in turn."""
+
     forms: Forms
     search: Searcher
     report: Callable[[str], None]
@@ -74,7 +77,7 @@ class Ladder:
 
     def undrifted(self, fit: Fit) -> Result:
         drifts = self.forms.freedom.drifts and not self.forms.problem.rails.bind
-        return self.reread(fit, self.problems[fit], Freedom(False, False, drifts, False))
+        return self.reread(fit, self.problems[fit], Freedom(drifts=drifts))
 
     def exactly(self, count: int) -> Fit:
         if not (fits := self.searched(count)):
@@ -143,8 +146,8 @@ class Ladder:
             ]
             if settled and not (problem.lags and settled[0].field.switches):
                 break
-            lag = ", with a lag" * bool(problem.lags)
-            self.report(f"searching with {count} hidden state{'s' * (count > 1)}{lag}")
+            lag = ", with a lag" if problem.lags else ""
+            self.report(f"searching with {counted(count, 'hidden state')}{lag}")
             fits.append(self.solved(problem))
         return fits
 

@@ -35,6 +35,8 @@ _PARALLEL = np.log(1.5)  # what it costs to give each kind of event a plane of i
 
 
 class Follower(NamedTuple):
+    """A first-order lag, with its series."""
+
     lag: Lag
     guess: Array  # (samples,)
 
@@ -91,6 +93,8 @@ def lag_in_guards(problem: Problem, stays: Stays | None) -> list[Follower]:
 
 @dataclass(frozen=True)
 class _EventTimes:
+    """A regression that tells the events' times from planes, with a lag or without."""
+
     problem: Problem
     events: Handovers
     rows: Array  # (events,): a sample just before each
@@ -111,12 +115,15 @@ class _EventTimes:
             parts = [(known[..., k], np.delete(known, k, axis=2)) for k in range(known.shape[2])]
             costs = (self.fit(*part, own, 0)[0] + c for part in parts for c, own in levels.items())
             return min(costs), np.empty(0)
-        series, seen = lagged(self.problem, lag), np.unique(records.owner[self.rows])
+        series = lagged(self.problem, lag)
+        seen = np.unique(records.owner[self.rows])
         fading = np.exp((records.t[records.bounds[records.owner, 0]] - records.t) / lag.time)
         starts = self.at_events(fading[:, None]) * (records.owner[self.rows, None] == seen)
-        target, design = self.at_events(series[:, None])[..., 0], np.c_[starts, known]
+        target = self.at_events(series[:, None])[..., 0]
+        design = np.c_[starts, known]
         fits = {c: self.fit(target, design, own, len(seen)) for c, own in levels.items()}
-        cost, changes = min(fits, key=lambda c: fits[c][0] + c), np.zeros(len(records.bounds))
+        cost = min(fits, key=lambda c: fits[c][0] + c)
+        changes = np.zeros(len(records.bounds))
         changes[seen] = fits[cost][1][: len(seen)]
         return fits[cost][0] + cost, series - changes[records.owner] * fading
 
@@ -126,7 +133,8 @@ class _EventTimes:
         count, unknowns = design.shape[1:]
         if count < unknowns + _SPARE_EVENTS:
             return np.inf, np.zeros(unknowns)
-        own_error, prior = np.median(self.events.lag), np.eye(unknowns)[:starts]
+        own_error = np.median(self.events.lag)
+        prior = np.eye(unknowns)[:starts]
         weights = np.full(count, 100.0)
         for _ in range(5):
             rows = np.r_[design[0] * weights[:, None], prior]

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from pwcore.common.errors import PwcoreError
-from pwcore.common.types import Array
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
 from pwcore.fitting.choose.lengthening import first_segments, lengthen
 from pwcore.fitting.hidden.forms import Forms
@@ -26,7 +25,8 @@ _SLOW = 0.1  # a growth over a whole forecast that still counts as none, as an i
 def best_linear(forms: Forms, hidden: int | None) -> Fit:
     """With so many hidden states, or for None as many as help. Its inputs' timing is its own."""
     forms = replace(forms, freedom=forms.freedom._replace(terms=False))
-    ladder, fits = Ladder(forms, partial(_stable, frequency=forms.wave), lambda line: None), []
+    ladder = Ladder(forms, partial(_stable, frequency=forms.wave), lambda line: None)
+    fits = []
     for count in range(forms.most + 1) if hidden is None else [hidden]:
         if problem := forms.with_rates(count):
             fits.append(ladder.solved(problem))
@@ -49,22 +49,14 @@ def _stable(problem: Problem, start: PolynomialField | None = None, *, frequency
     return min([mirrored, *filter(_is_stable, [best, long])], key=forecasts.error)
 
 
-def _matrix(field: PolynomialField) -> Array:
-    """(d, d): the slopes of the rates in the states."""
-    rows = range(field.dim)
-    return np.array(
-        [[field.values.get(Coefficient(i, (state(j),)), 0) for j in rows] for i in rows]
-    )
-
-
 def _is_stable(fit: Fit) -> bool:
-    fastest = np.linalg.eigvals(_matrix(fit.field)).real.max()
+    fastest = np.linalg.eigvals(fit.field.matrix).real.max()
     return bool(fastest * HORIZON * fit.segments.problem.timescale < _SLOW)
 
 
 def _mirrored(field: PolynomialField, problem: Problem) -> PolynomialField:
     """With each unstable pole mirrored, as the cheapest stabilising feedback leaves it."""
-    matrix, into = _matrix(field), np.eye(field.dim)[:, problem.rows]
+    matrix, into = field.matrix, np.eye(field.dim)[:, problem.rows]
     weight = np.eye(field.dim) / (HORIZON * problem.timescale) ** (2 * field.dim)
     matrix = matrix - into @ into.T @ solve_continuous_are(matrix, into, weight, into.T @ into)
     keys = {Coefficient(i, (state(j),)): (i, j) for i in problem.rows for j in range(field.dim)}

@@ -41,11 +41,9 @@ def realised(problem: Problem, parents: list[int], frequency: float) -> Fit | No
 def with_guess(fit: Fit) -> Problem:
     """Its problem, with the states that it gives; each hidden rate scaled to unit size."""
     problem = fit.segments.problem
-    guess, sizes, rates = (
-        smoothed(problem, fit.field),
-        np.ones(problem.dim),
-        [*problem.links.values()],
-    )
+    guess = smoothed(problem, fit.field)
+    sizes = np.ones(problem.dim)
+    rates = [*problem.links.values()]
     sizes[rates] = np.sqrt(np.mean(guess[:, rates] ** 2, axis=0)) + 1e-9
     states = replace(problem.units.states, spread=problem.units.states.spread * sizes)
     problem = replace(problem, guess=guess / sizes, units=replace(problem.units, states=states))
@@ -68,7 +66,8 @@ def neediest(problem: Problem, rows: list[int], parents: list[int]) -> int:
 
 def _local_misfits(problem: Problem, cells: Array, row: int, order: int) -> Array:
     """Logarithms (windows,) of what an affine equation of an order leaves; 0 at the noise."""
-    series, columns = np.concatenate([cells, 1 + 0 * cells[..., :1]], axis=2), []
+    series = np.concatenate([cells, 1 + 0 * cells[..., :1]], axis=2)
+    columns = []
     for _ in range(order):
         series = (series.cumsum(axis=1) - series / 2) / _CELLS
         columns.append(series[..., [row, -1]])
@@ -105,11 +104,12 @@ def _start(
 ) -> tuple[Problem, PolynomialField] | None:
     """The longer problem and its first field; None if the trajectories are too short for it."""
     bounds, base, inputs = problem.records.bounds, problem.dim, problem.records.u.shape[1]
-    longest = np.diff(problem.records.t[bounds - [0, 1]]).max()
+    longest = problem.records.durations(bounds).max()
     if duration > max(longest / 2, _LENGTHS[0] * problem.timescale):
         return None
     duration, depths = min(duration, longest / 2), Counter(parents)
-    cells, order = _cells(problem, duration, frequency), 1 + max(depths.values(), default=0)
+    cells = _cells(problem, duration, frequency)
+    order = 1 + max(depths.values(), default=0)
     bump = Polynomial([1, 0, -1]) ** (order + 2)
     weights = [bump.deriv(k)(_CENTRES) * (-2 / duration) ** k for k in range(order + 1)]
     means = np.einsum("kc,wcs->ksw", weights, cells) / bump(_CENTRES).sum()
@@ -133,8 +133,9 @@ def _start(
     gains = gains.reshape(longer.dim, order, inputs)
     direct = sum(np.linalg.matrix_power(matrix, k) @ gains[:, k] for k in range(order))
     terms = [*monomials(longer.dim, 1), *((driver(i),) for i in range(inputs))]
-    terms += [*[(cos(TIME),), (sin(TIME),)] * bool(frequency), ()]
-    field, table = bare_field(longer, frequency), np.c_[matrix, direct, rest]
+    terms += [(cos(TIME),), (sin(TIME),), ()] if frequency else [()]
+    field = bare_field(longer, frequency)
+    table = np.c_[matrix, direct, rest]
     values: dict[Parameter, float] = {
         Coefficient(row, term): table[row, k]
         for row in longer.open_rows

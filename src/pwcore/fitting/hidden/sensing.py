@@ -22,7 +22,8 @@ def saturating(problem: Problem) -> tuple[Problem, bool] | None:
 
     It is if a noisy column has no noise there. Otherwise the state itself may rest there.
     """
-    levels, margins = np.full((2, problem.measured), np.inf), np.zeros((2, problem.measured))
+    levels = np.full((2, problem.measured), np.inf)
+    margins = np.zeros((2, problem.measured))
     for column, (y, noise) in enumerate(zip(problem.records.y.T, problem.noise, strict=True)):
         for end, way in enumerate((-1, 1)):
             levels[end, column], margins[end, column] = _pile(way * y[np.isfinite(y)], noise)
@@ -47,10 +48,8 @@ def saturating(problem: Problem) -> tuple[Problem, bool] | None:
 
 def _pile(y: Array, noise: float) -> tuple[float, float]:
     """The level at which the largest values pile up, or infinity; and their scatter about it."""
-    least, (values, counts) = (
-        max(_LEAST_SHARE * len(y), _LEAST_COUNT),
-        np.unique(y, return_counts=True),
-    )
+    least = max(_LEAST_SHARE * len(y), _LEAST_COUNT)
+    (values, counts) = np.unique(y, return_counts=True)
     if counts[-1] > max(least, _PILED * counts[-2]):
         return values[-1], 0.0
     band = _BAND * noise
@@ -73,9 +72,11 @@ def rectifying(problem: Problem) -> Iterator[Problem]:
     if not folded.any():
         return
     rails = Rails.none(problem.measured)._replace(fold=np.where(folded, zeros, -np.inf))
-    problem, signs = _with_rails(problem, rails, rails), np.ones(records.y.shape)
+    problem = _with_rails(problem, rails, rails)
+    signs = np.ones(records.y.shape)
     for column in np.flatnonzero(folded).tolist():
-        size, reach = problem.guess[:, column] - zeros[column], max(int(problem.timescale / 2), 3)
+        size = problem.guess[:, column] - zeros[column]
+        reach = max(int(problem.timescale / 2), 3)
         nearest = max(_NEAR_ZERO, 1 / problem.timescale)
         for dip in find_peaks(-size, -nearest, prominence=_BAND * problem.noise[column])[0]:
             first, stop = records.bounds[records.owner[dip]]
@@ -88,10 +89,8 @@ def rectifying(problem: Problem) -> Iterator[Problem]:
             turns = [stop, dip, dip + 1]
             options = np.transpose([np.where(near < turn, y, -y) for turn in turns])
             basis = np.linalg.qr(np.vander((near - dip) / reach, 4))[0]
-            signs[
-                turns[((options - basis @ (basis.T @ options)) ** 2).sum(axis=0).argmin()] : stop,
-                column,
-            ] *= -1
+            roughness = ((options - basis @ (basis.T @ options)) ** 2).sum(axis=0)
+            signs[turns[roughness.argmin()] : stop, column] *= -1
     if (signs < 0).any():
         yield from (unfolded(problem, zeros + signs), problem)
 
@@ -100,16 +99,9 @@ def unfolded(problem: Problem, x: Array) -> Problem:
     """With each sample put on the side of its fold, or as far beyond its limit, as states x are."""
     records, measured = problem.records, problem.measured
     y = problem.rails.nearest(records.y, np.nan_to_num(x[:, :measured]))
-    guess = problem.guess.copy()
-    noise = problem.noise * (2 * problem.memory - 1) ** 0.5
-    guess[:, :measured] = smoothing.smooth(records.t, records.owner, y, noise)
-    slopes, spread = smoothing.slopes(records.t, records.owner, guess), problem.units.states.spread
-    for position, velocity in problem.velocity_of.items():
-        if velocity >= measured:
-            gain = spread[velocity] * problem.units.time.spread / spread[position]
-            guess[:, velocity] = slopes[:, position] / gain
-    timescale = smoothing.timescale(records, guess)
-    return replace(problem, records=replace(records, y=y), guess=guess, timescale=timescale)
+    problem = replace(problem, records=replace(records, y=y))
+    guess = problem.smoothed_within(records.owner)
+    return replace(problem, guess=guess, timescale=smoothing.timescale(records, guess))
 
 
 def _with_rails(problem: Problem, rails: Rails, shown: Rails) -> Problem:

@@ -10,7 +10,6 @@ from scipy.linalg import solveh_banded
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.terms import Coefficient, state
 
 _PUSHES = 10.0 ** np.arange(-2.5, 1.6, 0.5)  # that are tried, in spreads for each timescale
 _KNOWN = 1e4  # the weight of an equation that is known, beside one that is not
@@ -34,20 +33,19 @@ class _Equations:
         records, dim = problem.records, problem.dim
         t, y = records.t[part], records.y[part]
         self.seen = np.isfinite(y) & ~problem.rails.saturated(y)
-        self.noise = np.maximum(problem.noise * (2 * problem.memory - 1) ** 0.5, _FINEST)
+        self.noise = np.maximum(problem.white_noise, _FINEST)
         self.y = np.where(self.seen, y, 0)
 
-        keys = [[Coefficient(i, (state(j),)) for j in range(dim)] for i in range(dim)]
-        matrix = np.array([[field.values.get(key, 0.0) for key in row] for row in keys])
         forces = field.evaluate(field.variables(t, np.zeros((len(t), dim)), records.u[part]))
         inside = np.diff(records.owner[part]) == 0
         steps = np.where(inside, np.diff(t), 1)[:, None, None]
         known = np.where(np.isin(range(dim), problem.rows), 1, _KNOWN)[:, None]
         root = np.sqrt(inside[:, None, None] * steps * known * problem.timescale)
-        ahead, behind = (root * (np.eye(dim) / steps + way * matrix / 2) for way in (-1, 1))
+        ahead, behind = (root * (np.eye(dim) / steps + way * field.matrix / 2) for way in (-1, 1))
         drive = root * (forces[1:] + forces[:-1])[..., None] / 2
 
-        blocks, self.pull = np.zeros((len(t), 3 * dim, dim)), np.zeros((len(t), dim, 1))
+        blocks = np.zeros((len(t), 3 * dim, dim))
+        self.pull = np.zeros((len(t), dim, 1))
         blocks[1:, :dim] += ahead.mT @ ahead
         blocks[:-1, :dim] += behind.mT @ behind
         blocks[:-1, dim : 2 * dim] = -ahead.mT @ behind
@@ -59,7 +57,8 @@ class _Equations:
     def solve(self, push: float, targets: Array) -> Array:
         """States (samples, d, k) for data (samples, measured, k); only the first are driven."""
         measured, weights = len(self.noise), self.seen / self.noise**2
-        bands, pull = self.bands / push**2, self.pull / push**2 * np.eye(1, targets.shape[2])
+        bands = self.bands / push**2
+        pull = self.pull / push**2 * np.eye(1, targets.shape[2])
         bands[0] *= 1 + 1e-12
         bands[0].reshape(pull.shape[:2])[:, :measured] += weights
         bands[0] += 1e-6

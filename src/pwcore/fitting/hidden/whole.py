@@ -20,7 +20,8 @@ def with_hidden(plain: Ladder, count: int | None) -> Result:
     if count == 0:
         return plain.reread(plain.search(problem), problem, plain.forms.freedom)
     clipped, is_sure = saturating(problem) or (None, False)
-    bare, results = None if count or is_sure else plain.solved(problem), {}
+    bare = None if count or is_sure else plain.solved(problem)
+    results = {}
     if bare and plain.needs_none(bare):
         return plain.undrifted(bare)
     for forms in _readings(plain.forms, clipped, is_sure):

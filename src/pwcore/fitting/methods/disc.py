@@ -143,10 +143,8 @@ def identify(
 
     # Time counts in timescales, and velocities in the unit that makes q' = p.
     old = problem.units
-    time, spread = (
-        Scale(old.time.centre, old.time.spread * problem.timescale),
-        old.states.spread.copy(),
-    )
+    time = Scale(old.time.centre, old.time.spread * problem.timescale)
+    spread = old.states.spread.copy()
     spread[list(pairs.values())] = spread[list(pairs)] / time.spread
     units = Units(time, Scale(old.states.centre, spread), old.inputs)
     step = max(1 / problem.timescale, 1 / _STEPS_PER_TIMESCALE)
@@ -205,7 +203,7 @@ def _pieces(
     values = np.c_[units.states.inward(problem.units.states.outward(states)), records.u]
 
     # A clock that never runs back, so that one interpolation serves all the trajectories.
-    clock = np.append(0, np.cumsum(np.where(np.diff(records.owner) == 0, np.diff(t), step)))
+    clock = np.append(0, np.cumsum(np.where(records.inside, np.diff(t), step)))
     halves = clock[firsts, None] + step / 2 * np.arange(2 * steps + 1)
     sampled = np.stack([np.interp(halves, clock, column) for column in values.T], axis=-1)
     x, inputs = np.split(sampled, [problem.dim], axis=-1)

@@ -12,7 +12,7 @@ from pwcore.fitting.check.breaks import breaks
 from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.memory import lacks_a_state
 from pwcore.fitting.check.uncertainty import covariance_of, entangled_in, within_brackets
-from pwcore.fitting.choose.progress import skeleton
+from pwcore.fitting.choose.skeleton import skeleton
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.hidden.ladder import Ladder
 from pwcore.fitting.hidden.linear import best_linear
@@ -96,8 +96,11 @@ def identify_linear(
 
 
 def _forms(problem: Problem, frequency: float | None) -> Forms:
-    sensors, forcing = problem.sensors, frequency and frequency * float(problem.units.time.spread)
-    freedom = Freedom(*sensors.to_find, Repair.DRIFT not in sensors.skipped, sensors.seeks_direct)
+    sensors = problem.sensors
+    forcing = frequency and frequency * float(problem.units.time.spread)
+    freedom = Freedom(
+        *sensors.to_find, drifts=Repair.DRIFT not in sensors.skipped, shares=sensors.seeks_direct
+    )
     return Forms(with_plain_shapes(problem, freedom, forcing), forcing, freedom)
 
 
@@ -105,7 +108,8 @@ def _model(fit: Fit, names: Names, forms: Forms, hidden: int | None) -> Polynomi
     fit = with_direct_shares(fit, seeks_more=False)
     names = with_unmeasured(names, fit.segments.problem)
     problem = (fit := _traced(fit, names.hidden)).segments.problem
-    covariance, readings = covariance_of(fit), Readings.of(fit, names, forms.freedom)
+    covariance = covariance_of(fit)
+    readings = Readings.of(fit, names, forms.freedom)
     entangled = entangled_in(fit, covariance)
     covariance = within_brackets(fit, covariance) + readings.covariance
     caveats = Caveats.of(fit, covariance, entangled, names)

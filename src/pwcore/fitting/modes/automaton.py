@@ -27,7 +27,7 @@ from pwcore.model.field.surfaces import (
     plane,
     row_of,
 )
-from pwcore.model.field.terms import CLOCK, TIME, Edge, Weight, guard, reset, state
+from pwcore.model.field.terms import CLOCK, TIME, Edge, Term, Weight, guard, reset, state
 
 _ROUNDS = 3  # of clustering the pieces, and dividing the record again
 _MOSTLY = 0.7  # of the events, which guards must explain; and of a mode, to be at rest on a stop
@@ -38,6 +38,8 @@ _NEAR = 0.02  # of the states' spread, beyond the noise
 
 
 class Sketch(NamedTuple):
+    """A first guess at an automaton."""
+
     problem: Problem  # with each sample's mode
     field: PolynomialField
 
@@ -123,7 +125,7 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
         bouncing = [rule.source for rule, _ in _impacts(guards)]
         others = np.setdiff1d(stays.pieces.labels, min(bouncing)) if bouncing else np.empty(0)
         resting = _resting(stays, guards)
-        for modes in [others, resting][: 1 + (len(resting) < len(others))]:
+        for modes in [others, resting] if len(resting) < len(others) else [others]:
             if len(modes) and (rest := _without(stays, modes)):
                 yield from sketches(rest, on_ticks)
         if len(resting):
@@ -134,7 +136,9 @@ def sketches(stays: Stays, on_ticks: bool) -> Iterator[Sketch]:
 
 def slides(stays: Stays) -> Iterator[Surface]:
     """The surfaces, curved or on inputs, in each of which the whole of some mode lies."""
-    field, records, noise = stays.fit.field, stays.pieces.problem.records, stays.pieces.noise.max()
+    field = stays.fit.field
+    records = stays.pieces.problem.records
+    noise = stays.pieces.noise.max()
     modes = np.repeat(stays.modes, np.diff(stays.cores)[:, 0])
     for mode, axes in product(np.unique(modes), wider_axes(field)):
         at = stays.samples[modes == mode]
@@ -194,7 +198,8 @@ def _problem(stays: Stays, guards: Guards, on_ticks: bool) -> Problem:
     Such are those next to their state's jump, given the least error in time, and those beyond a
     stop, as where a camera sees a ball roll away.
     """
-    problem, cloud = replace(labelled(stays.pieces), guess=stays.x), guards.cloud
+    problem = replace(labelled(stays.pieces), guess=stays.x)
+    cloud = guards.cloud
     records, y = problem.records, problem.records.y.copy()
     if not on_ticks:
         columns = np.flatnonzero(cloud.events.jumps[:, : problem.measured].any(axis=0))
@@ -203,9 +208,8 @@ def _problem(stays: Stays, guards: Guards, on_ticks: bool) -> Problem:
         points = stays.fit.field.variables(records.t, stays.x, records.u)
         for rule, _ in _impacts(guards):
             depths = rule.way * distance(cloud.surface(guards.surfaces[rule.surface]), points)
-            y[(depths > _NEAR + 3 * stays.pieces.noise.max()) & (problem.modes == rule.source)] = (
-                np.nan
-            )
+            is_beyond = depths > _NEAR + 3 * stays.pieces.noise.max()
+            y[is_beyond & (problem.modes == rule.source)] = np.nan
     return replace(problem, records=replace(records, y=y))
 
 
@@ -232,8 +236,9 @@ def _field(stays: Stays, guards: Guards, on_ticks: bool) -> PolynomialField:
         events = cloud.events
         seen = events.part((events.source == rule.source) & (events.target == rule.target))
         field = field.setting(dict(_resets(seen, number, stays.pieces.problem)))
-        for row in np.flatnonzero(seen.jumps.any(axis=0)).tolist() * (not on_ticks):
-            field = _to_a_level(field, number, row, labels[rule.surface])
+        if not on_ticks:
+            for row in np.flatnonzero(seen.jumps.any(axis=0)).tolist():
+                field = _to_a_level(field, number, row, labels[rule.surface])
     return replace(field, edges=tuple(edges), period=float(on_ticks))
 
 
@@ -253,7 +258,8 @@ def _resets(events: Handovers, edge: int, problem: Problem) -> Iterator[tuple[We
     for row in np.flatnonzero(events.jumps.any(axis=0)).tolist():
         before, errors = events.before[:, row], events.errors[:, row]
         varies = np.std(before) > 3 * np.median(errors) and len(before) > 2
-        terms, weights = [(), (state(row),)][: 1 + varies], 1 / errors
+        terms: list[Term] = [(), (state(row),)] if varies else [()]
+        weights = 1 / errors
         if row in problem.velocity_of.values():  # a bounce keeps a share of the speed
             terms = [(state(row),)]
         design = np.transpose([before ** len(term) for term in terms])

@@ -29,6 +29,8 @@ _IN_PHASE = 0.9  # the length of the mean of events' phases on the unit circle
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
+    """The points at which events happen, and points within the stays, in the terms of guards."""
+
     terms: list[Term]  # the constant comes first
     events: Handovers
     values: Array  # (events, terms)
@@ -48,11 +50,11 @@ class Cloud:
             events, records.owner[stays.cores[events.stay, 0]]
         )
         terms = monomials(field.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
-        terms += [
-            (CLOCK,),
-            *monomials(field.dim, 2) * (field.dim <= _MAX_CURVED),
-            *WAVE * bool(frequency),
-        ]
+        terms.append((CLOCK,))
+        if field.dim <= _MAX_CURVED:
+            terms += monomials(field.dim, 2)
+        if frequency:
+            terms += WAVE
         clocked = PolynomialField(field.dim, field.inputs, {}, {}).with_wave(TIME, frequency)
 
         def table(t: Array, x: Array, u: Array | None = None) -> Array:
@@ -66,7 +68,8 @@ class Cloud:
         speeds = table(t + 0.5, x + rates / 2) - table(t - 0.5, x - rates / 2)
         shifts = [table(t, x + events.errors * axis) - values for axis in np.eye(field.dim)]
         within = [np.unique(np.linspace(a, b - 1, _POINTS).astype(int)) for a, b in stays.cores]
-        stay, at = np.repeat(np.arange(len(within)), list(map(len, within))), np.concatenate(within)
+        stay = np.repeat(np.arange(len(within)), list(map(len, within)))
+        at = np.concatenate(within)
         inside = table(records.t[at], stays.x[at], records.u[at])
         length = float(np.mean(np.diff(stays.cores)))
         return cls(
@@ -87,7 +90,8 @@ class Cloud:
         self, weights: Array, which: Array | slice = slice(None)
     ) -> tuple[Array, Array, Array]:
         """For surfaces (n, terms) and events: the gain, the speed, and the height's error."""
-        speeds, lag = weights @ self.speeds[which].T, np.hypot(self.events.lag[which], _JITTER)
+        speeds = weights @ self.speeds[which].T
+        lag = np.hypot(self.events.lag[which], _JITTER)
         errors = np.sqrt(
             (speeds * lag) ** 2 + ((self.shifts[which] @ weights.T) ** 2).sum(axis=1).T
         )
@@ -106,8 +110,10 @@ class Cloud:
 
     def through(self, weights: Array, which: Array) -> Array:
         """The surface in the same terms that passes nearest to some events."""
-        errors, own = self.judged(weights[None], which)[2][0], 1 + np.flatnonzero(weights[1:])
-        values, share = self.values[which][:, own], errors**-2 / (errors**-2).sum()
+        errors = self.judged(weights[None], which)[2][0]
+        own = 1 + np.flatnonzero(weights[1:])
+        values = self.values[which][:, own]
+        share = errors**-2 / (errors**-2).sum()
         centred = (values - share @ values) * share[:, None] ** 0.5
         better = np.zeros(len(weights))
         better[own] = np.linalg.eigh(centred.T @ centred)[1][:, 0]
@@ -116,7 +122,9 @@ class Cloud:
 
     def candidates(self) -> Array:
         """Surfaces (n, terms) for the events of each pair of modes, and at each mode's borders."""
-        source, target, rng = self.events.source, self.events.target, np.random.default_rng(0)
+        source = self.events.source
+        target = self.events.target
+        rng = np.random.default_rng(0)
         pools = [
             (source == a) & (target == b) for a, b in sorted(set(zip(source, target, strict=True)))
         ]
@@ -138,12 +146,16 @@ class Cloud:
         linear: list[Term] = [term for term in self.terms if len(term) == 1 and term not in WAVE]
         sets = [[term] for term in linear]
         linear.remove((CLOCK,))
-        sets += [list(pair) for pair in combinations(linear, 2)] + [linear] * (len(linear) > 2)
+        sets += [list(pair) for pair in combinations(linear, 2)]
+        if len(linear) > 2:
+            sets.append(linear)
         curved = [term for term in linear if term + term in index]
         sets += [[a, a + a] for a in curved]
         for a, b in combinations(curved, 2):
             sets += [[a, b, a + a, b + b], [a, b, a + a, b + b, times(a, *b)]]
-        yield from ([index[term] for term in each] for each in sets + [WAVE] * bool(self.frequency))
+        if self.frequency:
+            sets.append(WAVE)
+        yield from ([index[term] for term in each] for each in sets)
 
     def _consensus(self, own: list[int], pool: Array, rng: np.random.Generator) -> Array:
         draws = pool[rng.random((_DRAWS, len(pool))).argsort(axis=1)[:, : len(own)]]

@@ -40,7 +40,8 @@ def cluster(pieces: Pieces) -> Array:
 
 def first_field(pieces: Pieces, trust: float = _TRUST) -> PolynomialField:
     """A sparse field for labelled pieces. Modes share an equation where they can."""
-    terms, modes = _bases(pieces.bare)[-1], min(pieces.labels.max() + 1, MAX_MODES)
+    terms = _bases(pieces.bare)[-1]
+    modes = min(pieces.labels.max() + 1, MAX_MODES)
     clusters = _Clusters(pieces, terms, trust)
     free: dict[Parameter, float] = {}
     totals = np.array([clusters.grams[pieces.labels == mode].sum(axis=0) for mode in range(modes)])
@@ -64,7 +65,7 @@ def first_field(pieces: Pieces, trust: float = _TRUST) -> PolynomialField:
 
 def _bases(bare: PolynomialField) -> list[list[Term]]:
     others = [(driver(i),) for i in range(bare.inputs)]
-    others += [(cos(TIME),), (sin(TIME),)] * (TIME in bare.waves)
+    others += [(cos(TIME),), (sin(TIME),)] if TIME in bare.waves else []
     others += [(formula(k),) for k in range(len(bare.known.formulas))]
     bases = [monomials(bare.dim, *range(degree + 1)) + others for degree in (1, 2, 3)]
     return [terms for terms in bases if len(terms) <= _MOST_TERMS or terms is bases[0]]
@@ -80,11 +81,13 @@ class _Clusters:
         # What is left of a piece's column is mostly noise, which is the same for every mode.
         noise = np.maximum(pieces.sizes[:, None] - pieces.orders, 0)
         weights = 1 / (1 + np.maximum(grams[..., -1, -1] - noise, 0) / trust)
-        self.grams, self.noise = grams * weights[..., None, None], (noise * weights).sum(axis=1)
+        self.grams = grams * weights[..., None, None]
+        self.noise = (noise * weights).sum(axis=1)
 
     def best(self) -> tuple[float, Array]:
         """The cost of the best labels found, and those (pieces,)."""
-        labels, misfits = np.full(len(self.grams), -1), self.grams[..., -1, -1].sum(axis=1)
+        labels = np.full(len(self.grams), -1)
+        misfits = self.grams[..., -1, -1].sum(axis=1)
         for _ in range(_ROUNDS):
             excess = (misfits - self.noise) / np.sqrt(1 + self.noise / 50)
             strays = np.flatnonzero((excess > 4 * _TERM) | (labels < 0))
@@ -157,7 +160,8 @@ def _sparse(gram: Array, keys: list[Coefficient], pieces: Pieces) -> dict[int, f
 
     def descended(active: Array, banned: int | None = None) -> tuple[float, Array]:
         cost, values = solved(active)
-        covariance, cross = np.linalg.inv(matrix[active][:, active]), matrix[:, active]
+        covariance = np.linalg.inv(matrix[active][:, active])
+        cross = matrix[:, active]
         left = (matrix.diagonal() - ((cross @ covariance) * cross).sum(axis=1)).clip(1)
         gains = (pull - cross @ values) ** 2 / left - _TERM * (needs & ~active).sum(axis=1)
         gains[active] = _TERM - values**2 / covariance.diagonal()

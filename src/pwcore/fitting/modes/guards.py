@@ -31,6 +31,8 @@ class Rule:
 
 @dataclass
 class Guards:
+    """A set of guard surfaces, and the edges that use them."""
+
     cloud: Cloud
     surfaces: dict[int, Array]
     rules: list[Rule]
@@ -44,7 +46,7 @@ class Guards:
 
 
 def find_guards(cloud: Cloud, weights: Array) -> Guards:
-    """Greedily, among candidate surfaces (n, terms)."""
+    """By greedy set cover, among candidate surfaces (n, terms)."""
     source, unit = cloud.events.source, float(np.median(cloud.worths))
     gains, speeds, errors = cloud.judged(weights)
     further = np.count_nonzero(weights[:, 1:], axis=1) - 1
@@ -80,12 +82,10 @@ def find_guards(cloud: Cloud, weights: Array) -> Guards:
 
     def cover(by_share: bool) -> tuple[float, Guards]:
         """Take next the surface that gains most: in all, or for each event that it explains."""
-        found, left, due, score = (
-            Guards(cloud, {}, []),
-            np.ones(len(source), bool),
-            prices.copy(),
-            0.0,
-        )
+        found = Guards(cloud, {}, [])
+        left = np.ones(len(source), bool)
+        due = prices.copy()
+        score = 0.0
         while True:
             sums = (belongs * (gains * left)).sum(axis=2) - _USE * unit
             stakes = (belongs * (cloud.worths * left)).sum(axis=2) if by_share else 0 * sums
@@ -114,7 +114,9 @@ def find_guards(cloud: Cloud, weights: Array) -> Guards:
                 found.rules.append(Rule(exits[e][0], k, exits[e][1], own, cost_of(k, e)[1]))
                 left[own] = False
             own = np.concatenate([rule.events for rule in found.rules if rule.surface == k])
-            found.surfaces[k], due[k], score = cloud.through(weights[k], own), 0, score + total
+            found.surfaces[k] = cloud.through(weights[k], own)
+            due[k] = 0
+            score = score + total
 
     return _aimed(max(map(cover, (True, False)), key=lambda pair: pair[0])[1])
 
@@ -167,7 +169,8 @@ def _between(cloud: Cloud, positive: Array, negative: Array) -> Array | None:
     ]
     for normals in (axes, *([np.concatenate(pairs)] if pairs else [])):
         normals = np.concatenate([normals, -normals])
-        low, high = (negative @ normals.T).max(axis=0), (positive @ normals.T).min(axis=0)
+        low = (negative @ normals.T).max(axis=0)
+        high = (positive @ normals.T).min(axis=0)
         if (high - low)[best := (high - low).argmax()] > 3 * np.median(cloud.events.errors):
             return normals[best] - (low + high)[best] / 2 * np.eye(len(cloud.terms))[0]
     return None

@@ -20,6 +20,8 @@ _JUMPS = 30.0  # likewise, the gap below which a mode simply goes on
 
 @dataclass(frozen=True)
 class Handovers:
+    """The events at which one stay ends and the next begins."""
+
     stay: Array  # (events,): the one that ends
     source: Array  # (events,)
     target: Array  # (events,)
@@ -39,7 +41,8 @@ class Handovers:
         stay = np.flatnonzero((np.diff(stays.kept) == 1) & (owner[borders] == owner[borders - 1]))
         borders, source, target = borders[stay], modes[stay], modes[stay + 1]
         errors = np.hypot(stays.errors[stay], stays.errors[stay + 1])
-        last, middle = pieces.t[borders - 1], (pieces.t[borders - 1] + pieces.t[borders]) / 2
+        last = pieces.t[borders - 1]
+        middle = (pieces.t[borders - 1] + pieces.t[borders]) / 2
         scales = np.hypot(errors, _FLOW_ERROR)
 
         def meeting(t: Array) -> tuple[Array, Array]:
@@ -59,13 +62,14 @@ class Handovers:
             weight = (rates**2).sum(axis=1)
             best = t - np.nan_to_num((gaps * rates).sum(axis=1) / weight).clip(-1e9, 1e9)
             if on_ticks:
+                # In doubt the earlier: a sample precedes its reset.
                 ticks = np.clip(borders + np.round(best - last - 1e-3) - 1, 0, len(owner) - 1)
-                best = pieces.t[
-                    ticks.astype(int)
-                ]  # in doubt the earlier: a sample precedes its reset
+                best = pieces.t[ticks.astype(int)]
             return best, weight**-0.5, ((gaps + rates * (best - t)[:, None]) ** 2).sum(axis=1)
 
-        t, jumps, dim = middle, np.zeros(errors.shape, dtype=bool), errors.shape[1]
+        t = middle
+        jumps = np.zeros(errors.shape, dtype=bool)
+        dim = errors.shape[1]
         for _ in range(3):
             linear, jumps = (t, *meeting(t)), jumps & False
             real = (source != target) | (timed(*linear, jumps)[2] > _JUMPS + dim)
@@ -90,7 +94,8 @@ class Handovers:
     @property
     def favour_ticks(self) -> bool:
         """Whether the times are far more likely if every event falls on a sample."""
-        lags, away = self.lag.clip(0.02), (self.phase % 1)[:, None] + np.arange(-3, 4)
+        lags = self.lag.clip(0.02)
+        away = (self.phase % 1)[:, None] + np.arange(-3, 4)
         density = np.exp(-((away / lags[:, None]) ** 2) / 2).sum(axis=1) / (2.5066 * lags)
         return bool(np.log(0.1 + 0.9 * density[lags < 1]).sum() > _CLEAR)
 
@@ -109,7 +114,8 @@ def inputs_at(stays: Stays, stay: Array, t: Array) -> Array:
 
 def flow(stays: Stays, stay: Array, t: Array, forward: bool) -> tuple[Array, Array]:
     """The states and their rates (events, d) at times just after some stays' cores, or before."""
-    field, sample = stays.fit.field, stays.cores[stay, 1] - 1 if forward else stays.cores[stay, 0]
+    field = stays.fit.field
+    sample = stays.cores[stay, 1] - 1 if forward else stays.cores[stay, 0]
 
     def rate(now: Array, x: Array) -> Array:
         variables = field.variables(

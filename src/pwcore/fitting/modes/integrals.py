@@ -28,6 +28,8 @@ _FINEST = 5e-4  # of a state's spread: the trapezoidal rule's own error hides an
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
+    """A segmentation of the records in time, with a mode for each piece."""
+
     problem: Problem
     bare: PolynomialField  # what is known beforehand
     firsts: Array  # (pieces,): the first sample of each
@@ -98,7 +100,7 @@ class Pieces:
     def integral(self, rates: Array, restart: bool = False) -> Array:
         """Of columns (samples, k). To `restart` in each piece keeps the numbers small."""
         rates = rates - rates[self.firsts][self.owner] if restart else rates
-        steps = (np.diff(self.t) * (np.diff(self.problem.records.owner) == 0))[:, None]
+        steps = (np.diff(self.t) * self.problem.records.inside)[:, None]
         # An input that is held acts from its own sample on.
         late = 0.0 if held(self.problem.timings).any() else 0.5
         parts = steps * ((1 - late) * rates[:-1] + late * rates[1:])
@@ -137,10 +139,8 @@ class Pieces:
     @cached_property
     def chains(self) -> list[list[int]]:
         """Each column, followed by its rates."""
-        rates, chains = (
-            self.problem.velocity_of | self.problem.links,
-            [[i] for i in self.columns.tolist()],
-        )
+        rates = self.problem.velocity_of | self.problem.links
+        chains = [[i] for i in self.columns.tolist()]
         for chain in chains:
             while chain[-1] in rates:
                 chain.append(rates[chain[-1]])
@@ -159,16 +159,13 @@ class Pieces:
     @cached_property
     def noise(self) -> Array:
         """(columns,), as white noise that would hide as much."""
-        return np.maximum(self.problem.noise * (2 * self.problem.memory - 1) ** 0.5, _FINEST)[
-            self.columns
-        ]
+        return np.maximum(self.problem.white_noise, _FINEST)[self.columns]
 
     @cached_property
     def x(self) -> Array:
         """States (samples, d), smoothed within each piece."""
         problem, x = self.problem, self.problem.guess.copy()
-        noise = problem.noise * (2 * problem.memory - 1) ** 0.5
-        x[:, : problem.measured] = smoothing.smooth(self.t, self.owner, self.y, noise)
+        x[:, : problem.measured] = smoothing.smooth(self.t, self.owner, self.y, problem.white_noise)
         unseen = self.orders == 2  # slopes of slopes would be worse than the guess
         x[:, self.rows[unseen]] = self.slopes(x[:, self.columns[unseen]]) / self.gains[unseen]
         return x

@@ -24,8 +24,11 @@ def divide(t: Array, bounds: Array, residuals: Array, degrees: Array) -> tuple[A
     """
     freedom = float((degrees + 1).sum())
     price = freedom + 2 * (freedom * _RARITY) ** 0.5 + 2 * _RARITY
-    size, (count, accounts, columns) = int(degrees.max()) + 1, residuals.shape
-    origins, labels, firsts = np.zeros(count, np.int64), np.zeros(count, np.int64), []
+    size = int(degrees.max()) + 1
+    (count, accounts, columns) = residuals.shape
+    origins = np.zeros(count, np.int64)
+    labels = np.zeros(count, np.int64)
+    firsts = []
     t, residuals = (np.require(each, float, ["C", "W"]) for each in (t, residuals))
     scratch = (
         np.zeros((_OPEN, size, size + accounts * columns)),
@@ -100,7 +103,8 @@ def _sweep(
                     c, s = factors[slot, j, j] / length, row[j] / length
                     for k in range(j, len(row)):
                         kept = factors[slot, j, k]
-                        factors[slot, j, k], row[k] = c * kept + s * row[k], c * row[k] - s * kept
+                        factors[slot, j, k] = c * kept + s * row[k]
+                        row[k] = c * row[k] - s * kept
                 for column in range(columns):
                     for account in range(accounts if degrees[column] == j else 0):
                         costs[slot, account] += row[size + account * columns + column] ** 2

@@ -34,6 +34,8 @@ _BREAK = 6.0  # standard deviations: a jump that is a reset, and not a rough fie
 
 @dataclass(frozen=True, eq=False)
 class Stays:
+    """The times between events, with the modes' fields fitted to them."""
+
     pieces: Pieces  # one for each stay, however short
     kept: Array  # (stays,): those of the pieces that are long enough to be fitted
     cores: Array  # (stays, 2): the first and the stop sample that surely belong to each
@@ -125,7 +127,8 @@ def labelled(pieces: Pieces) -> Problem:
 
 def _only(problem: Problem, bounds: Array) -> Problem:
     records, sizes = problem.records, np.diff(bounds)[:, 0]
-    at, owner = ranges(bounds[:, 0], sizes), np.repeat(np.arange(len(sizes)), sizes)
+    at = ranges(bounds[:, 0], sizes)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
     return replace(
         problem,
         records=Records(records.t[at], records.y[at], records.u[at], owner),

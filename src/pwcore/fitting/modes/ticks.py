@@ -64,8 +64,9 @@ def with_leeways(fit: Fit, covariance: Array) -> tuple[PolynomialField, Array]:
 
         high = next((step for step in _REACH if is_worse(way * step)), np.inf)
         low = high * _REACH[0] / _REACH[1]
-        for _ in range(4 * np.isfinite(high)):
-            low, high = (low, mid) if is_worse(way * (mid := (low + high) / 2)) else (mid, high)
+        for _ in range(4 if np.isfinite(high) else 0):
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_worse(way * middle) else (middle, high)
         return float(low)
 
     loose = {key: fit.field.fixed[key] for key in fit.field.unpinned}

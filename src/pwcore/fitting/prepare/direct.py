@@ -21,7 +21,8 @@ def direct_share(state: Series, drive: Series) -> float:
     # One leap of a signal that otherwise moves smoothly is more likely where runs were joined.
     if is_fair.sum() < (1 if is_command(drive) else 3):
         return 0.0
-    near, leaps = near[:, is_fair], drive.steps[np.searchsorted(drive.rows, rows[is_fair])]
+    near = near[:, is_fair]
+    leaps = drive.steps[np.searchsorted(drive.rows, rows[is_fair])]
     # A controller's answer to a reset also leaps with the state, but always the same way.
     if not is_command(drive) and abs(np.sign(leaps).mean()) == 1:
         return 0.0

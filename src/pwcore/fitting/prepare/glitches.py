@@ -65,7 +65,8 @@ class Series:
     @cached_property
     def surprise(self) -> tuple[Array, Array]:
         """By how much each step differs from those around it, and by how much it might."""
-        owner, durations = self.owner[1:][self.inside], np.diff(self.t)[self.inside]
+        owner = self.owner[1:][self.inside]
+        durations = np.diff(self.t)[self.inside]
         slopes = self.steps[self.inside] / durations
         bends = np.abs(np.diff(slopes, append=slopes[-1])) * (np.diff(owner, append=-1) == 0)
         even = np.ptp(durations) < durations.min() / 2
@@ -74,7 +75,8 @@ class Series:
             _running_median(bends, owner, _BENDS) * usual, np.median(bends * durations)
         )
         floor = max(_FEW_COUNTS * self.count, _NEGLIGIBLE * np.ptp(self.y))
-        excess, allowed = np.zeros(len(self.steps)), np.full(len(self.steps), np.inf)
+        excess = np.zeros(len(self.steps))
+        allowed = np.full(len(self.steps), np.inf)
         excess[self.inside] = (slopes - _running_median(slopes, owner, _SLOPES)) * durations
         allowed[self.inside] = np.maximum(_ODD * rough, floor) * np.fmax(durations / usual, 1) ** 2
         return excess, allowed
@@ -112,7 +114,8 @@ def _running_median(values: Array, owner: Array, size: int) -> Array:
 
 def sentinels(series: Series) -> Array:
     """Values such as -9999: far from all the others, and either few or all alike."""
-    ordered, found = np.sort(series.y), np.zeros(len(series.y), dtype=bool)
+    ordered = np.sort(series.y)
+    found = np.zeros(len(series.y), dtype=bool)
     low, high = np.quantile(ordered, [0.25, 0.75])
     for way, own, near in ((1, ordered, low), (-1, -ordered[::-1], -high)):
         gaps = np.diff(own) > _FAR * (own[:-1] - near)
@@ -138,11 +141,13 @@ def fillers(series: Series) -> Array:
 
 def repeats(series: Series) -> Array:
     """The values that a slow sensor only repeated. One in each of its periods is a reading."""
-    (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
+    (firsts, sizes) = series.runs
+    found = np.zeros(len(series.y), dtype=bool)
     ended = np.append(series.inside[firsts[1:] - 1], False) & (sizes > 1)
     if ended.sum() < max(0.2 * len(sizes), 5):
         return found
-    changes, period = np.abs(series.steps[(firsts + sizes - 1)[ended]]), np.median(sizes[ended])
+    changes = np.abs(series.steps[(firsts + sizes - 1)[ended]])
+    period = np.median(sizes[ended])
     # A value that rounding has kept still then changes by one count, at uneven intervals.
     is_even = period > 2 and np.mean(np.abs(sizes[ended] - period) <= 1) > 0.6
     is_coarse = np.mean(changes > 1.5 * series.count) > 0.25
@@ -180,7 +185,8 @@ def dropouts(series: Series) -> Array:
     leaps, steps, inside = (np.pad(part, 1) for part in (series.leaps, series.steps, series.inside))
     enters, leaves = leaps[firsts], leaps[firsts + sizes]
     # A state that was at rest sets off in several steps; a sensor catches up in one.
-    last, beyond = steps[firsts + sizes], np.append(steps, 0)[firsts + sizes + 1]
+    last = steps[firsts + sizes]
+    beyond = np.append(steps, 0)[firsts + sizes + 1]
     catches_up = beyond * np.sign(last) < np.abs(last) / 2
     leaves &= enters | catches_up
     # A motion that comes to rest by itself slows down first.
@@ -207,7 +213,8 @@ def input_dropouts(series: Series) -> Array:
 
 def spikes(series: Series, least: float = 0) -> Array:
     """Values that leave the path with a step of over `least`, and soon come back to it."""
-    (excess, allowed), found = series.surprise, np.zeros(len(series.y), dtype=bool)
+    (excess, allowed) = series.surprise
+    found = np.zeros(len(series.y), dtype=bool)
     for steps in _bursts(series):
         first, last = steps[0], steps[-1]
         away = np.cumsum(excess[first : last + 1])
@@ -225,18 +232,17 @@ def input_spikes(series: Series) -> Array:
     """An input that leaps between levels may stay at one for only a few samples."""
     found = spikes(series)
     if found.any() and len(jumps(series)) > 2:
-        low, high, margin = (
-            series.y[~found].min(),
-            series.y[~found].max(),
-            np.median(series.surprise[1]),
-        )
+        low = series.y[~found].min()
+        high = series.y[~found].max()
+        margin = np.median(series.surprise[1])
         found &= (series.y < low - margin) | (series.y > high + margin)
     return found
 
 
 def lone_levels(series: Series) -> Array:
     """The spikes of a command: values that last one sample, and are no level of it."""
-    (firsts, sizes), found = series.runs, np.zeros(len(series.y), dtype=bool)
+    (firsts, sizes) = series.runs
+    found = np.zeros(len(series.y), dtype=bool)
     lone = firsts[(sizes == 1) & ~np.isin(series.y[firsts], series.y[firsts[sizes > 1]])]
     before, after = np.pad(series.steps, 1)[[lone, lone + 1]]
     comes_back = (before * after < 0) & (np.abs(before + after) < np.abs(before) / 3)
@@ -247,7 +253,8 @@ def lone_levels(series: Series) -> Array:
 
 def jumps(series: Series) -> Array:
     """The steps (jumps,) at which the path breaks off. A quick transient takes several."""
-    sizes, steps = np.pad(np.abs(series.surprise[0]), 2), np.flatnonzero(series.leaps)
+    sizes = np.pad(np.abs(series.surprise[0]), 2)
+    steps = np.flatnonzero(series.leaps)
     beside = np.lib.stride_tricks.sliding_window_view(sizes, 5)[steps][:, [0, 1, 3, 4]].max(
         axis=1, initial=0
     )
@@ -275,8 +282,8 @@ def period_of(series: Series) -> float:
     # A counter wraps at a power of two, or at a round number just above its largest value.
     top = np.ptp(series.y) + 1
     units = 10 ** (np.floor(np.log10(top)) - np.arange(2))
-    counts = sorted([2 ** np.ceil(np.log2(top)), *np.ceil(top / units) * units])
-    for period in (*_TURNS, *counts * int(whole)) if span else ():
+    counts = sorted([2 ** np.ceil(np.log2(top)), *np.ceil(top / units) * units]) if whole else []
+    for period in (*_TURNS, *counts) if span else ():
         at = np.flatnonzero(np.abs(series.steps) > period / 2)
         at = at[(at > 0) & (at < len(series.steps) - 1)]
         if not (len(at) and 0.8 * period < span < 1.02 * period):

@@ -25,6 +25,8 @@ _PULSE_REACH = 2  # samples within which a real pulse of an input explains a jum
 
 
 class Mended(NamedTuple):
+    """Records after the repairs, and what those found."""
+
     records: list[Record]  # cut where runs were joined
     uncut: list[Record]
     sensors: Sensors
@@ -71,6 +73,8 @@ def mend(records: list[Record], sensors: Sensors) -> Mended:
 
 
 class _Table:
+    """All the records in one array, whose faulty values are blanked in place."""
+
     def __init__(self, records: list[Record], sensors: Sensors) -> None:
         self.t, y, u = (np.concatenate([each[k] for each in records]) for k in range(3))
         self.values, self.measured, self.sensors = np.c_[y, u], y.shape[1], sensors
@@ -134,7 +138,8 @@ class _Table:
 
     def unwrap(self, series: Series, column: int, period: float) -> None:
         wraps = np.append(0, np.round(series.steps / period))
-        turns, first = np.cumsum(wraps), np.searchsorted(series.owner, series.owner)
+        turns = np.cumsum(wraps)
+        first = np.searchsorted(series.owner, series.owner)
         angles = series.y - period * (turns - turns[first])
         # Stretches that swing about one place must agree on its turn.
         middle = np.angle(np.exp(2j * np.pi * angles / period).mean()) * period / (2 * np.pi)

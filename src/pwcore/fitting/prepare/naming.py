@@ -12,6 +12,8 @@ from pwcore.model.signals.names import Names
 
 
 class ByRole(NamedTuple):
+    """Something for the time, for the states and for the inputs."""
+
     time: Any
     states: Any
     inputs: Any

@@ -63,13 +63,13 @@ class Physics:
                 spared = row == ANY != key.row and key.term[:1] and key.term[0].kind == Kind.FORMULA
                 if covered and not spared and (row == key.row or ANY in (row, key.row)):
                     raise PwcoreError(f"'{other}' is both asked for and ruled out.")
-            banned += [key] * (stem != text)
+            if stem != text:
+                banned.append(key)
             held[key] = 0.0
         return Known(tuple(self.formulas), dict(self.sizes()), offered, held, tuple(banned))
 
     def parsed(self, text: str) -> Tree:
-        names = {f"s{mark}{k + 1}": own for k, own in enumerate(self.signs) for mark in ("", "_")}
-        names |= {self.time: CLOCK}
+        names = switch_names(len(self.planes)) | {self.time: CLOCK}
         names |= {name: driver(k) for k, name in enumerate(self.inputs)}
         return parse(text, names | {name: state(k) for k, name in enumerate(self.states)})
 
@@ -139,7 +139,8 @@ class Physics:
             case ("sign", ("name", Variable(Kind.STATE, number))):
                 axis = np.eye(len(self.states))[number]
                 same = [p.offset == 0 and np.array_equal(p.normal, axis) for p in self.planes]
-                self.planes += [Hyperplane(axis, 0)] * (not any(same))
+                if not any(same):
+                    self.planes.append(Hyperplane(axis, 0))
                 return {(sign([*same, True].index(True)),): 1.0}
             case ("neg", a):
                 return self.expanded(("*", ("number", -1.0), a))
@@ -150,7 +151,8 @@ class Physics:
             case ("*", a, b):
                 factors = [self.expanded(a), self.expanded(b)]
             case ("+" | "-" as way, a, b):
-                one, other = self.expanded(a), self.expanded(b if way == "+" else ("neg", b))
+                one = self.expanded(a)
+                other = self.expanded(b if way == "+" else ("neg", b))
                 return _collected([*one.items(), *other.items()]) if one and other else None
             case _:
                 return None
@@ -174,6 +176,11 @@ class Physics:
             if size <= 1e-12 * np.abs(values).max():
                 raise PwcoreError(f"The term '{text}' is constant over the data.")
             yield formula(number), (0.0, size)
+
+
+def switch_names(count: int) -> dict[str, Variable]:
+    """``s1`` is the first switch, and so is ``s_1``, as it prints beside a column named s1."""
+    return {f"s{mark}{k + 1}": sign(k) for k in range(count) for mark in ("", "_")}
 
 
 def without_signs(fixed: Any, exclude: Any, names: Sequence[str]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import permutations
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +35,6 @@ _FORGETTING = 3  # times of a lag, after which its start no longer matters
 _DRIVEN = 12  # timescales
 _LEAP, _RESPONSE = 0.5, 4  # of an input's spread; and the timescales for which its effect is new
 _RARE, _BOUNDLESS = 0.25, 1e4
-_RESTING = 0.03  # of the samples
 NOISE_FLOOR = 1e-6  # exact data are treated as this noisy, so that rounding is not modelled
 
 
@@ -73,7 +71,8 @@ class Problem:
         records, problem = self.records, self
         slopes = smoothing.slopes(records.t, records.owner, self.guess[:, positions])
         for position, slope in zip(positions, slopes.T, strict=True):
-            speed, pair = np.sqrt(np.mean(slope**2)) + 1e-12, {position: problem.dim}
+            speed = np.sqrt(np.mean(slope**2)) + 1e-12
+            pair = {position: problem.dim}
             problem = problem.with_rate(position, slope / speed, speed)
             problem = replace(problem, links=self.links, velocity_of=problem.velocity_of | pair)
         problem = replace(problem, stopping=tuple(sorted({*self.stopping} - {*positions})))
@@ -125,7 +124,9 @@ class Problem:
         return replace(self, records=replace(records, y=y))
 
     def with_drift(self, number: int, drift: float) -> Self:
-        drifts, y, guess = self.drifts.copy(), self.records.y.copy(), self.guess.copy()
+        drifts = self.drifts.copy()
+        y = self.records.y.copy()
+        guess = self.guess.copy()
         change = (drift - drifts[number]) * (self.records.t - self.records.t.min())
         drifts[number] = drift
         y[:, number] -= change
@@ -137,7 +138,9 @@ class Problem:
         direct, units = self.direct, self.units
         extra, direct[column, number] = share - direct[column, number], share
         change = extra * units.inputs.spread[number] / units.states.spread[column]
-        y, guess, centre = self.records.y.copy(), self.guess.copy(), units.states.centre.copy()
+        y = self.records.y.copy()
+        guess = self.guess.copy()
+        centre = units.states.centre.copy()
         y[:, column] -= change * self.logged[:, number]
         guess[:, column] -= change * self.logged[:, number]
         centre[column] -= extra * units.inputs.centre[number]
@@ -153,6 +156,21 @@ class Problem:
     def direct(self) -> Array:
         """The shares (measured, inputs) that have been taken out."""
         return np.array(self.sensors.direct or np.zeros((self.measured, self.logged.shape[1])))
+
+    @property
+    def white_noise(self) -> Array:
+        """The white noise (measured,) that would hide as much as the real, correlated one does."""
+        return self.noise * (2 * self.memory - 1) ** 0.5
+
+    def smoothed_within(self, stretches: Array) -> Array:
+        """The states (samples, d), not smoothed across a change of `stretches` (samples,)."""
+        t, guess = self.records.t, self.guess.copy()
+        guess[:, : self.measured] = smoothing.smooth(t, stretches, self.records.y, self.white_noise)
+        slopes = np.nan_to_num(smoothing.slopes(t, stretches, guess))
+        for position, velocity in self.velocity_of.items():
+            if velocity >= self.measured:
+                guess[:, velocity] = slopes[:, position] / self.velocity_gain(position)
+        return guess
 
     @property
     def dim(self) -> int:
@@ -237,8 +255,7 @@ class Problem:
     @cached_property
     def rare_leaps(self) -> Array:
         """The first sample after each leap of an input, if the responses are few of the samples."""
-        is_inside = np.diff(self.records.owner) == 0
-        sizes = np.abs(np.diff(self.logged, axis=0)).max(axis=1, initial=0) * is_inside
+        sizes = np.abs(np.diff(self.logged, axis=0)).max(axis=1, initial=0) * self.records.inside
         rows = 1 + np.flatnonzero(sizes > _LEAP)
         return rows if len(rows) * _RESPONSE * self.timescale < _RARE * len(sizes) else rows[:0]
 
@@ -310,109 +327,3 @@ class Problem:
         pairs = [(q, p) for q, p in self.velocity_of.items() if p < self.measured]
         pairs = pairs if self.asked is None else []
         return {key for q, p in pairs for key in self.family(Coefficient(q, (state(p),)))}
-
-
-def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
-    records = replace(records, y=records.y - sensors.direct_part(records.u, records.y.shape[1]))
-    time = Scale(np.array((records.t.min() + records.t.max()) / 2), np.array(records.usual_step))
-    states, inputs = Scale.of(records.y), Scale.of(records.u)
-    is_constant = np.ptp(records.u, axis=0) == 0  # as written equations may have an input
-    inputs.spread[is_constant] = 1
-    t, y, owner = time.inward(records.t), states.inward(records.y), records.owner
-
-    levels, memories, counts = np.transpose(
-        [smoothing.noise_of(t, owner, series) for series in y.T]
-    )
-    noise = np.maximum(levels, NOISE_FLOOR)
-    guess = smoothing.smooth(t, owner, y, noise * np.sqrt(2 * memories - 1))
-
-    loudness = np.transpose(
-        [smoothing.loudness_of(t, owner, *pair) for pair in zip(y.T, guess.T, strict=True)]
-    )
-    loudness[:, (levels <= NOISE_FLOOR) | (counts > 0)] = 1
-    noise, loudness = noise * loudness.mean(axis=0) ** 0.5, loudness / loudness.mean(axis=0)
-
-    pairs = _measured_velocities(replace(records, t=t, y=y), guess, noise) if second_order else {}
-    velocity_of = {position: velocity for position, (velocity, _) in pairs.items()}
-    gains = {
-        q: gain * states.spread[q] / (states.spread[p] * time.spread)
-        for q, (p, gain) in pairs.items()
-    }
-    odd_gains = {position: float(gain) for position, gain in gains.items() if abs(gain - 1) > 0.25}
-    is_driven_lag = records.u.size and not second_order
-    stopping = _stopping(y - states.inward(0 * noise), noise) if is_driven_lag else ()
-    if second_order or stopping:
-        centre = states.centre.copy()
-        centre[[*velocity_of.values(), *stopping]] = 0
-        shift = (states.centre - centre) / states.spread
-        y, guess = y + shift, guess + shift
-        states = replace(states, centre=centre)
-
-    logged = inputs.inward(records.u)
-    timings = tuple(Timing(shape, delay / float(time.spread)) for shape, delay in sensors.timings)
-    problem = Problem(
-        records=Records(t, y, acting(t, logged, timings, records.bounds), owner, records.run),
-        units=Units(time, states, inputs),
-        guess=guess,
-        modes=np.zeros(len(t), dtype=int),
-        events=np.empty(0, dtype=int),
-        noise=noise,
-        loudness=loudness.mean(axis=1),
-        memory=int(memories.max()),
-        counts=counts * states.spread[: len(noise)],
-        velocity_of=velocity_of,
-        odd_gains=odd_gains,
-        timescale=1.0,
-        sensors=sensors,
-        logged=logged,
-        timings=timings,
-        drifts=np.zeros(len(noise)),
-        rails=Rails.none(len(noise)),
-        stopping=stopping,
-    )
-    paired = {*velocity_of, *velocity_of.values()}
-    problem = problem.with_velocities(
-        [i for i in range(len(noise) * second_order) if i not in paired]
-    )
-    if lead_in(timings) > np.diff(t[records.bounds - [0, 1]]).max() / 2:
-        raise PwcoreError("input_delay is longer than half of the longest trajectory.")
-    return problem.without_lead_in() if lead_in(timings) else problem
-
-
-def _stopping(y: Array, noise: Array) -> tuple[int, ...]:
-    """The columns (samples, measured) that are at zero far more often than near it."""
-    band = np.maximum(3 * noise, 0.002)
-    at, near = (np.sum(np.abs(y) < width * band, axis=0) for width in (1, 5))
-    is_piled = (at > _RESTING * len(y)) & (at > near - at) & (band < 0.1)
-    return tuple(np.flatnonzero(is_piled).tolist())
-
-
-def _measured_velocities(
-    records: Records, guess: Array, noise: Array
-) -> dict[int, tuple[int, float]]:
-    """For each position, the column that is a multiple of its derivative, and the gain."""
-    first, stop = records.cut(16, 3, 32).T
-    last, duration = stop - 1, records.t[stop - 1] - records.t[first]
-    steps = np.diff(records.t)[:, None] * (np.diff(records.owner) == 0)[:, None]
-    integrals = np.vstack([0 * noise, np.cumsum(steps * (guess[1:] + guess[:-1]) / 2, axis=0)])
-    travelled, moved = integrals[last] - integrals[first], guess[last] - guess[first]
-    matches = []
-    for position, velocity in permutations(range(len(noise)), 2):
-        design, target = np.c_[travelled[:, velocity], duration], moved[:, position]
-        weights = np.linalg.lstsq(design, target)[0]
-        misfit, spread = (target - design @ weights).var(), target.var()
-        if misfit < min(0.02 * spread + 3 * noise[position] ** 2, 0.7 * spread):
-            # An oscillator's position is also minus the derivative of its velocity, if less so.
-            matches.append(
-                (
-                    misfit / spread * (1 if weights[0] > 0 else 4),
-                    position,
-                    velocity,
-                    float(weights[0]),
-                )
-            )
-    pairs: dict[int, tuple[int, float]] = {}
-    for _, position, velocity, gain in sorted(matches):
-        if not {position, velocity} & {*pairs, *(taken for taken, _ in pairs.values())}:
-            pairs[position] = velocity, gain
-    return dict(sorted(pairs.items()))

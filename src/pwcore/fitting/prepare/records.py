@@ -18,6 +18,8 @@ GAP = 20  # usual steps without a sample; nothing is assumed of what happened me
 
 @dataclass(frozen=True)
 class Records:
+    """All the samples, one stretch after another."""
+
     t: Array  # (samples,)
     y: Array  # (samples, measured states); NaN where a value is missing
     u: Array  # (samples, inputs)
@@ -29,6 +31,16 @@ class Records:
         """First and stop sample (stretches, 2)."""
         edges = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1))
         return np.c_[edges[:-1], edges[1:]]
+
+    @cached_property
+    def inside(self) -> Array:
+        """Which steps (samples - 1,) stay within a stretch."""
+        return np.diff(self.owner) == 0
+
+    def durations(self, bounds: Array | None = None) -> Array:
+        """Of some pieces (pieces, 2), by default the stretches."""
+        first, stop = (self.bounds if bounds is None else bounds).T
+        return self.t[stop - 1] - self.t[first]
 
     @cached_property
     def seen_before(self) -> Array:
@@ -45,7 +57,7 @@ class Records:
     @cached_property
     def is_even(self) -> bool:
         """Whether nearly all the steps in time are alike."""
-        short, long = np.quantile(np.diff(self.t)[np.diff(self.owner) == 0], [0.05, 0.95])
+        short, long = np.quantile(np.diff(self.t)[self.inside], [0.05, 0.95])
         return bool(long < 1.5 * short)
 
     @property
@@ -55,14 +67,14 @@ class Records:
 
     @property
     def usual_step(self) -> float:
-        return float(np.median(np.diff(self.t)[np.diff(self.owner) == 0]))
+        return float(np.median(np.diff(self.t)[self.inside]))
 
     def cut(self, duration: float, at_least: int, at_most: int) -> Array:
         """First and stop sample (n, 2) of pieces of about a duration, within sample counts."""
         first, stop = self.bounds.T
         at_least *= self.sparsity
         at_most = max(at_most, 2 * at_least)
-        sizes, spans = stop - first, self.t[stop - 1] - self.t[first]
+        sizes, spans = stop - first, self.durations()
         counts = np.minimum(np.round(spans / duration), sizes // at_least)
         counts = np.maximum(counts, -(-sizes // at_most)).astype(int)
         owner = np.repeat(np.arange(len(sizes)), counts)
@@ -76,7 +88,7 @@ def gives_tails(records: list[Record]) -> bool:
     return len(records) == 1 or records[0].run is not None
 
 
-def split(records: list[Record], share: float) -> tuple[list[Record], list[Record]]:
+def hold_out(records: list[Record], share: float) -> tuple[list[Record], list[Record]]:
     """Records to fit and records to hold out: whole ones, evenly spread, or their tails."""
     if not share:
         return records, []

@@ -16,7 +16,8 @@ def follows_a_rule(series: Series, rows: Array) -> bool:
         np.append(0, steps[:-1] + 1), np.searchsorted(series.owner, series.owner[steps])
     )
     stays = [series.y[min(a, b) : b + 1] for a, b in zip(begins, steps, strict=True)]
-    speeds, noise = np.abs(series.steps - excess)[steps], np.median(allowed[steps])
+    speeds = np.abs(series.steps - excess)[steps]
+    noise = np.median(allowed[steps])
     slack, before = noise + 1.5 * speeds.max(), series.y[steps]
     # A run that has died away also ends at a level, but it gets there long before.
     moving = np.mean([np.ptp(stay[-len(stay) // 4 - 1 :]) > noise for stay in stays]) > 0.5

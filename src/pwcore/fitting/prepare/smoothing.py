@@ -42,6 +42,8 @@ def _differences(
 
 
 class Noise(NamedTuple):
+    """A sensor's noise, as a share of its column's spread."""
+
     level: float
     memory: int  # samples over which it stays correlated
     step: float = 0.0  # to which the values are rounded, if that is much of the noise
@@ -111,7 +113,8 @@ def loudness_of(t: Array, owner: Array, y: Array, smoothed: Array) -> Array:
     firsts = firsts[:: 1 + len(firsts) // _NOISE_SAMPLES]
     if (bands := min(len(firsts) // _IN_A_BAND, _BANDS)) < 3:
         return np.ones(len(y))
-    rough, levels = _fourth_differences(t, owner, y, firsts, 1), smoothed[firsts + 2]
+    rough = _fourth_differences(t, owner, y, firsts, 1)
+    levels = smoothed[firsts + 2]
     members = np.array_split(np.argsort(levels, kind="stable"), bands)
     deviations = np.array([_deviation(rough[each]) for each in members])
     by_chance = np.exp(_BAND_ERROR / len(members[0]) ** 0.5)
@@ -126,7 +129,8 @@ def smooth(t: Array, owner: Array, y: Array, noise: Array) -> Array:
 
     Missing samples are filled in.
     """
-    weights, bands = _differences(t, owner, _ORDER, slice(None)), np.zeros((_ORDER + 1, len(t)))
+    weights = _differences(t, owner, _ORDER, slice(None))
+    bands = np.zeros((_ORDER + 1, len(t)))
     for a in range(_ORDER + 1):
         for band in range(_ORDER + 1 - a):
             bands[band, a : a + weights.shape[1]] += weights[a] * weights[a + band]

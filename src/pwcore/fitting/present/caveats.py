@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pwcore.common.types import Array
+from pwcore.common.wording import counted
 from pwcore.fitting.check.dependence import Dependence, dependence_in
 from pwcore.fitting.check.physics import contradicted
 from pwcore.fitting.check.uncertainty import error_beyond_data
@@ -26,6 +27,8 @@ _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
 
 class Caveats(NamedTuple):
+    """What a user should know before trusting the coefficients."""
+
     warnings: list[str]
     doubt: str  # why the model may be wrong though it leaves only noise, if there is a reason
 
@@ -110,8 +113,8 @@ def _few_transitions(fit: Fit) -> Iterator[str]:
     for edge, count in zip(fit.field.edges, fit.edge_counts, strict=True):
         if count < _REPEATED:
             yield (
-                f"A transition from mode {edge.source} to mode {edge.target} was seen only {count} "
-                f"time{'s' * int(count != 1)}, so its guard rests on little evidence."
+                f"A transition from mode {edge.source} to mode {edge.target} was seen only "
+                f"{counted(count, 'time')}, so its guard rests on little evidence."
             )
 
 
@@ -120,7 +123,7 @@ def _few_crossings(counts: np.ndarray, names: Names) -> Iterator[str]:
         if count < _FEW_CROSSINGS:
             yield (
                 f"Too few crossings: the data reach switch {names.symbol('s', number)} only "
-                f"{count} time{'s' * int(count != 1)}, so its place and its jump rest on little "
+                f"{counted(count, 'time')}, so its place and its jump rest on little "
                 "evidence."
             )
 

@@ -8,9 +8,9 @@ from pwcore.fitting.check.solved import Solved
 from pwcore.fitting.check.strays import strays_of
 from pwcore.fitting.check.trials import Trial
 from pwcore.fitting.check.verdict import verdict_on
-from pwcore.fitting.prepare.parts import Parts
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.prepare.records import measured_samples, usable_stretches
+from pwcore.fitting.prepare.split import Split
 from pwcore.fitting.present.remarks import Note, remarks, sweeping_repairs, where
 from pwcore.model.interface import Model
 
@@ -26,22 +26,22 @@ def conclude(solved: Solved, linear: Solved | None, records: list[Record], as_li
 
     `as_list` says that they came as a list which may have held the columns of one trajectory.
     """
-    (model, problem, parts), judge = solved, solved.judge
-    model.warnings[:0] = remarks(model, parts.faults, records)
-    model.warnings += [*_data_warnings(model, problem, parts), *map(Note, model.form_notes())]
-    verdict = verdict_on(judge, parts)
+    (model, problem, split), judge = solved, solved.judge
+    model.warnings[:0] = remarks(model, split.faults, records)
+    model.warnings += [*_data_warnings(model, problem, split), *map(Note, model.form_notes())]
+    verdict = verdict_on(judge, split)
     model.quality = verdict.quality
-    model.verdict = " ".join([verdict.reasons, *sweeping_repairs(model, parts)])
+    model.verdict = " ".join([verdict.reasons, *sweeping_repairs(model, split)])
     model.holdout_nrmse = _root(verdict.held_out)
     model.horizon = verdict.horizon and verdict.horizon * float(problem.units.time.spread)
     if linear is solved:
         model.linear_holdout_nrmse = model.holdout_nrmse
     elif linear:
-        trial = linear.judge.through_held_out(linear.parts, verdict.horizon)
+        trial = linear.judge.through_held_out(linear.split, verdict.horizon)
         model.linear_holdout_nrmse = _root(trial)
     if model.quality != "exact" and model.method != "disc":  # which has no bands
-        model.strays = strays_of(judge, parts.fitted)
-    if parts.held_out and not verdict.held_out:
+        model.strays = strays_of(judge, split.fitted)
+    if split.held_out and not verdict.held_out:
         model.warnings.append("The held-out data are too few to check the model; hold out more.")
     _advise(solved, records, as_list)
     if model.settings["switches"] == "auto" and model.is_smooth:
@@ -56,13 +56,13 @@ def _root(trial: Trial | None) -> float | None:
 
 def _advise(solved: Solved, records: list[Record], as_list: bool) -> None:
     """What to try, if the model is not exact."""
-    model, problem, parts = solved
-    if parts.resets and model.quality != "exact" and not model.jumping:
+    model, problem, split = solved
+    if split.resets and model.quality != "exact" and not model.jumping:
         model.warnings.append(
-            f"The state jumps at {where(model, parts.resets.places, records)}. These jumps were "
+            f"The state jumps at {where(model, split.resets.places, records)}. These jumps were "
             "left as they are, and no rule was found for them."
         )
-    model.lacks_a_state &= not parts.resets
+    model.lacks_a_state &= not split.resets
     if model.quality != "exact" and model.lacks_a_state:
         more = "hidden" in model.settings
         option = f"--hidden {model.hidden + 1}" if more else "--hidden auto (hidden='auto')"
@@ -76,14 +76,15 @@ def _advise(solved: Solved, records: list[Record], as_list: bool) -> None:
                 "the states of one trajectory, give numpy.column_stack of it."
             )
         jumps = "The residuals point to jumps of the state, as in impacts or resets."
-        cause = jumps if parts.resets and not model.jumping else advice(model, problem)
+        cause = jumps if split.resets and not model.jumping else advice(model, problem)
         model.verdict = f"{model.verdict} {cause}".strip()
-        model.warnings.insert(0, f"Poor {'held-out ' * bool(parts.held_out)}fit. {model.verdict}")
+        opening = "Poor held-out fit." if split.held_out else "Poor fit."
+        model.warnings.insert(0, f"{opening} {model.verdict}")
 
 
-def _data_warnings(model: Model, problem: Problem, parts: Parts) -> Iterator[str]:
-    usable = usable_stretches(parts.fitted)
-    if unused := measured_samples(parts.fitted) - measured_samples(usable):
+def _data_warnings(model: Model, problem: Problem, split: Split) -> Iterator[str]:
+    usable = usable_stretches(split.fitted)
+    if unused := measured_samples(split.fitted) - measured_samples(usable):
         yield f"{unused} samples were not used: they lack an input, or stand alone between gaps."
     names = model.names.measured
     for name, count in zip(names, problem.counts, strict=True):

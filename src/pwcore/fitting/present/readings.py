@@ -27,6 +27,8 @@ from pwcore.model.text.estimates import Estimate
 
 
 class Readings(NamedTuple):
+    """What was estimated of the sensors beside the field, with its errors."""
+
     warnings: list[str]
     direct_errors: Array  # (measured, inputs)
     covariance: Array  # that their errors add to the field's
@@ -63,7 +65,8 @@ def _delays_and_drifts(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """A warning for each delay and drift that was found, and the covariance that it adds."""
     problem = fit.segments.problem
-    tick, error_of = float(problem.units.time.spread), partial(reading_error, fit)
+    tick = float(problem.units.time.spread)
+    error_of = partial(reading_error, fit)
     for number, (_, delay) in enumerate(problem.timings):
         if delay and freedom.delays:
             error, added = error_of(delayed(problem, number), delay, 0.25)
@@ -94,9 +97,11 @@ def _delays_and_drifts(
 def _direct_errors(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Those of the shares (measured, inputs), and the covariance that they add to the field's."""
     problem = fit.segments.problem
-    errors, covariance = 0 * problem.direct, 0 * np.eye(len(fit.field.free))
+    errors = 0 * problem.direct
+    covariance = 0 * np.eye(len(fit.field.free))
     for place in map(tuple, np.argwhere(problem.direct)):
-        read, step = reading_directly(problem, *place), direct_unit(problem, *place) / 3
+        read = reading_directly(problem, *place)
+        step = direct_unit(problem, *place) / 3
         errors[place], added = reading_error(fit, read, problem.direct[place], step)
         covariance += added
     return errors, covariance

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pwcore.common.records.record import Record
-from pwcore.fitting.prepare.parts import SWEEPING, Parts
+from pwcore.fitting.prepare.split import SWEEPING, Split
 from pwcore.model.interface import Model
 from pwcore.model.signals.sensors import Fault, Repair
 from pwcore.model.signals.timing import Shape
@@ -37,7 +37,7 @@ def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterato
         merged.setdefault((kind, column), []).extend(places)
     for (kind, column), places in merged.items():
         is_input = column >= len(model.noise)
-        found = _FOUND[kind].format(s="s" * (len(places) > 1), name=names[column])
+        found = _FOUND[kind].format(s=("s" if len(places) > 1 else ""), name=names[column])
         done = _DONE.get(kind, "Interpolated" if is_input else "Left out")
         period = model.sensors.periods[column] if kind == Repair.WRAPS else 0
         yield (str if kind == Repair.CUTS else Note)(
@@ -49,21 +49,22 @@ def remarks(model: Model, faults: list[Fault], records: list[Record]) -> Iterato
             yield Note(f"Input '{name}' {_SHAPES[shape]}; if that is wrong, give input_shape.")
 
 
-def sweeping_repairs(model: Model, parts: Parts) -> Iterator[str]:
+def sweeping_repairs(model: Model, split: Split) -> Iterator[str]:
     """For the verdict: those that may have shaped the model."""
     names = [*model.names.measured, *model.names.inputs]
-    for (kind, column), share in parts.shares().items():
+    for (kind, column), share in split.shares().items():
         if share > SWEEPING and kind != Repair.CUTS:
             yield f"The repair '{kind}' took {share:.0%} of '{names[column]}'."
-    if any(fault.kind == Repair.CUTS for fault in parts.faults):
+    if any(fault.kind == Repair.CUTS for fault in split.faults):
         yield "The record was cut at jumps. If they are the system's own, the model lacks them."
 
 
 def where(model: Model, places: list[tuple[int, int]], records: list[Record]) -> str:
     """Samples and trajectories count from 0."""
     named = [
-        f"sample {row}{f' of trajectory {k}' * (len(records) > 1)} "
-        f"({model.names.time} = {records[k].t[row]:.12g})"
+        (f"sample {row} of trajectory {k}" if len(records) > 1 else f"sample {row}")
+        + f" ({model.names.time} = {records[k].t[row]:.12g})"
         for k, row in sorted(places)[:_NAMED]
     ]
-    return ", ".join(named) + f" and {len(places) - _NAMED} more" * (len(places) > _NAMED)
+    more = f" and {len(places) - _NAMED} more" if len(places) > _NAMED else ""
+    return ", ".join(named) + more

@@ -24,6 +24,8 @@ _TURN = 0.1  # of the axis's own spread: what a turn by one step adds to it
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """A quantity on which a part may have its thresholds."""
+
     surface: Surface  # with no offset
     variables: Mapping[Variable, Any]  # their values (nodes,)
     firsts: Array  # (nodes,): true where a trajectory begins
@@ -39,6 +41,11 @@ class Axis:
         """The thresholds that are tried on it, in order."""
         # A level that a command keeps coming back to counts once, or it would take most of them.
         return np.unique(np.quantile(np.unique(self.values), _QUANTILES))
+
+    @property
+    def zeros(self) -> list[float]:
+        """Its zero, if that means something."""
+        return [0.0] if self.is_velocity else []
 
     @property
     def variable(self) -> Variable | None:

@@ -31,6 +31,8 @@ Chosen = dict[Part, list[int]]  # with the places, among the problem's rows, in 
 
 
 class Dictionary:
+    """A column for every part that might be there, and the choice of a few of them."""
+
     def __init__(self, weak: WeakForm, affine: PolynomialField) -> None:
         """`affine` has the terms that every equation keeps, and may have parts already."""
         self.weak, self.affine = weak, affine
@@ -108,10 +110,8 @@ class Dictionary:
         if (place, own) not in self.solved:
             weights = self.weights[place]
             design = np.column_stack([self.background[place], *(self.known[part] for part in own)])
-            basis, target = (
-                np.linalg.qr(weights[:, None] * design)[0],
-                weights * self.weak.targets[place],
-            )
+            basis = np.linalg.qr(weights[:, None] * design)[0]
+            target = weights * self.weak.targets[place]
             self.solved[place, own] = target - basis @ (basis.T @ target), basis
         return self.solved[place, own]
 

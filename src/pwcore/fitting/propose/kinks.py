@@ -48,7 +48,7 @@ def with_kinks(
             options.append((left.min(), axis, places[sets[left.argmin()]].tolist()))
         _, axis, chosen = min(options)
         kinked = field
-        for label, at in enumerate(chosen, max(field.switches, default=-1) + 1):
+        for label, at in enumerate(chosen, field.next_label):
             kinked = kinked.with_surface(sign(label), {(axis,): 1.0, (): -at})
             kinked = kinked.freeing(Coefficient(r, (v,)) for r in rows for v in (axis, kink(label)))
         yield kinked
@@ -59,7 +59,8 @@ def continuous_across(field: PolynomialField, label: int) -> Iterator[Polynomial
     side, surface = sign(label), field.switches[label]
     jump = {key: value for key, value in field.coefficients.items() if side in key.term}
     affine = monomials(field.dim, 0, 1) + [(driver(i),) for i in range(field.inputs)]
-    smooth, rows = field.keeping(lambda key: key not in jump), sorted({key.row for key in jump})
+    smooth = field.keeping(lambda key: key not in jump)
+    rows = sorted({key.row for key in jump})
     places = [smooth]
     if any(Weight(side, term) in field.free for term in surface) and jump:
         row = max(jump, key=lambda key: abs(jump[key])).row

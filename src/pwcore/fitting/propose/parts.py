@@ -27,6 +27,8 @@ GENTLEST_STEP = 0.08  # of the spread: a band or a gate that is narrower is a st
 
 @dataclass(frozen=True, eq=False)
 class Part(ABC):
+    """One nonsmooth part or smooth rival, at given places on an axis."""
+
     axis: Axis
     places: tuple[float, ...]
 
@@ -94,7 +96,7 @@ class Step(Part):
 
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
-        return (cls(axis, (place,)) for place in [*axis.places, *[0.0][: axis.is_velocity]])
+        return (cls(axis, (place,)) for place in [*axis.places, *axis.zeros])
 
     def column(self) -> Array:
         return np.sign(self.axis.values - self.places[0])
@@ -224,7 +226,7 @@ class Gate(Part):
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
         if axis.variable and axis.variable.kind == Kind.STATE:
-            middles = [*axis.places[1::2], *[0.0][: axis.is_velocity]]
+            middles = [*axis.places[1::2], *axis.zeros]
             yield from (cls(axis, pair) for pair in product(middles, (0.12, 0.3, 0.7)))
 
     @property

@@ -42,7 +42,7 @@ def propose(
     variables = windows.variables(field)
     affine, cubic = monomials(field.dim, 0, 1), monomials(field.dim, 2, 3)
     # A curve that is no angle's may be imitating a switch, and would hide it.
-    plain = windows.variables([field, *field.uncurved()][-1])
+    plain = windows.variables(field.uncurved())
     shared = {*affine, *((name,) for name in plain if name.kind not in (Kind.TIME, Kind.ABS))}
     shared |= {times(term, sign(label)) for label in field.switches for term in affine}
     used = {key.term for key in field.coefficients}
@@ -71,7 +71,8 @@ def misfit_with_step(windows: Windows, field: PolynomialField, rows: list[int]) 
     """The `log_misfit` of the slopes, given a field's terms and the best step across a plane."""
     variables, axes = windows.variables(field), monomials(field.dim, 1)
     terms = sorted({key.term for key in field.coefficients if key.row in rows})
-    background, nodes = windows.features(variables, terms), _nodes(windows, variables, axes)
+    background = windows.features(variables, terms)
+    nodes = _nodes(windows, variables, axes)
     scan = _Scan(windows, background, rows, nodes, axes)
     row = scan.polish(scan.best_plane(False, np.random.default_rng(0)), False)
     design = np.c_[background, windows.mean(np.tanh(nodes @ row / _SAME_PLANE))]
@@ -85,9 +86,12 @@ def _nodes(windows: Windows, variables: Mapping[Variable, Any], axes: list[Term]
 
 def wider_axes(field: PolynomialField) -> list[list[Term]]:
     """The terms of a switch on inputs, and those of a curved one."""
-    states, inputs = monomials(field.dim, 1), [(driver(i),) for i in range(field.inputs)]
-    curved = monomials(field.dim, 1, 2)
-    return [states + inputs] * bool(inputs) + [curved] * (1 < field.dim <= _MAX_CURVED)
+    states = monomials(field.dim, 1)
+    inputs = [(driver(i),) for i in range(field.inputs)]
+    families = [states + inputs] if inputs else []
+    if 1 < field.dim <= _MAX_CURVED:
+        families.append(monomials(field.dim, 1, 2))
+    return families
 
 
 def _slid_on(nodes: Array, plane: Array) -> list[Array]:
@@ -194,7 +198,8 @@ class _Scan:
                 block = self._unexplained(jump @ levers)
                 block -= design @ (inverse @ block)
                 variance = left @ left + 1e-24
-                matrix, pull = matrix + block.T @ block / variance, pull + left @ block / variance
+                matrix = matrix + block.T @ block / variance
+                pull = pull + left @ block / variance
             step = np.linalg.lstsq(matrix, pull, rcond=1e-12)[0]
             moved = plane + step @ moves * min(1, width / (np.linalg.norm(step) + 1e-30))
             if abs(np.mean(nodes @ moved > 0) - 0.5) < (1 - _LEAST_SHARE) / 2:

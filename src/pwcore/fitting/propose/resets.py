@@ -50,7 +50,8 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
     if not len(turns := turns_at_a_stop(problem, position, way)):
         return
     y = way * problem.filled(position)
-    cut, velocity = cut_at(problem, turns + 1), problem.velocity_of[position]
+    cut = cut_at(problem, turns + 1)
+    velocity = problem.velocity_of[position]
     before, after = np.abs(cut.guess[[turns, turns + 1], velocity])
     if np.median(before) > _KEPT_SPEED:
         stop = {(state(position),): float(way), (): -float(np.median(y[turns]))}
@@ -61,7 +62,7 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
 def _leaps(problem: Problem, bare: PolynomialField, row: int, way: int) -> Iterator[Reset]:
     """Where a state leaps back from one level to another."""
     y = problem.filled(row)
-    steps = np.diff(y) * (np.diff(problem.records.owner) == 0)
+    steps = np.diff(y) * problem.records.inside
     usual = problem.noise[row] + np.median(np.abs(steps))
     if len(lasts := np.flatnonzero(-way * steps > _SUDDEN * usual)) < _REPEATED:
         return
@@ -92,13 +93,8 @@ def near_stops(problem: Problem, field: PolynomialField) -> Array:
 def cut_at(problem: Problem, events: Array) -> Problem:
     """With states that are not smoothed across some events."""
     problem, records = replace(problem, events=events), problem.records
-    stretches, guess = stretches_of(problem), problem.guess.copy()
-    noise = problem.noise * (2 * problem.memory - 1) ** 0.5
-    guess[:, : problem.measured] = smoothing.smooth(records.t, stretches, records.y, noise)
-    slopes = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
-    for position, velocity in problem.velocity_of.items():
-        if velocity >= problem.measured:
-            guess[:, velocity] = slopes[:, position] / problem.velocity_gain(position)
+    stretches = stretches_of(problem)
+    guess = problem.smoothed_within(stretches)
     speeds = np.nan_to_num(smoothing.slopes(records.t, stretches, guess))
     timescale = 1 / np.sqrt(np.mean(speeds**2, axis=0)).max()
     return replace(problem, guess=guess, timescale=max(float(timescale), problem.timescale))

@@ -38,7 +38,8 @@ def bare_field(problem: Problem, frequency: float | None) -> PolynomialField:
         )
     for row, (source, time) in problem.lags.items():
         fixed |= {Coefficient(row, (source,)): 1 / time, Coefficient(row, (state(row),)): -1 / time}
-    affine, inputs = monomials(problem.dim, 0, 1), problem.records.u.shape[1]
+    affine = monomials(problem.dim, 0, 1)
+    inputs = problem.records.u.shape[1]
     pinned = {Coefficient(i, term) for i in [*problem.links, *problem.lags] for term in affine}
     pinned |= {Coefficient(row, (source,)) for row, (source, _) in problem.lags.items()}
     pinned -= {*problem.lag_rates}
@@ -114,7 +115,7 @@ def with_jumps_across(
     """With further switches. Their jumps, and those that it has, are free in all the rows."""
     for surface in surfaces:
         field = field.with_surface(sign(field.next_label), surface)
-    for label in sorted(field.switches.keys() - field.kinks):
+    for label in field.steps:
         terms = [times(t, sign(label)) for t in _jump(field, field.switches[label], varying)]
         field = field.freeing(Coefficient(row, term) for row in rows for term in terms)
     return field

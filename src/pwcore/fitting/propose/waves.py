@@ -58,7 +58,8 @@ def with_sinusoids(
         if not (prompted or unprompted):
             continue
         waved = field.keeping((field.values.keys() - powers).__contains__)
-        off, terms = windows.off_planes(waved), sorted({key.term for key in waved.coefficients})
+        off = windows.off_planes(waved)
+        terms = sorted({key.term for key in waved.coefficients})
         frequency, step, left = best_frequency(off, waved, terms, problem.rows, number)
         if not prompted and left > 0.5:
             continue

@@ -26,6 +26,8 @@ _AT_REST, _RESTING_SHARE = 0.1, 0.35  # of the usual speed, and of a window
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
+    """The dictionary's regression: mean rates over windows that overlap."""
+
     problem: Problem
     nodes: Array  # the samples at which terms are evaluated
     bumps: sparse.csr_array  # (windows, nodes): each row sums to 1
@@ -76,7 +78,8 @@ class WeakForm:
 
 def _variables(problem: Problem, at: Array, field: PolynomialField) -> dict[Variable, Any]:
     records = problem.records
-    mode, run = problem.modes[at], 0 if records.run is None else records.run[at]
+    mode = problem.modes[at]
+    run = 0 if records.run is None else records.run[at]
     return field.variables(records.t[at], problem.guess[at], records.u[at], mode=mode, run=run)
 
 

@@ -31,6 +31,8 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 @dataclass(frozen=True)
 class Windows:
+    """Short pieces of the data that do not overlap, each with its fitted slope."""
+
     t: Array  # (windows, nodes)
     x: Array  # (windows, nodes, d)
     u: Array  # (windows, nodes, inputs)
@@ -108,7 +110,9 @@ class Windows:
 
     def regress(self, field: PolynomialField, rows: Iterable[int]) -> tuple[PolynomialField, Array]:
         """The field with the rows' coefficients fitted, and the residuals (windows, rows)."""
-        variables, free, residuals = self.variables(field), dict(field.free), []
+        variables = self.variables(field)
+        free = dict(field.free)
+        residuals = []
         for row in rows:
             own = [key for key in field.coefficients if key.row == row]
             keys = [key for key in own if key in field.free]
@@ -140,7 +144,8 @@ class Windows:
             return log_misfit(self.regress(field.with_wave(argument, frequency), rows)[1])
 
         # A narrow minimum between two points of the grid may be the deepest.
-        misfits, ends = np.array([misfit(each) for each in grid]), np.pad(grid, 1, mode="edge")
+        misfits = np.array([misfit(each) for each in grid])
+        ends = np.pad(grid, 1, mode="edge")
         beside = np.pad(misfits, 1, mode="edge")
         dips = np.flatnonzero((misfits <= beside[:-2]) & (misfits <= beside[2:]))
         found = []

@@ -16,6 +16,8 @@ _TIME = "time"
 
 
 class Channel(NamedTuple):
+    """One signal, on its own clock."""
+
     t: Array  # (samples,), in seconds
     values: Array  # (samples,)
     unit: str

@@ -18,6 +18,8 @@ _JITTER, _GAP = 0.01, 1.5  # of the usual step
 
 @dataclass(frozen=True)
 class Dataset:
+    """The trajectories in some files, and where each came from."""
+
     columns: Columns  # with the defaults filled in
     records: list[Record]
     places: list[Array]  # for each record, where its samples stand among their file's rows

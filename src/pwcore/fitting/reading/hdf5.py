@@ -86,5 +86,6 @@ class _Packed:
         is_missing = np.isin(counts, fills.astype(counts.dtype))
         if counts.dtype.kind == "i" and "true" in str(packing.get("_Unsigned")).lower():
             counts = counts.astype(f"u{counts.dtype.itemsize}")
-        scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+        scale = packing.get("scale_factor", 1)
+        offset = packing.get("add_offset", 0)
         return np.where(is_missing, np.nan, counts.astype(float) * scale + offset)

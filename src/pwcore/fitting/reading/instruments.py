@@ -23,7 +23,8 @@ def counted_rows(path: Path, rows: Iterable[Row], head: Sequence[Row]) -> Iterat
     for (top, above), (below, units) in pairwise(head):
         names = [cell.strip().casefold() for cell in above]
         if {"start", "increment"} <= set(names[2 : len(units)]) and not is_value(units[0]):
-            width, start = names.index("start"), units[names.index("start")].strip()
+            width = names.index("start")
+            start = units[names.index("start")].strip()
             step = units[names.index("increment")].strip()
             if not all(_PLAIN.fullmatch(text) for text in (start, step)):
                 raise FileError(path, f"row {below} needs a plain number for Start and Increment.")
@@ -71,6 +72,8 @@ def labview_rows(
 
 @dataclass
 class _Segment:
+    """One block of an LVM file, under a header of its own."""
+
     row: int
     heading: list[str]
     tags: dict[str, list[str]]  # each with a cell under each column

@@ -29,7 +29,8 @@ def read_json(path: Path, columns: Columns) -> Sheet:
 def _content(path: Path) -> Any:
     """Several values, one after another, are taken as a list."""
     raw = path.read_bytes()
-    text, decoder = raw.decode(json.detect_encoding(raw), "replace"), json.JSONDecoder()
+    text = raw.decode(json.detect_encoding(raw), "replace")
+    decoder = json.JSONDecoder()
     values, place = [], 0
     while place < len(text):
         if text[place].isspace():

@@ -46,7 +46,8 @@ def read_mat73(path: Path, columns: Columns) -> Sheet:
         nonlocal size
         if item in above or item.attrs.get("MATLAB_empty") or "MATLAB_sparse" in item.attrs:
             return None
-        above, kind = (*above, item), np.bytes_(item.attrs.get("MATLAB_class", "")).decode()
+        above = (*above, item)
+        kind = np.bytes_(item.attrs.get("MATLAB_class", "")).decode()
         if isinstance(item, h5py.Group):
             return members(item, above) if kind in ("struct", "") else None
         check_size(path, size := size + 8 * item.size)

@@ -24,6 +24,8 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Header:
+    """A row that may hold the names of the columns."""
+
     names: list[str]
     row: int  # the data come after the row with this number
     merit: tuple[int, bool, float]  # names matched, width like the data's, share of values below
@@ -103,9 +105,8 @@ def to_sheet(
             continue
         if not lead[0].isdigit():
             is_data = len(cells) >= width and all(is_value(cells[k]) for k in numeric)
-            comment = lead.startswith(_COMMENT) and cells[0].strip().casefold() not in MISSING - {
-                ""
-            }
+            is_missing = cells[0].strip().casefold() in MISSING - {""}  # as "#N/A" is
+            comment = lead.startswith(_COMMENT) and not is_missing
             if (comment and not is_data) or _trimmed(cells) in repeats:
                 continue
         if not numbers and _holds_units(cells, numeric):

@@ -22,6 +22,8 @@ class FileError(PwcoreError):
 
 
 class MissingColumnError(FileError):
+    """A file lacks a column that was asked for."""
+
     def __init__(self, path: Path, name: str, available: Sequence[str]) -> None:
         hint = suggest(name, filter(None, available[:50]))
         super().__init__(path, f"there is no column '{name}'; {hint}")

@@ -31,9 +31,8 @@ _CODE_PAGES = (
     "cp850",
     "mac_roman",
 )
-_WORD = re.compile(
-    r'"([^"]*)"|((?:\d+[-/.]\w+[-/.]\d+,?|\d+ days?) \d+:\S+(?:\s[AP]M)?|\S+)'
-)  # a date keeps its time
+# A date keeps its time.
+_WORD = re.compile(r'"([^"]*)"|((?:\d+[-/.]\w+[-/.]\d+,?|\d+ days?) \d+:\S+(?:\s[AP]M)?|\S+)')
 _SPLIT_STAMP = re.compile(r"(?<![^,])\d+/\d+/\d{4}, \d+:[\d:.]+(\s[AP]M)?(?=,\S|\s*$)")
 
 

@@ -11,8 +11,8 @@ def columns_for(equations: Equations, columns: Columns) -> Columns:
     """Their inputs, and whichever of their states and sensors the file has."""
     shown = [*dict.fromkeys([*equations.readings, *equations.states])]
     for names, known in ((columns.states, shown), (columns.inputs, equations.inputs)):
-        for name in (name for name in names if name not in known):
-            raise PwcoreError(
-                f"The equations have no use for '{name}' there; {suggest(name, known)}"
-            )
+        for name in names:
+            if name not in known:
+                hint = suggest(name, known)
+                raise PwcoreError(f"The equations have no use for '{name}' there; {hint}")
     return replace(columns, inputs=[*equations.inputs], among=shown)

@@ -47,11 +47,9 @@ class Linearised:
         """
         columns = 1 + fit.field.dim + (len(field.free) if field else 0)
         gram, blocks = np.zeros((columns, columns)), []
-        segments, begins, scales = (
-            fit.segments,
-            fit.starts,
-            np.sqrt(fit.weights)[:, None] / fit.noise,
-        )
+        segments = fit.segments
+        begins = fit.starts
+        scales = np.sqrt(fit.weights)[:, None] / fit.noise
         if which is not None:
             segments, begins, scales = segments[which], begins[which], scales[which]
         y = segments.problem.records.y if y is None else y
@@ -81,6 +79,19 @@ class Linearised:
         first, columns = 1 + self.blocks.shape[1], len(self.gram)
         schur = self.gram - self.blocks.reshape(-1, columns).T @ steps.reshape(-1, columns)
         return schur[first:, first:], schur[first:, 0]
+
+
+def information_of(fit: Fit) -> Array:
+    """Fisher's matrix (parameters, parameters) for its free parameters."""
+    return Linearised.of(fit, fit.field).reduced()[0]
+
+
+def beyond(
+    own: list[int] | slice, information: Array, score: Array, damping: float = 1e-13
+) -> tuple[Array, Array]:
+    """The information and the score that are left once some parameters have answered."""
+    answers = information[:, own] @ inverse(information[own][:, own], damping)
+    return information - answers @ information[own], score - answers @ score[own]
 
 
 def eigenpairs(symmetric: Array) -> tuple[Array, Array]:
@@ -162,7 +173,8 @@ def _move(fit: Fit, field: PolynomialField, step: Array) -> tuple[Fit, Array, Ar
     """
     step = np.concatenate([step, np.zeros((len(step), 1))], axis=1)  # the modes stay
     starts = fit.starts + step
-    squares, whole = fit.segments.squares(field, starts), np.ones(len(starts), dtype=bool)
+    squares = fit.segments.squares(field, starts)
+    whole = np.ones(len(starts), dtype=bool)
     costs = fit.costs_of(squares)
     for share in (0.3, 0.0):
         if not len(harmed := (costs > fit.costs + 0.5).nonzero()[0]):
@@ -196,10 +208,13 @@ def restart_strays(fit: Fit, share: float = 0.1) -> Fit:
     if not len(worst := np.sort(worst[excess[worst] > _STRAY])):
         return fit
     starts, squares = fit.starts.copy(), fit.squares.copy()
-    options, (x, mode) = [fit.segments[worst].guess], np.split(starts[worst], [-1], axis=1)
+    options = [fit.segments[worst].guess]
+    (x, mode) = np.split(starts[worst], [-1], axis=1)
     for label, row in field.planes.items():
         away = np.outer((x @ row[:-1] + row[-1]) / (row[:-1] @ row[:-1]), row[:-1])
-        options += [np.c_[x - k * away, mode] for k in (2, 1)[: 1 + field.sticks_on(label)]]
+        options.append(np.c_[x - 2 * away, mode])
+        if field.sticks_on(label):
+            options.append(np.c_[x - away, mode])
     options += [np.c_[x, (mode + k) % field.modes] for k in range(1, field.modes)]
     for lag, change, k in product(fit.segments.problem.lags, _ASIDE, range(field.modes)):
         options.append(np.c_[x + change * np.eye(field.dim)[lag], (mode + k) % field.modes])
@@ -231,7 +246,8 @@ def _needed_step(fit: Fit, finest: float, worth: float) -> float:
     part, starts, problem = fit.segments[few], fit.starts[few], fit.segments.problem
     share = worth * fit.significance / fit.inflation / fit.segments.measurements.sum()
     allowed = fit.noise * max(share, _BESIDE_MISFIT * fit.imperfection) ** 0.5
-    coarse, before = part.paths(fit.field, starts)[:, : problem.measured], np.inf
+    coarse = part.paths(fit.field, starts)[:, : problem.measured]
+    before = np.inf
     needed = step = part.max_step
     while step > finest:
         part = part.with_step(part.course.longest_step / 2)

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import NOISE_FLOOR
+from pwcore.fitting.prepare.records import Records
 from pwcore.fitting.refine.segments import Segments
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height
+from pwcore.model.field.terms import Variable
 from pwcore.model.kernel.rollouts import paths_and_events
-from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.kernel.shooting import EDGE_COLUMN, EVENT_COLUMNS
 
 # Past this mean squared error, in noise variances, a segment's cost grows only logarithmically.
 # A rollout that grazes a plane, or starts on its wrong side, then cannot drag the whole fit.
@@ -26,6 +28,8 @@ _SOUND = 0.99  # of the samples' weight; a few rollouts graze a plane even if th
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A point in multiple shooting: a field, and a start for each segment."""
+
     segments: Segments
     field: PolynomialField
     starts: Array  # (segments, d + 1): each a state and a mode
@@ -40,19 +44,22 @@ class Fit:
 
     def without(self, left_out: Array) -> Self:
         """Scored without some of the measurements (samples, measured)."""
-        segments, records = self.segments, self.segments.problem.records
+        records = self.segments.problem.records
         if np.isnan(records.y[left_out]).all():
             return self
-        records = replace(records, y=np.where(left_out, np.nan, records.y))
-        fewer = Segments.of(
-            replace(segments.problem, records=records), segments.bounds, segments.max_step
-        )
-        return self.of(fewer, self.field, self.starts)
+        return self.scored_on(replace(records, y=np.where(left_out, np.nan, records.y)))
+
+    def scored_on(self, records: Records) -> Self:
+        """The same rollouts, beside other measurements at the same times."""
+        old = self.segments
+        segments = Segments.of(replace(old.problem, records=records), old.bounds, old.max_step)
+        return self.of(segments, self.field, self.starts)
 
     @cached_property
     def noise(self) -> Array:
         """The standard deviations (measured,) that maximise the likelihood."""
-        counts, upper_quartile = self.segments.counts, 3 * len(self.starts) // 4
+        counts = self.segments.counts
+        upper_quartile = 3 * len(self.starts) // 4
         variance = np.sort(self.squares / counts, axis=0)[upper_quartile] + NOISE_FLOOR**2
         excess = self.squares / (OUTLIER * self.segments.allowances[:, None])
         shares = self.squares / counts.sum(axis=0)
@@ -73,7 +80,8 @@ class Fit:
 
     def costs_of(self, squares: Array, which: Array | slice = slice(None)) -> Array:
         """The costs (segments,) of other residuals, at this fit's noise."""
-        plain, knee = squares @ self.noise**-2, OUTLIER * self.segments.allowances[which]
+        plain = squares @ self.noise**-2
+        knee = OUTLIER * self.segments.allowances[which]
         return np.minimum(plain, knee) + knee * np.log(np.maximum(plain / knee, 1))
 
     @cached_property
@@ -96,13 +104,20 @@ class Fit:
             sums = sums[:, : 2 * blocks : 2] + sums[:, 1 : 2 * blocks : 2]
             by_chance = 1 + 3 * (2 / blocks) ** 0.5  # three standard deviations
             variance = np.einsum("ij,ij->i", sums, sums).max() / blocks
-            inflation, size = max(inflation, variance / size / by_chance), 2 * size
+            inflation = max(inflation, variance / size / by_chance)
+            size = 2 * size
         return float(inflation)
 
     @property
     def path(self) -> Array:
         """The rollouts' states and modes (samples, d + 1)."""
         return self.segments.paths(self.field, self.starts)
+
+    @property
+    def points(self) -> dict[Variable, Any]:
+        """The field's variables (samples,) along the rollouts, as if all were in the first mode."""
+        records, at = self.segments.problem.records, self.segments.samples
+        return self.field.variables(records.t[at], self.path[:, :-1], records.u[at])
 
     @cached_property
     def events(self) -> Array:
@@ -122,8 +137,7 @@ class Fit:
     @cached_property
     def reached(self) -> set[int]:
         """The labels of the switches that some rollout touches or passes."""
-        records, at = self.segments.problem.records, self.segments.samples
-        points = self.field.variables(records.t[at], self.path[:, :-1], records.u[at])
+        points = self.points
         heights = {label: height(each, points) for label, each in self.field.switches.items()}
         return {k for k, own in heights.items() if np.any(own <= 1e-6) and np.any(own >= -1e-6)}
 
@@ -136,9 +150,8 @@ class Fit:
     @property
     def edge_counts(self) -> Array:
         """How often each edge (edges,) is taken."""
-        return np.bincount(1 + self.events[:, 3].astype(int), minlength=1 + len(self.field.edges))[
-            1:
-        ]
+        taken = self.events[:, EDGE_COLUMN].astype(int)
+        return np.bincount(taken[taken >= 0], minlength=len(self.field.edges))
 
     @property
     def misfit(self) -> Array:

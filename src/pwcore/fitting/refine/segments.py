@@ -21,6 +21,8 @@ _CHUNK = 2_000_000  # numbers that one call to the kernel may write, to bound th
 
 @dataclass(frozen=True, eq=False)
 class Segments:
+    """The intervals of multiple shooting."""
+
     problem: Problem
     bounds: Array  # (segments, 2): first and stop sample
     course: Course
@@ -89,7 +91,8 @@ class Segments:
     def residuals(self, field: PolynomialField, starts: Array) -> Array:
         """Data less rollouts (samples, measured); zero where nothing was measured."""
         y = self.problem.records.y[self.samples]
-        x, rails = self.paths(field, starts)[:, : self.problem.measured], self.problem.rails
+        x = self.paths(field, starts)[:, : self.problem.measured]
+        rails = self.problem.rails
         errors = (rails.nearest(y, x) if rails.bind else y) - x
         errors[np.isnan(errors)] = LOST
         errors[np.isnan(y)] = 0

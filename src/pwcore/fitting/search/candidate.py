@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from pwcore.fitting.choose.comparison import is_likelier
 from pwcore.fitting.choose.prices import gain_over, is_near, size
-from pwcore.fitting.choose.progress import skeleton
+from pwcore.fitting.choose.skeleton import skeleton
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints, obscurity
 
 
 class Candidate(NamedTuple):
+    """A fit, with how the search came to it."""
+
     fit: Fit
     moves: tuple[str, ...]  # that led to it
     plain: Fit  # as it was after the last addition, before any revision
@@ -23,7 +25,8 @@ class Ranking(NamedTuple):
     constraints: Constraints
 
     def is_better(self, fit: Fit, other: Fit) -> bool:
-        ours, theirs = self.constraints.faults(fit), self.constraints.faults(other)
+        ours = self.constraints.faults(fit)
+        theirs = self.constraints.faults(other)
         return is_likelier(fit, other) if ours == theirs else ours < theirs
 
     def takes_the_lead(self, fit: Fit, leader: Fit) -> bool:

@@ -17,6 +17,8 @@ MOST_SWITCHES = 10  # with kinks, when their number is not given
 
 @dataclass(frozen=True)
 class Constraints:
+    """The switches and transitions that every candidate must have, and how many it may."""
+
     planes: Sequence[Surface] = ()  # that every candidate has, with the first labels
     count: int | None = None  # of all its switches, which are then planes; None for any parts
     edges: tuple[Edge, ...] = ()  # that every candidate has, as its first
@@ -58,7 +60,8 @@ class Constraints:
 
 def _unreached_modes(fit: Fit) -> int:
     """No edge leads to them, and yet they are left more often than a trajectory begins."""
-    edges, begins = fit.field.edges, len(fit.segments.problem.records.bounds)
+    edges = fit.field.edges
+    begins = len(fit.segments.problem.records.bounds)
     sources = np.array([edge.source for edge in edges])
     unreached = {*sources.tolist()} - {edge.target for edge in edges}
     return sum(bool(fit.edge_counts[sources == mode].sum() > begins) for mode in unreached)

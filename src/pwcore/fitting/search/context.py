@@ -1,7 +1,7 @@
 """What every proposer may use: the data, the constraints, and how far the search has come."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ _SAMPLES = 10_000  # to which a long record is thinned until there are finalists
 
 
 class Proposal(NamedTuple):
+    """One move that a proposer suggests, as starts that are yet to be refined."""
+
     move: str  # in words
     starts: list[Fit]  # which race, so that only the most promising is refined in full
     has_spare_terms: bool = False  # then its terms are chosen before it meets its parent
@@ -49,6 +51,8 @@ def is_on_track(fit: Fit) -> bool:
 
 @dataclass(eq=False)
 class Context:
+    """What one search knows, with caches for the work that its proposers share."""
+
     problem: Problem
     frequency: float | None  # the forcing's, in the fit's units: 0 for none, None to estimate it
     constraints: Constraints = field(default_factory=Constraints)
@@ -107,10 +111,7 @@ class Context:
         problem, records = fit.segments.problem, self.problem.records
         if fit.field.jumping or np.isnan(problem.records.y).sum() == np.isnan(records.y).sum():
             return fit
-        whole = Segments.of(
-            replace(problem, records=records), fit.segments.bounds, fit.segments.max_step
-        )
-        return Fit.of(whole, fit.field, fit.starts)
+        return fit.scored_on(records)
 
     def _extended(self, fit: Fit) -> Fit:
         """On all the data that help, in segments as long as it can follow."""

@@ -7,8 +7,8 @@ from itertools import product
 from numpy.linalg import LinAlgError
 
 from pwcore.fitting.choose.prices import is_near
-from pwcore.fitting.choose.progress import describe, skeleton
 from pwcore.fitting.choose.selection import ROUNDS, TRIAL_ITERATIONS, race, select
+from pwcore.fitting.choose.skeleton import describe, skeleton
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate, Ranking
@@ -22,6 +22,8 @@ _PATIENCE = 2  # generations in a row that may bring no new leader: some planes 
 
 
 class Search:
+    """A beam search over structures, within a budget of the kernel's steps."""
+
     def __init__(self, context: Context, budget: float = BUDGET) -> None:
         self.context, self.ranking = context, Ranking(context.constraints)
         self.last_step = steps_taken() + budget

@@ -11,6 +11,7 @@ from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
+from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.search.candidate import Candidate
 from pwcore.fitting.search.context import Context, Proposer
 from pwcore.fitting.search.driver import Search
@@ -25,6 +26,8 @@ _STEPS = 4  # smaller models that are offered to the forecasts
 
 
 class Outcome(NamedTuple):
+    """The winner of a search, the moves that led to it, and its nearest rivals."""
+
     fit: Fit
     moves: tuple[str, ...]
     rivals: list[Rival]
@@ -59,7 +62,8 @@ def best_model(
             late.explore(revised, LATE_ADDITIONS)
             finalists += late.pool
 
-    winner, fits = _best(finalists, context), [each.fit for each in finalists]
+    winner = _best(finalists, context)
+    fits = [each.fit for each in finalists]
     fit = _simplified(winner.fit, fits, context)
     return Outcome(fit, winner.moves, rivals_of(fit, fits, search))
 
@@ -97,7 +101,7 @@ def _is_longer(one: Candidate, other: Candidate) -> bool:
 def _beside(other: Fit, candidate: Candidate) -> Candidate:
     """On the same pieces of the data as another fit."""
     fit = candidate.fit
-    segments = fit.segments.of(fit.segments.problem, other.segments.bounds, fit.segments.max_step)
+    segments = Segments.of(fit.segments.problem, other.segments.bounds, fit.segments.max_step)
     return candidate._replace(fit=refine(on_segments(fit, segments)))
 
 
@@ -141,7 +145,8 @@ def _simplified(winner: Fit, finalists: list[Fit], context: Context) -> Fit:
         return winner
     pool = [winner, *finalists, *shrinkage(winner, _STEPS)]
     best = comparison.best([fit for fit in pool if faults(fit) <= faults(winner)])
-    forecasts, steady = comparison.forecasts.within_reach(winner), without_unsteady_terms(best)
+    forecasts = comparison.forecasts.within_reach(winner)
+    steady = without_unsteady_terms(best)
     # Terms that stand in for each other all look unsteady, though the model needs them.
     bound = min(USEFUL, _DEARER * forecasts.error(best))
     best = steady if forecasts.error(steady) < bound and faults(steady) <= faults(best) else best

@@ -26,10 +26,10 @@ _FIRST_DRIFT = 0.03  # of a state's spread, over the whole record
 class Freedom(NamedTuple):
     """Which readings the user left to the fit."""
 
-    delays: bool
-    shapes: bool
-    drifts: bool
-    shares: bool = True  # of the inputs, that a sensor reads directly
+    delays: bool = False
+    shapes: bool = False
+    drifts: bool = False
+    shares: bool = False  # of the inputs, that a sensor reads directly
     terms: bool = True  # whether those of the field may change with a reading
 
 
@@ -66,7 +66,7 @@ def direct_unit(problem: Problem, column: int, number: int) -> float:
 
 def delay_grid(problem: Problem) -> list[float]:
     """Whole numbers of samples."""
-    spans = np.diff(problem.records.t[problem.records.bounds - [0, 1]])
+    spans = problem.records.durations()
     longest = min(max(_LONGEST_DELAY * problem.timescale, _DELAYS), np.median(spans) / 8)
     return np.unique(np.linspace(0, longest, _DELAYS).round()).tolist()
 
@@ -94,7 +94,8 @@ def retime(fit: Fit, freedom: Freedom, inputs: Iterable[int] | None = None) -> F
             margin = (new.shape != old.shape) / 2
             if fit.segments.problem.records.is_even:  # then a whole number of samples is likelier
                 margin += (new.delay % 1 > 0) - (old.delay % 1 > 0)
-            fit = trial if new != old and causal and beats(trial, fit, margin, False) else fit
+            if new != old and causal and beats(trial, fit, margin=margin, thrifty=False):
+                fit = trial
     return fit
 
 
@@ -106,13 +107,14 @@ def _timings(fit: Fit, number: int, freedom: Freedom) -> Iterator[Fit]:
     problem = fit.segments.problem
     shape, delay = problem.timings[number]
     repeats = _repeats(fit, number)
-    shapes = list(dict.fromkeys([shape, Shape.LINEAR, Shape.HELD, *[Shape.STALE] * int(repeats)]))
+    others = [Shape.LINEAR, Shape.HELD, Shape.STALE] if repeats else [Shape.LINEAR, Shape.HELD]
+    shapes = list(dict.fromkeys([shape, *others])) if freedom.shapes else [shape]
     if not freedom.delays:
-        for other in shapes[1:] * freedom.shapes:
+        for other in shapes[1:]:
             yield reread(fit, problem.with_timing(number, Timing(other, delay)))
         return
     found = delay
-    for other in shapes if freedom.shapes else shapes[:1]:
+    for other in shapes:
         read = delayed(problem.with_timing(number, Timing(other, delay)), number)
         # To hold an input delays it by half a sample.
         guess = found + ((shape == Shape.HELD) - (other == Shape.HELD)) / 2
@@ -136,7 +138,8 @@ def with_direct_shares(fit: Fit, seeks_more: bool = True) -> Fit:
     moving = {*problem.velocity_of, *problem.velocity_of.values()}
     for column, number in np.ndindex(problem.direct.shape):
         problem = fit.segments.problem
-        share, unit = float(problem.direct[column, number]), direct_unit(problem, column, number)
+        share = float(problem.direct[column, number])
+        unit = direct_unit(problem, column, number)
         if share or (seeks_more and column not in moving and not hides_a_delay(problem, number)):
             trial = _tune(fit, reading_directly(problem, column, number), share, unit)[1]
             fit = trial if beats(trial, fit, margin=0.1) else fit

@@ -34,10 +34,14 @@ _LINEAR_TERM = 0.95  # likewise, for one that can imitate as little as such a te
 
 
 class Searcher(Protocol):
+    """Finds the best fit for a problem, from a start if one is given."""
+
     def __call__(self, problem: Problem, start: PolynomialField | None = None, /) -> Fit: ...
 
 
 class Rereading(NamedTuple):
+    """Another reading of the samples that is worth a search."""
+
     why: str  # in words
     problem: Problem
     share: float  # of the forecasts' squared error: what the new model may leave
@@ -55,7 +59,8 @@ class Rereader:
     report: Callable[[str], None]
 
     def __post_init__(self) -> None:
-        self.forecasts, self.long = Forecasts(first_segments(self.problem)), cache(in_long_runs)
+        self.forecasts = Forecasts(first_segments(self.problem))
+        self.long = cache(in_long_runs)
 
     def reconsidered(self, fit: Fit) -> tuple[Fit, list[int]]:
         """The best fit, and the states that seem to drift in a way that could not be taken out."""
@@ -160,7 +165,7 @@ def _with_long_delays(problem: Problem, frequency: float) -> Problem:
             fits = [_rough_fit(reading, frequency) for reading in readings]
             best = min(fits, key=lambda fit: fit.deviance)
             if (best.noise**2 < CLEAR * fits[0].noise ** 2).any():
-                problem = retime(best, Freedom(True, False, False)).segments.problem
+                problem = retime(best, Freedom(delays=True)).segments.problem
     return problem
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pwcore.fitting.choose.comparison import lead_over, share_segments
-from pwcore.fitting.choose.progress import Skeleton, skeleton
+from pwcore.fitting.choose.skeleton import Skeleton, skeleton
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
 from pwcore.fitting.search.constraints import false_curves, obscurity
@@ -16,6 +16,8 @@ _CLOSE = 3  # parameters' worth of deviance, which longer segments may yet overt
 
 
 class Rival(NamedTuple):
+    """A fit of another structure, and why it lost."""
+
     fit: Fit
     reason: str
     does_as_well: bool
@@ -23,7 +25,8 @@ class Rival(NamedTuple):
 
 def nearest(leader: Fit, search: Search) -> list[Candidate]:
     """The likeliest of each other structure that was tried on the leader's segments, in order."""
-    faults, best = search.context.constraints.faults, dict[Skeleton, Candidate]()
+    faults = search.context.constraints.faults
+    best = dict[Skeleton, Candidate]()
     tried = [each for each in (*search.pool, *search.losers) if share_segments(each.fit, leader)]
     for each in sorted(tried, key=lambda each: lead_over(leader, each.fit)):
         if (own := skeleton(each.fit.field)) not in best and not false_curves(each.fit):

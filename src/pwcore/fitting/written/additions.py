@@ -74,6 +74,8 @@ class _Writer(SourceWriter):
 
 
 class Additions:
+    """The terms and rules that a field has beyond the user's equations."""
+
     def __init__(
         self, setting: Setting, problem: Problem, field: PolynomialField, covariance: Array
     ) -> None:

@@ -15,6 +15,8 @@ from pwcore.model.signals.timing import Shape, Timing
 
 
 class Matched(NamedTuple):
+    """The columns that the equations use, and the names of the others."""
+
     records: list[Record]
     names: Names
     unused: list[str]
@@ -25,9 +27,9 @@ def refuse_beside_equations(method: str, switches: Any, others: Mapping[str, Any
     if method != "ml":
         raise FitFailure(f"The method '{method}' cannot fit written equations; use 'ml'.")
     is_auto = isinstance(switches, str) and switches == "auto"
-    for name in (name for name, value in {"switches": not is_auto, **others}.items() if value):
+    if given := [name for name, value in {"switches": not is_auto, **others}.items() if value]:
         raise PwcoreError(
-            f"The equations give the model's whole form, so leave out {name}. To have terms "
+            f"The equations give the model's whole form, so leave out {given[0]}. To have terms "
             "sought, end an equation with '+ ...'."
         )
 

@@ -15,9 +15,14 @@ from pwcore.fitting.check.even_bands import with_even_bands
 from pwcore.fitting.check.uncertainty import covariance_of, widening
 from pwcore.fitting.choose.comparison import is_likelier, lead_over
 from pwcore.fitting.choose.prices import LEVEL
-from pwcore.fitting.choose.selection import DROPS, improved, reselected
-from pwcore.fitting.choose.stepwise import Move
-from pwcore.fitting.refine.least_squares import ITERATIONS, Linearised, inverse, refine
+from pwcore.fitting.choose.selection import improved, reselected
+from pwcore.fitting.choose.stepwise import DROPS, Move
+from pwcore.fitting.refine.least_squares import (
+    ITERATIONS,
+    information_of,
+    inverse,
+    refine,
+)
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.constraints import Constraints
 from pwcore.fitting.search.context import Context
@@ -31,11 +36,13 @@ from pwcore.model.language.lowering import Slot
 from pwcore.model.language.reading import read_equations
 
 _SIGNIFICANT = chdtri(1, LEVEL)
-_ONE_TERM = Move(bold=False, additions=1, drops_terms=False, drops_weights=False)
+_ONE_TERM = Move(additions=1)
 _HELPFUL = 0.1  # of the errors' variance
 
 
 class Completed(NamedTuple):
+    """Equations with what the search added, and their fit."""
+
     setting: Setting
     fit: Fit
     added: list[str]  # in words
@@ -136,8 +143,10 @@ def _refitted(
 def _needless(setting: Setting, fit: Fit, names: list[str]) -> list[str]:
     """Those of some coefficients that are not significant, by backward elimination."""
     at = {name: setting.lowering.slots.index(Slot(name)) for name in names}
-    information = Linearised.of(fit, fit.field).reduced()[0] / widening(fit)
-    values, kept, found = fit.field.vector.copy(), [*range(len(information))], []
+    information = information_of(fit) / widening(fit)
+    values = fit.field.vector.copy()
+    kept = [*range(len(information))]
+    found = []
     while at:
         covariance = np.zeros_like(information)
         covariance[np.ix_(kept, kept)] = inverse(information[np.ix_(kept, kept)])

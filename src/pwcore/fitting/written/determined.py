@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import null_space, qr
 
 from pwcore.common.types import Array
+from pwcore.common.wording import listed
 from pwcore.fitting.check.uncertainty import covariance_of, within_brackets
-from pwcore.fitting.refine.least_squares import Linearised, eigenpairs
+from pwcore.fitting.refine.least_squares import eigenpairs, information_of
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.written.setting import Setting
 from pwcore.model.field.trees import names_in, nodes
@@ -35,7 +36,7 @@ class Determined(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        information = Linearised.of(fit, fit.field).reduced()[0]
+        information = information_of(fit)
         assert fit.field.written
         is_sized = [key not in fit.field.written.unsized for key in fit.field.free]
         is_idle = information.diagonal() * np.maximum(fit.field.vector**2, 1) < np.where(
@@ -54,7 +55,8 @@ class Determined(NamedTuple):
 
     def covariance(self, added: Array, lowering: Lowering) -> Array:
         """`added` is what the errors of delays add, for the parameters that are not held."""
-        whole, free = np.zeros((len(self.is_held),) * 2), np.flatnonzero(~self.is_held)
+        whole = np.zeros((len(self.is_held),) * 2)
+        free = np.flatnonzero(~self.is_held)
         if len(free):
             whole[np.ix_(free, free)] = within_brackets(self.fit, covariance_of(self.fit)) + added
         return whole * np.outer(lowering.scales, lowering.scales)
@@ -97,19 +99,16 @@ def _inseparable(names: list[str], values: Array, covariance: Array, directions:
         for own in weights:
             terms = ((name, f"{weight:g}") for name, weight in zip(names, own, strict=True))
             found.append((write_sum(terms), float(own @ values), own))
-    listed = ", ".join(names[:-1]) + f" and {names[-1]}"
+    opening = f"The data cannot separate {listed(names)}"
     advice = "Make one of them a constant, or record motions that tell them apart."
     if not found:
-        return f"The data cannot separate {listed}: only combinations are determined. {advice}"
+        return f"{opening}: only combinations are determined. {advice}"
     numbers = [
         f"{text} = {Estimate(value, max(slopes @ covariance @ slopes, 0) ** 0.5).bare}"
         for text, value, slopes in found
     ]
     which = ", ".join(text for text, *_ in found) + (" is" if len(found) == 1 else " are")
-    return (
-        f"The data cannot separate {listed}: only {which} determined ({'; '.join(numbers)}). "
-        f"{advice}"
-    )
+    return f"{opening}: only {which} determined ({'; '.join(numbers)}). {advice}"
 
 
 def _whole_invariants(directions: Array) -> Array | None:
@@ -117,7 +116,8 @@ def _whole_invariants(directions: Array) -> Array | None:
 
     They are in reduced echelon form, so the last names are those that several rows share.
     """
-    rows, done = null_space(directions.T / np.abs(directions).max(axis=0)[:, None], 1e-6).T, 0
+    rows = null_space(directions.T / np.abs(directions).max(axis=0)[:, None], 1e-6).T
+    done = 0
     for column in range(rows.shape[1]):
         if done < len(rows) and np.abs(rows[done:, column]).max() > _INVOLVED:
             pivot = done + int(np.abs(rows[done:, column]).argmax())
@@ -136,14 +136,14 @@ def _whole_invariants(directions: Array) -> Array | None:
 def _product(names: list[str], powers: Array) -> str:
     above, below = (
         [
-            name + f"^{abs(p):g}" * (abs(p) != 1)
+            name + (f"^{abs(p):g}" if abs(p) != 1 else "")
             for name, p in zip(names, powers.tolist(), strict=True)
             if way * p > 0
         ]
         for way in (1, -1)
     )
     divisor = f"({'*'.join(below)})" if below[1:] else "".join(below)
-    return "*".join(above) + f"/{divisor}" * bool(below)
+    return "*".join(above) + (f"/{divisor}" if below else "")
 
 
 def _divisors(equations: Equations) -> set[str]:

@@ -19,8 +19,8 @@ from pwcore.fitting.choose.lengthening import (
 )
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.refine.least_squares import (
-    Linearised,
     converged_in_step,
+    information_of,
     on_segments,
     refine,
     restart_strays,
@@ -61,7 +61,9 @@ def best_fit(
     longer ones. The `first` values (slots,) are tried before the user's.
     """
     given = [(values, setting.problem_at(values)) for values in first]
-    finalists, lost, numbers = list[Fit](), list[Fit](), iter(range(1, most + 1))
+    finalists = list[Fit]()
+    lost = list[Fit]()
+    numbers = iter(range(1, most + 1))
     for growths in range(_MOST_GROWTHS + 1):
         contenders: list[Fit] = []
         for number, start in zip(numbers, chain(given, starts(setting, rng)), strict=False):
@@ -140,7 +142,7 @@ def _within_precision(fit: Fit) -> Fit:
     """A chaotic start-up can amplify so much that rounding swamps the parameters' information."""
     problem = fit.segments.problem
     while fit.is_exact and squared_growths(fit).max() > _SWAMPING**2:
-        longest = np.diff(problem.records.t[fit.segments.bounds - [0, 1]]).max()
+        longest = problem.records.durations(fit.segments.bounds).max()
         if len(bounds := cut(problem, longest / 3)) <= len(fit.segments):
             break
         fit = refine(on_segments(fit, Segments.of(problem, bounds, fit.segments.max_step)))
@@ -152,7 +154,7 @@ def _at_its_minimum(fit: Fit) -> Fit:
     problem = fit.segments.problem
     if len(fit.segments) > len(problem.records.bounds) or not fit.is_exact or is_settled(fit):
         return fit
-    longest = np.diff(problem.records.t[fit.segments.bounds - [0, 1]]).max()
+    longest = problem.records.durations(fit.segments.bounds).max()
     for share in (3, 9):
         shorter = refine(on_segments(fit, Segments.of(problem, cut(problem, longest / share), 1)))
         if is_settled(shorter) and np.all(shorter.noise < fit.noise):
@@ -167,7 +169,7 @@ def traced(fit: Fit) -> Fit:
 
 def _retimed(fit: Fit, freedom: Freedom) -> Fit:
     problem = fit.segments.problem
-    changes = np.diff(problem.logged, axis=0)[np.diff(problem.records.owner) == 0]
+    changes = np.diff(problem.logged, axis=0)[problem.records.inside]
     if not (changes.any() and (freedom.delays or freedom.shapes)):
         return fit
     # A step that passes many samples would blur what is being compared.
@@ -178,10 +180,11 @@ def _retimed(fit: Fit, freedom: Freedom) -> Fit:
 
 
 def _on_short_segments(setting: Setting, start: Fit) -> Fit:
-    fit, lowering = refine(restart_strays(start, share=1), _ITERATIONS), setting.lowering
+    fit = refine(restart_strays(start, share=1), _ITERATIONS)
+    lowering = setting.lowering
     slots = [k for k in lowering.placing if lowering.starts[k]]
     if not fit.imperfection:
-        information = Linearised.of(fit, fit.field).reduced()[0].diagonal()
+        information = information_of(fit).diagonal()
         slots = [k for k in slots if information[k] * fit.field.vector[k] ** 2 < 1]
     scanned = with_surfaces_scanned(setting, fit, slots)
     return fit if scanned is fit else refine(scanned, _ITERATIONS)

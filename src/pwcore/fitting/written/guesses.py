@@ -36,7 +36,8 @@ class Guesses:
     def at(self, values: dict[str, float]) -> tuple[dict[str, Array], Array]:
         """Each state (samples,) in the user's units, and the modes (samples,)."""
         problem, units = self.problem, self.problem.units
-        t, u = units.time.outward(problem.records.t), units.inputs.outward(problem.records.u)
+        t = units.time.outward(problem.records.t)
+        u = units.inputs.outward(problem.records.u)
         columns = dict(zip(self.columns, units.states.outward(problem.guess).T, strict=True))
         known: dict[Any, Any] = {name: columns[name] for name in self.plain}
         known |= values | dict(zip(self.equations.inputs, u.T, strict=True))
@@ -68,7 +69,8 @@ class Guesses:
     def _driven_states(self, values: dict[str, float], t: Array, u: Array) -> tuple[Array, Array]:
         """Each begins at zero. So does one that cannot be followed with these values."""
         model = replace(self.driven, values=np.array([*values.values()]), stepping=ROUGH)
-        x, modes = np.zeros((len(t), len(model.rows))), np.zeros(len(t), dtype=int)
+        x = np.zeros((len(t), len(model.rows)))
+        modes = np.zeros(len(t), dtype=int)
         if len(self.shown) == len(self.equations.states) and not self.equations.memory:
             return x, modes
         for first, stop in self.problem.records.bounds:

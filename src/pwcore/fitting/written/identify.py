@@ -35,7 +35,7 @@ def identify(
     report: Callable[[str], None],
 ) -> WrittenModel:
     """The model is `as_measured`. The problem has the columns alone."""
-    freedom = Freedom(*problem.sensors.to_find, drifts=False, shares=False)
+    freedom = Freedom(*problem.sensors.to_find)
     setting = Setting(equations, problem, names)
     if equations.open_ends:
         setting, fit, added = completed(setting, freedom, rng, report)
@@ -51,7 +51,8 @@ def identify(
 
 
 def _model(setting: Setting, fit: Fit, freedom: Freedom) -> WrittenModel:
-    problem, values = fit.segments.problem, setting.lowering.values_in(fit.field)
+    problem = fit.segments.problem
+    values = setting.lowering.values_in(fit.field)
     determined = Determined.of(fit)
     readings = Readings.of(determined.fit, setting.names, freedom)
     covariance = determined.covariance(readings.covariance, setting.lowering)
@@ -81,7 +82,9 @@ def _model(setting: Setting, fit: Fit, freedom: Freedom) -> WrittenModel:
         max_step=min(fit.segments.max_step, problem.timescale / _STEPS_PER_TIMESCALE),
         stepping=ROUGH,
         residuals_are_noise=fit.is_exact,
-        doubt="the data do not determine all of its parameters" * bool(determined.is_open.any()),
+        doubt=(
+            "the data do not determine all of its parameters" if determined.is_open.any() else ""
+        ),
         visited=visited,
         opening=opening_for(problem, setting.names.positions),
     )

@@ -42,5 +42,5 @@ def around_resets(equations: Equations, problem: Problem, columns: tuple[str, ..
 
 
 def _before_leaps(problem: Problem, column: int) -> Array:
-    steps = np.abs(np.diff(problem.filled(column))) * (np.diff(problem.records.owner) == 0)
+    steps = np.abs(np.diff(problem.filled(column))) * problem.records.inside
     return np.flatnonzero(steps > _SUDDEN * np.quantile(steps, 0.75))

@@ -88,7 +88,8 @@ class Setting:
         columns, equations = self.guesses.problem, self.equations
         states, modes = self.guesses.at(equations.values)
         rest = np.transpose([states[row.name] for row in self.rows[columns.measured :]])
-        first, own = columns.units.states, scale_of(rest.reshape(len(modes), -1))
+        first = columns.units.states
+        own = scale_of(rest.reshape(len(modes), -1))
         centre, spread = np.r_[first.centre, own.centre], np.r_[first.spread, own.spread]
         velocity_of = {self.row(q): self.row(v) for q, v in equations.velocities.items()}
         centre[[*velocity_of.values()]] = 0  # which means something

@@ -27,9 +27,8 @@ def starts(setting: Setting, rng: np.random.Generator) -> Iterator[tuple[Array, 
     lowering, values = setting.lowering, setting.lowering.starts
     problem = setting.problem
     while True:
-        if (
-            better := by_weak_form(setting, by_resets(setting, values, problem), problem)
-        ) is not values:
+        better = by_weak_form(setting, by_resets(setting, values, problem), problem)
+        if better is not values:
             yield better, setting.problem_at(better)
         yield values, problem
         names, which = np.unique([slot.name for slot in lowering.slots], return_inverse=True)
@@ -83,8 +82,10 @@ def by_resets(setting: Setting, values: Array, problem: Problem) -> Array:
     edges = [k for k in range(len(field.edges)) if field.resets_of(k)]
     if not (len(values) and len(after) and edges):
         return values
-    x, shown = problem.guess[after - 1], [*map(setting.row, setting.guesses.shown)]
-    leaps, run = problem.guess[after] - x, 0 if records.run is None else records.run[after]
+    x = problem.guess[after - 1]
+    shown = [*map(setting.row, setting.guesses.shown)]
+    leaps = problem.guess[after] - x
+    run = 0 if records.run is None else records.run[after]
     first = field.vector
 
     def misfit(vector: Array) -> Array:

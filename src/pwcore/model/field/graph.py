@@ -27,12 +27,16 @@ _STEPS = "sign", ">", ">=", "==", "frozen"
 
 
 class Entry(NamedTuple):
+    """What one node computes."""
+
     operation: str  # or "number" or "name"
     operands: tuple[Node, ...]
     content: Any = None  # the number, or the name's key
 
 
 class Graph:
+    """An expression graph with shared parts and symbolic derivatives."""
+
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.names: list[frozenset[Any]] = []  # on which each node depends

@@ -33,6 +33,8 @@ Tie = dict[Parameter | None, float]  # the share of each free parameter; under N
 
 @dataclass(frozen=True, eq=False)
 class Known:
+    """The keywords `terms`, `fixed` and `exclude`, as constraints on coefficients."""
+
     formulas: tuple[Tree, ...] = ()  # in the user's units
     # The centre and the spread of each state, input and formula, and of the time.
     scales: Mapping[Variable, tuple[float, float]] = field(default_factory=dict)

@@ -138,6 +138,17 @@ class PolynomialField:
         own = {variable for key in self.coefficients for variable in key.term}
         return sorted(own | self.written.variables if self.written else own)
 
+    @property
+    def steps(self) -> list[int]:
+        """The labels of the switches at which it jumps, and does not bend."""
+        return sorted(self.switches.keys() - self.kinks)
+
+    @property
+    def matrix(self) -> Array:
+        """The coefficients (d, d) of the states themselves."""
+        rows = [[Coefficient(i, (state(j),)) for j in range(self.dim)] for i in range(self.dim)]
+        return np.array([[self.values.get(key, 0.0) for key in row] for row in rows])
+
     @cached_property
     def kinks(self) -> list[int]:
         return [v.number for v in self.used if v.kind == Kind.ABS]
@@ -279,17 +290,18 @@ class PolynomialField:
             lambda key: isinstance(key, Weight) or len({*key.term}) == len(key.term)
         )
 
-    def uncurved(self, angles_too: bool = False) -> list[Self]:
-        """Without its gates and the waves of states that are no angles; nothing if it has none."""
+    def uncurved(self, angles_too: bool = False) -> Self:
+        """Without its gates and the waves of states that are no angles; itself if it has none."""
         angles = {k for k in self.waves if frequency_of(k) in self.fixed and not angles_too}
         tuned = self.waves.keys() - angles - {TIME}
         curves = {*map(gate, self.gates), *map(cos, tuned), *map(sin, tuned)}
         bare = self.keeping(lambda key: isinstance(key, Weight) or not curves & {*key.term})
-        return [bare.tidied()] if curves else []
+        return bare.tidied() if curves else self
 
     def softened(self, label: int, width: float) -> Self:
         """With a gate in place of a plane, whose jump is cut down to its constant part."""
-        step, smooth = gate(max(self.gates, default=-1) + 1), self.without_switch(label)
+        step = gate(max(self.gates, default=-1) + 1)
+        smooth = self.without_switch(label)
         surface = dict.fromkeys(monomials(self.dim, 0, 1), 0.0) | dict(self.switches[label])
         smooth = smooth.setting({Weight(step, term): c / width for term, c in surface.items()})
         jumping = [key.row for key in self.coefficients if sign(label) in key.term]
@@ -332,7 +344,8 @@ class PolynomialField:
             values[gate(label)] = np.tanh(height(surface, values))
         for index, (label, surface) in enumerate(self.switches.items()):
             values |= self._formulas_in(surface, values)
-            level, given = height(surface, values), side is not None and index < side.shape[-1]
+            level = height(surface, values)
+            given = side is not None and index < side.shape[-1]
             way = side[..., index] if given else np.where(level >= 0, 1.0, -1.0)  # type: ignore[index]
             values[sign(label)], values[kink(label)] = way, way * level
         for owner, surface in self.arguments.items() if self.written else ():

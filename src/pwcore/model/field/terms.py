@@ -36,6 +36,8 @@ class Kind(StrEnum):
 
 
 class Variable(NamedTuple):
+    """A factor of a term, or the owner of some weights."""
+
     kind: Kind
     number: int  # the state or the input, the wave's argument, a bit for each mode, or a label
 

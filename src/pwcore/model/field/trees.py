@@ -51,7 +51,8 @@ def function(tree: Tree, operations: Operations) -> Callable[[Any], Any]:
     if kind == "number":
         number = operations[kind](rest[0])
         return lambda values: number
-    apply, operands = operations[kind], [function(each, operations) for each in rest]
+    apply = operations[kind]
+    operands = [function(each, operations) for each in rest]
     first, last = operands[0], operands[-1]
     if len(operands) == 1:
         return lambda values: apply(first(values))

@@ -38,11 +38,14 @@ def band_around(
     reach = max(int(np.searchsorted(done, work)), len(opening.t))
     unguided, record = model.unguided(record), record.part(slice(reach))
     at = np.unique(np.linspace(0, len(record.t) - 1, _KEPT).round().astype(int))
-    centre, spread, dim = model.shown(run.x), model.units.states.spread, run.x.shape[1]
+    centre = model.shown(run.x)
+    spread = model.units.states.spread
+    dim = run.x.shape[1]
 
     def drawn(part: Record, change: Array) -> Array:
         """`change` is the start's, in spreads, and then the parameters', in standard errors."""
-        start, other = run.x[0] + change[:dim] * spread, model.varied(change[dim:])
+        start = run.x[0] + change[:dim] * spread
+        other = model.varied(change[dim:])
         try:
             return model.shown(other.simulate(start, part.t, part.u, run.initial_memory).x)
         except SimulationError:

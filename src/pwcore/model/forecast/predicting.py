@@ -54,7 +54,8 @@ def follow(
 def _best_of_runs(model: Dynamics, opening: Record, record: Record) -> tuple[Dynamics, Array, int]:
     """With the values of the record's own run; for a new record, of the likeliest fitted one."""
     options = model.alternatives() if opening.run is None else [model.in_run(opening.run)]
-    unguided, part = model.unguided(record), record.part(slice(max(len(record.t) // 4, 1)))
+    unguided = model.unguided(record)
+    part = record.part(slice(max(len(record.t) // 4, 1)))
     found = [(each, *best_start(each, opening, unguided)) for each in options]
 
     def misfit(option: tuple[Dynamics, Array, int]) -> float:

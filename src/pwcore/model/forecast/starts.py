@@ -11,11 +11,8 @@ from pwcore.common.types import Array
 from pwcore.model.dynamics import Dynamics
 from pwcore.model.forecast.opening import guess_start
 
-_RECALLED, _FEW, _REFINED = (
-    40,
-    10,
-    3,
-)  # of the data's own states, which suggest what no sensor shows
+# Of the data's own states, which suggest what no sensor shows.
+_RECALLED, _FEW, _REFINED = 40, 10, 3
 _ASIDE = -4, -3, -2, -1, 1, 2, 3, 4  # spreads by which a hidden state may differ from those
 PULL = 3  # towards the guess, which settles what the samples leave open, as while stuck
 
@@ -46,9 +43,8 @@ def best_start(
     surprise = model.surprise(states.inward(guess))
     firsts = [*product(model.starts_near(guess), np.argsort(surprise).tolist())]
     options = []
-    for first, mode in (
-        firsts + sorted(recalled, key=first_cost)[: _REFINED if model.guesses_widely else 1]
-    ):
+    firsts += sorted(recalled, key=first_cost)[: _REFINED if model.guesses_widely else 1]
+    for first, mode in firsts:
         try:
             found = least_squares(
                 misfit, 0 * first, diff_step=1e-6, max_nfev=10, args=(first, mode)
@@ -87,11 +83,9 @@ def comparable(model: Dynamics, run: Solution, y: Array) -> Array:
 
 def _guessed(model: Dynamics, record: Record) -> tuple[Array, list[tuple[Array, int]]]:
     """From the first samples; and the states and modes of the fitted data that look like them."""
-    opening, states, measured = (
-        record.part(slice(model.opening)),
-        model.units.states,
-        len(model.noise),
-    )
+    opening = record.part(slice(model.opening))
+    states = model.units.states
+    measured = len(model.noise)
     for name, series in zip(model.names.measured, opening.y.T, strict=True):
         if np.isnan(series).all():
             raise PwcoreError(

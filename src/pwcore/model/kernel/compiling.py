@@ -16,6 +16,8 @@ from pwcore.common.kernels import jit
 
 
 class _Lower(Lower):
+    """Marks each function as one to be kept small."""
+
     def setup_function(self, description: Any) -> None:
         super().setup_function(description)
         self.function.attributes.add("optsize")
@@ -25,11 +27,15 @@ class _Lower(Lower):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(NativeLowering):
+    """Numba's lowering pass, with `_Lower`."""
+
     _name = "pwcore_small_lowering"
     lowering_class = _Lower
 
 
 class _Compiler(CompilerBase):
+    """Numba's pipeline, with `_Lowering`."""
+
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [

@@ -17,6 +17,8 @@ _FROM_MOMENTS = np.array([[9, -36, 30], [-36, 192, -180], [30, -180, 180]])
 
 
 class Course(NamedTuple):
+    """The time grid of some rollouts, with their inputs."""
+
     t: Array  # (samples,)
     legs: Array  # (legs, 2): first and last sample
     drive: Array  # (legs, inputs, 3): each input as a quadratic in the time since the leg began
@@ -49,7 +51,8 @@ class Course(NamedTuple):
             widest = np.maximum.reduceat(gaps, np.cumsum(intervals) - intervals)
             strides = np.clip(max_step / widest + 1e-6, 1, LONGEST_LEG).astype(int)
         counts = np.maximum(-(-intervals // strides), 1)
-        owner, index = np.repeat(np.arange(len(counts)), counts), ranges(0 * counts, counts)
+        owner = np.repeat(np.arange(len(counts)), counts)
+        index = ranges(0 * counts, counts)
         share = np.c_[index, index + 1] * intervals[owner, None] // counts[owner, None]
         legs, stops = first[owner, None] + share, np.cumsum(counts)
         if corners is not None and len(corners):
@@ -86,7 +89,8 @@ def _split(legs: Array, stops: Array, corners: Array) -> tuple[Array, Array, Arr
     """The legs, cut at the corners within them, and each segment's new stop leg and count."""
     first = np.searchsorted(corners, legs[:, 0], side="right")
     inside = np.maximum(np.searchsorted(corners, legs[:, 1]) - first, 0)
-    pieces, ends = np.repeat(legs, inside + 1, axis=0), np.cumsum(inside + 1)
+    pieces = np.repeat(legs, inside + 1, axis=0)
+    ends = np.cumsum(inside + 1)
     places = ranges(ends - inside - 1, inside)
     pieces[places, 1] = pieces[places + 1, 0] = corners[ranges(first, inside)]
     return pieces, ends[stops - 1], np.diff(ends[stops - 1], prepend=0)
@@ -101,7 +105,8 @@ def _drive(t: Array, u: Array, legs: Array, held: Array | bool) -> Array:
         drive[..., 0], drive[..., 1] = u[first], np.where(held, 0, u[last] - u[first]) / durations
         return drive
     left = ranges(first, sizes)
-    origin, duration = np.repeat(t[first], sizes), np.repeat(durations, sizes)
+    origin = np.repeat(t[first], sizes)
+    duration = np.repeat(durations, sizes)
     a, b = (((t[end] - origin) / duration)[:, None] for end in (left, left + 1))
     ua, ub = u[left], np.where(held, u[left], u[left + 1])
     for power in range(3):  # Simpson's rule is exact here

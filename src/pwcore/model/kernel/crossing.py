@@ -98,7 +98,8 @@ def hold_on(program: Program, work: Work, step: Step, t: float, h: float) -> boo
         work.status[1] = NONE
     for switch in range(program.switches):
         if work.side[switch] == 0:
-            height, jump = height_of(program, work, switch), jump_of(program, work, switch)
+            height = height_of(program, work, switch)
+            jump = jump_of(program, work, switch)
             if abs(height) < -along_normal(program, work, switch, jump) * h / 4:
                 _project(program, work, step, t, switch, jump)
             else:
@@ -128,8 +129,10 @@ def cross(
     condition = work.status[1] if cause == LIFT_OFF else cause - program.switches
     k = cause if condition < 0 else program.conditions[3 * condition + 1]
     field_at(program, work, t, x, field)
-    height, normal = height_of(program, work, k), normal_of(program, work, k)
-    speed, sliding = speed_of(program, work, k, field), condition < 0 and work.side[k] == 0
+    height = height_of(program, work, k)
+    normal = normal_of(program, work, k)
+    speed = speed_of(program, work, k, field)
+    sliding = condition < 0 and work.side[k] == 0
     timed = condition < 0 or not (program.period or chained or cause == LIFT_OFF)
     side = 1 if (work.values[program.first_sign + k] if sliding else height) > 0 else -1
     if width and sliding:
@@ -165,7 +168,8 @@ def _time_breakaway(
     program: Program, work: Work, step: Step, t: float, switch: int, side: int
 ) -> None:
     """Without static friction a slide ends with no jump in the field, so its time is no matter."""
-    sign, limit = work.values[program.first_sign + switch], limit_of(program, work, switch)
+    sign = work.values[program.first_sign + switch]
+    limit = limit_of(program, work, switch)
     if limit == 1 or abs(abs(sign) - limit) > _ON:
         return
     add_points(program.dim, 0, step.probe, step.start, -_NUDGE, step.first_rate)
@@ -214,7 +218,8 @@ def _touch(
 ) -> None:
     """After an impact, rest against the stop if the bounce would be too short to follow."""
     dim, width, x = program.dim, work.width, step.start
-    entry, push = shift(program.conditions, 3 * condition), shift(work.contact, dim)
+    entry = shift(program.conditions, 3 * condition)
+    push = shift(work.contact, dim)
     edge, guard, way = entry[0], entry[1], entry[2]
     speed = pull = 0.0
     for j in range(-2, dim):  # the guard's speed here, a moment later, and with each state nudged
@@ -238,7 +243,8 @@ def _touch(
     normal, leans, turns = normal_of(program, work, guard), 0.0, 0.0
     for i in range(dim):
         impulse = along_normal(program, work, program.first_reset + edge * dim + i, normal)
-        leans, turns = leans + normal[i] * impulse, turns + work.contact[i] * impulse
+        leans = leans + normal[i] * impulse
+        turns = turns + work.contact[i] * impulse
     direct, effect = abs(leans) > 1e-12 + abs(turns) * longest / 2, 0.0
     for i in range(dim if direct else 0):
         work.contact[i] = way * normal[i]
@@ -274,7 +280,8 @@ def _choose_sides(
         for switch in range(program.switches):
             if not active >> switch & 1:
                 continue
-            own, was = program.first_sign + switch, work.values[program.first_sign + switch]
+            own = program.first_sign + switch
+            was = work.values[program.first_sign + switch]
             below = above = 0.0
             for sign in range(-1, 2, 2):
                 work.sliding[0], work.values[own] = 0, sign  # the other signs stay as they are

@@ -61,7 +61,8 @@ def _margin(
             continue
         margin, nearest = -math.inf, NONE
         for k in range(program.routes[4 * edge + 2], program.routes[4 * edge + 3]):
-            guard, way = program.conditions[3 * k + 1], program.conditions[3 * k + 2]
+            guard = program.conditions[3 * k + 1]
+            way = program.conditions[3 * k + 2]
             if k == work.status[1]:
                 margin, nearest = work.contact[2 * program.dim], LIFT_OFF
                 break

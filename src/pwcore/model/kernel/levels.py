@@ -39,14 +39,18 @@ def normal_of(program: Program, work: Work, argument: int) -> Pointer:
 @inline
 def level(program: Program, work: Work, argument: int) -> float:
     """An argument's value, where `place` has just been. Sets its normal."""
-    dim, values, outputs = program.dim, work.values, outputs_of(program, argument)
+    dim = program.dim
+    values = work.values
+    outputs = outputs_of(program, argument)
     if has_formula(program, argument):
         follow(program, work, routine_of(argument, LEVEL))
     total, normal = values[outputs[0]], normal_of(program, work, argument)
     for i in range(dim + 1):
         normal[i] = values[outputs[1 + i]]
     for k in range(program.weight_starts[argument], program.weight_starts[argument + 1]):
-        a, b, weight = program.operands[3 * k], program.operands[3 * k + 1], program.weights[k]
+        a = program.operands[3 * k]
+        b = program.operands[3 * k + 1]
+        weight = program.weights[k]
         total += weight * values[a] * values[b]
         normal[a - 1 if 0 < a <= dim else dim] += weight * work.paces[a] * values[b]
         if b:  # only states are multiplied
@@ -82,7 +86,8 @@ def place(program: Program, work: Work, t: float, x: Pointer) -> None:
         values[1 + dim + program.inputs + i] = paces[1 + dim + i]
     values[first_curve(program) - 1] = t
     for curve in range(program.curves):
-        argument, first = program.curve_arguments[curve], first_curve(program) + 2 * curve
+        argument = program.curve_arguments[curve]
+        first = first_curve(program) + 2 * curve
         height = level(program, work, argument)
         if curve < program.waves:
             values[first], values[first + 1] = math.cos(height), math.sin(height)
@@ -140,7 +145,9 @@ def speed_slopes(
     if has_formula(program, argument):
         _add_formula_bends(program, work, argument, point, rate, out)
     for k in range(program.weight_starts[argument], program.weight_starts[argument + 1]):
-        a, b, weight = program.operands[3 * k], program.operands[3 * k + 1], program.weights[k]
+        a = program.operands[3 * k]
+        b = program.operands[3 * k + 1]
+        weight = program.weights[k]
         pace = rate[a - 1] if 0 < a <= dim else work.paces[a]
         out[program.operands[3 * k + 2]] += pace * values[b]
         if b:

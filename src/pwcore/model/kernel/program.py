@@ -63,6 +63,8 @@ class Program(NamedTuple):
 
 
 class Work(NamedTuple):
+    """The kernel's state and scratch space while it runs."""
+
     width: int  # of a row of sensitivities: a multiple of BLOCK, or 0
     values: Pointer
     paces: Pointer  # (variables,): 1 for a state; for any other value, its rate of change

@@ -77,7 +77,8 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
         _solve_for_signs(program, work, BLOCK)
         moved = 0.0
         for a in range(count):
-            switch, change = work.sliding[1 + a], work.system[count * count + a * BLOCK]
+            switch = work.sliding[1 + a]
+            change = work.system[count * count + a * BLOCK]
             values[program.first_sign + switch] -= change
             moved += abs(change)
             for i in range(dim):
@@ -125,7 +126,8 @@ def tangent(program: Program, work: Work, point: Pointer, rate: Pointer) -> None
     for k in range(dim + 2 * program.curves):
         _differentiate(program, work, 1 + k + (2 * program.inputs + 1) * (k >= dim))
     for curve in range(program.curves):
-        first, argument = first_curve(program) + 2 * curve, program.curve_arguments[curve]
+        first = first_curve(program) + 2 * curve
+        argument = program.curve_arguments[curve]
         normal = normal_of(program, work, argument)
         for i in range(dim):
             change = jacobian[first * dim + i]

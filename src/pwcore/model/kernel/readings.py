@@ -57,7 +57,8 @@ def compare_reading(
     out.squares[segment * out.measured + i] += error**2
     if not width:
         return row
-    own, scale = shift(out.rows, row * width), out.scales[segment * out.measured + i]
+    own = shift(out.rows, row * width)
+    scale = out.scales[segment * out.measured + i]
     add_rows(own, work.zeros, 0.0, work.zeros, width)
     for j in range(dim):
         slope = normal_of(program, work, argument)[j]

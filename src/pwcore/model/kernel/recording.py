@@ -37,6 +37,8 @@ def blank_tape(dim: int, variables: int, arguments: int, first_register: int) ->
 
 
 class Recorder:
+    """Lays formulas and their derivatives out as routines on a tape."""
+
     def __init__(
         self,
         graph: Graph,
@@ -100,7 +102,8 @@ class Recorder:
         )
         drift = graph.total([graph.slope(node, CLOCK), *driven])
         speed = graph.total([*map(graph.product, gradient, self.rates), drift])
-        level, bends = [node, *gradient, drift], [graph.slope(speed, v) for v in self.states]
+        level = [node, *gradient, drift]
+        bends = [graph.slope(speed, v) for v in self.states]
         self._add(level)
         self._add([], [node], after=level)
         self._add(bends, [speed], after=level)

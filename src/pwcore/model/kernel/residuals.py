@@ -16,6 +16,8 @@ from pwcore.model.kernel.tapes import has_formula
 
 
 class Residuals(NamedTuple):
+    """The samples that rollouts are compared with, and where the results go."""
+
     measured: int  # the leading states, which are compared; may be 0
     y: Pointer  # (samples, measured); NaN where a value is missing
     scales: Pointer  # (segments, measured): the weights of the rows
@@ -52,7 +54,9 @@ def compare(
             continue
         a, b, c, d = cubic(step, h, i)
         total = n = s1 = s2 = s3 = s4 = s5 = s6 = r0 = r1 = r2 = r3 = 0.0
-        low, high, fold = out.rails[i], out.rails[out.measured + i], out.rails[2 * out.measured + i]
+        low = out.rails[i]
+        high = out.rails[out.measured + i]
+        fold = out.rails[2 * out.measured + i]
         for k in range(count):
             s, y = shares[k], out.y[(first + k) * out.measured + i]
             x, square = a + s * (b + s * (c + s * d)), s * s

@@ -26,6 +26,8 @@ _ROOM = 100_000  # events in one part of a resumable rollout
 
 
 class _Meter(threading.local):
+    """Counts each thread's steps, for the search's budget."""
+
     steps = 0.0
 
 
@@ -85,10 +87,11 @@ def linearise(
         rows, blocks = linearise(field.untied, course, starts, y, rails, scales, True)
         mixing = block_diag(np.eye(1 + field.dim), field.mixing)
         return rows @ mixing, blocks @ mixing
-    columns = 1 + field.dim + parameters * len(field.free)
+    columns = 1 + field.dim + (len(field.free) if parameters else 0)
     width = -(-columns // BLOCK) * BLOCK
     rows = np.empty((course.sizes.sum() * y.shape[1], width))
-    sums, blocks = np.zeros(scales.shape), np.zeros((len(starts), field.dim, width))
+    sums = np.zeros(scales.shape)
+    blocks = np.zeros((len(starts), field.dim, width))
     parts = y, np.ascontiguousarray(scales), sums, rows, blocks, rails
     count = _shoot(_program(field, parameters), width, course, starts, parts)[0]
     return rows[:count, :columns], blocks[..., :columns]
@@ -103,7 +106,8 @@ class Resumable:
     def __init__(self, field: PolynomialField, course: Course, start: Array) -> None:
         program = _program(field, False)
         self.work, step, moments, shares = _scratch(*_sizes(program), 0)  # type: ignore[call-arg]
-        self.path, self.start = np.tile(start, (len(course.t), 1)), np.array([start], dtype=float)
+        self.path = np.tile(start, (len(course.t), 1))
+        self.start = np.array([start], dtype=float)
         self.spans, self.piece = np.zeros((1, 2), dtype=int), np.empty_like(self.path)
         self.log = np.empty((_ROOM, EVENT_COLUMNS + len(field.switches)))
         self.logs = [paths_and_events(field, course.standing(), self.start)[1]]
@@ -158,7 +162,8 @@ def _shoot(
 
 
 def _sizes(program: Program) -> tuple[int, ...]:
-    arguments, variables = len(program.weight_starts), program.first_sign + program.switches
+    arguments = len(program.weight_starts)
+    variables = program.first_sign + program.switches
     values = program.first_register + program.registers
     return program.dim, program.inputs, program.switches, arguments, variables, values
 

@@ -34,7 +34,8 @@ _SAME_TICK = 0.01  # of a period: a sample this soon after a tick was taken befo
 # Where steps adapt: the share of its room that a step takes, and the limits of one change.
 _CAUTION, _LEAST_CHANGE, _MOST_CHANGE = 0.8, 0.2, 2.0
 _CREDIT = 10  # planned steps whose effort may be spent in advance
-EVENT_COLUMNS = 5  # the segment, the time, the mode, the edge taken, and whether a stop is touched
+# Of an event's row: after the segment, these; and from EVENT_COLUMNS on, the switches' sides.
+TIME_COLUMN, MODE_COLUMN, EDGE_COLUMN, CONTACT_COLUMN, EVENT_COLUMNS = range(1, 6)
 
 
 class Trace(NamedTuple):
@@ -63,13 +64,19 @@ def shoot(
     A start (d + 1,) is a state and a mode. A segment that blows up, or whose sensitivities do,
     leaves no rows.
     """
-    program, work, step = pointers(tables), pointers(scratch), pointers(points)
-    course, out, trace = pointers(steps), pointers(residuals), pointers(record)
+    program = pointers(tables)
+    work = pointers(scratch)
+    step = pointers(points)
+    course = pointers(steps)
+    out = pointers(residuals)
+    trace = pointers(record)
     dim, width, times = program.dim, work.width, course.t
     row = logged = written = adapted = stalled = 0
     for segment in range(len(starts)):
-        first_leg, stop_leg = course.spans[2 * segment], course.spans[2 * segment + 1]
-        sample, stop = course.legs[2 * first_leg], course.legs[2 * stop_leg - 1] + 1
+        first_leg = course.spans[2 * segment]
+        stop_leg = course.spans[2 * segment + 1]
+        sample = course.legs[2 * first_leg]
+        stop = course.legs[2 * stop_leg - 1] + 1
         add_points(dim, width, step.start, work.zeros, 0.0, work.zeros)
         for i in range(dim):
             step.start[i] = starts[segment, i]
@@ -82,7 +89,8 @@ def shoot(
         begin_control(program, work)
         if not work.status[2]:
             begin(program, work, step, t, int(starts[segment, dim]))
-            logged, work.tick[0] = _log(program, work, trace, logged, segment, t, NONE), t
+            logged = _log(program, work, trace, logged, segment, t, NONE)
+            work.tick[0] = t
 
         events, end, planned_end, tick, sound = 0.0, t, t, work.tick[0], True
         allowed, credit = course.max_step / 4, _CREDIT * program.effort
@@ -103,7 +111,9 @@ def shoot(
             h = end - t
             advance(program, work, step, t, h)
             if program.tolerance and h > 0:
-                room, adapted, credit = room_of(program, work, step, t, h), adapted + 1, credit - 1
+                room = room_of(program, work, step, t, h)
+                adapted = adapted + 1
+                credit = credit - 1
                 change = min(max(_CAUTION * room, _LEAST_CHANGE), _MOST_CHANGE)
                 allowed = max(allowed, h * change) if change == _MOST_CHANGE else h * change
                 if credit < 0 or t + allowed == t:

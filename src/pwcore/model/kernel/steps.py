@@ -71,7 +71,9 @@ def height_of(program: Program, work: Work, argument: int) -> float:
 @inline
 def cubic(step: Step, h: float, i: int) -> tuple[float, float, float, float]:
     """State i in powers of the share of the step that has passed."""
-    rise, first, last = step.end[i] - step.start[i], h * step.first_rate[i], h * step.last_rate[i]
+    rise = step.end[i] - step.start[i]
+    first = h * step.first_rate[i]
+    last = h * step.last_rate[i]
     return step.start[i], first, 3 * rise - 2 * first - last, first + last - 2 * rise
 
 

@@ -53,7 +53,8 @@ def program_of(field: PolynomialField, parameters: bool) -> Program:
     rest = field.edges, field.period, field.known, field.written, parameters
     layout = _layout(field.dim, field.inputs, *keys, *rest)
     parts = np.array([0.0, *field.free.values(), *field.fixed.values()])[layout.sources]
-    numbers, program = (parts[0] + parts[1]) * layout.powers, layout.program
+    numbers = (parts[0] + parts[1]) * layout.powers
+    program = layout.program
     numbers = np.append(numbers, layout.constants) if layout.constants else numbers
     entries, slopes = len(program.terms), len(program.slope_rows)
     tables = numbers[:entries], numbers[entries : entries + slopes], numbers[entries + slopes :]
@@ -184,7 +185,8 @@ def _tape(
     places = {term[0]: at for term, at in place.items() if len(term) == 1}
     written, rows = field.written, range(field.dim)
     if not (written or known.formulas):
-        zero, arguments = len(place), len(owners) + len(field.switches) + field.dim
+        zero = len(place)
+        arguments = len(owners) + len(field.switches) + field.dim
         return blank_tape(field.dim, 1 + len(places), arguments, zero)
     graph = written.graph.copy() if written else Graph()
     meanings = {v: graph.scaled(graph.name(v), *scale) for v, scale in known.scales.items()}

@@ -17,7 +17,8 @@ def with_values(
     """The text, with other starts for its parameters, and with timings that it did not give."""
     edits = _new_starts(equations, values)
     for (name, own), (shape, delay) in zip(equations.inputs.items(), timings, strict=False):
-        token, timing = equations.places[name], Timing(shape, 0 if own.delay else delay)
+        token = equations.places[name]
+        timing = Timing(shape, 0 if own.delay else delay)
         words = timing_words(timing._replace(shape=Shape.LINEAR) if own.shape else timing)
         edits.append((token, token, token.line[token.start : token.stop] + words))
     return _edited(equations, edits)
@@ -33,7 +34,8 @@ def completed(equations: Equations, endings: Mapping[str, str], lines: Iterable[
     """The text with some terms, each with its sign, in place of each `...`, and further lines."""
     edits = []
     for name, dots in equations.open_ends.items():
-        before, ending = dots.line[: dots.start].rstrip(), endings.get(name, "")
+        before = dots.line[: dots.start].rstrip()
+        ending = endings.get(name, "")
         if before.endswith("+"):
             first = dots._replace(start=len(before[:-1].rstrip()))
             edits.append((first, dots, f" {ending}".rstrip()))
@@ -65,7 +67,8 @@ def direct_shares(equations: Equations, values: Mapping[str, float]) -> list[lis
     """
     shares = [[0.0] * len(equations.inputs) for _ in equations.states]
     for row, name in enumerate(equations.states):
-        tree, graph = equations.expanded(equations.readings.get(name, ("name", name))), Graph()
+        tree = equations.expanded(equations.readings.get(name, ("name", name)))
+        graph = Graph()
         while tree[0] in ("min", "max", "clip", "abs"):
             tree = tree[1]
         leaves = {

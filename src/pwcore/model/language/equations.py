@@ -31,6 +31,8 @@ class Input(NamedTuple):
 
 
 class Param(NamedTuple):
+    """A parameter: its start and its bounds."""
+
     value: float
     low: float
     high: float
@@ -48,6 +50,8 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Equations:
+    """All that the text says, checked."""
+
     text: str
     time: str
     inputs: Mapping[str, Input]
@@ -75,6 +79,11 @@ class Equations:
         """The named formulas that are only numbers, expanded."""
         own = {key: tree for key, tree in self._expansions.items() if key in self.places}
         return {k: tree for k, tree in own.items() if isinstance(k, str) and not names_in(tree)}
+
+    @property
+    def moving(self) -> list[Any]:
+        """The names whose values change all the time."""
+        return [*self.states, *self.inputs, *map(Rate, self.inputs), self.time]
 
     @property
     def steady(self) -> set[str]:

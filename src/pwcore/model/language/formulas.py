@@ -43,7 +43,8 @@ class Parser:
         return self.tokens[self.place]
 
     def take(self) -> Token:
-        token, self.place = self.next, min(self.place + 1, len(self.tokens) - 1)
+        token = self.next
+        self.place = min(self.place + 1, len(self.tokens) - 1)
         return token
 
     def accept(self, *texts: str) -> str | None:
@@ -116,7 +117,7 @@ class Parser:
             operands.append(self._inner(self.comparison))
         self.expect(")", "A bracket is still open.")
         if len(operands) not in (counts := _OPERANDS.get(token.text, (1,))):
-            wanted = " or ".join(map(str, counts)) + " argument" + "s" * (counts != (1,))
+            wanted = " or ".join(map(str, counts)) + " argument" + ("s" if counts != (1,) else "")
             raise LanguageError(token, f"{token.text} takes {wanted}, not {len(operands)}.")
         return self.node(token, token.text, *operands)
 

@@ -53,6 +53,8 @@ class Slot(NamedTuple):
 
 
 class Stepping(NamedTuple):
+    """How steps adapt: their allowed error, and how many may replace a planned one."""
+
     tolerance: float
     effort: float
 
@@ -88,7 +90,7 @@ class Lowering:
         free: dict[Any, float] = dict(zip(keys, (self.starts / self.scales).tolist(), strict=True))
         field = PolynomialField(len(self.rows), len(self.equations.inputs), free, {})
         for label, switch in enumerate(self.switches.all):
-            surface = self._surface(self._node(switch.level), -_TIE * switch.is_strict)
+            surface = self._surface(self._node(switch.level), -_TIE if switch.is_strict else 0.0)
             field = field.with_surface(sign(label), surface, known=True)
         field = self._with_edges(field)
         rows, readings = [], {}
@@ -196,7 +198,8 @@ class Lowering:
         return meanings | {Side(k): graph.name(sign(k)) for k in range(len(self.switches.all))}
 
     def _parameters(self) -> dict[Any, Node]:
-        graph, meanings = self.graph, dict.fromkeys(self.equations.parameters, ZERO)
+        graph = self.graph
+        meanings = dict.fromkeys(self.equations.parameters, ZERO)
         for k, (name, run) in enumerate(self.slots):
             value = graph.scaled(graph.name(parameter(k).owner), 0, self.scales[k])
             applies = ONE if run is None else graph.apply("==", graph.name(RUN), graph.number(run))
@@ -209,7 +212,8 @@ class Lowering:
             return graph.of_tree(tree, self.meanings)
         if kind != "kink":
             return graph.pointwise(kind, *[self._node(each) for each in rest])
-        side, (bend, *operands) = graph.apply("frozen", self._node(rest[0])), rest[1]
+        side = graph.apply("frozen", self._node(rest[0]))
+        (bend, *operands) = rest[1]
         first, *second = (self._node(each) for each in operands)
         if bend == "abs":
             return graph.product(side, first)
@@ -244,7 +248,8 @@ class Lowering:
             for condition in essential_conditions(self.equations, change):
                 level = self._node(height_of(condition))
                 can_rest = all(v.kind != Kind.STATE for v in self.graph.names[level])
-                key = level, can_rest * (_TIE if condition[0] == ">=" else -_TIE)
+                shift = _TIE if condition[0] == ">=" else -_TIE
+                key = level, shift if can_rest else 0.0
                 if key not in labels:
                     labels[key] = len(labels)
                     field = field.with_surface(guard(labels[key]), self._surface(*key), known=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pwcore.common.types import Array
-from pwcore.model.language.equations import Equations, Rate
+from pwcore.model.language.equations import Equations
 
 _SHAPE = 3, 24  # sets of parameters, and points for each
 
@@ -13,9 +13,8 @@ _SHAPE = 3, 24  # sets of parameters, and points for each
 def probes(equations: Equations) -> dict[Any, Array]:
     """Values of every name. A parameter is the same along a row, and keeps its sign."""
     rng = np.random.default_rng(0)
-    moving = [*equations.states, *equations.inputs, *map(Rate, equations.inputs), equations.time]
     points: dict[Any, Array] = {
-        key: rng.normal(size=_SHAPE) * 10 ** rng.uniform(-2, 2, _SHAPE) for key in moving
+        key: rng.normal(size=_SHAPE) * 10 ** rng.uniform(-2, 2, _SHAPE) for key in equations.moving
     }
     points |= {name: rng.integers(0, 2, _SHAPE) * 1.0 for name in equations.memory}
     for name, value in equations.values.items():

@@ -47,7 +47,8 @@ def read_equations(text: Any) -> Equations:
         raise PwcoreError(f'The equations must be text, such as "x\' = -x"; got {text!r:.60}.')
     if len(text) > _MOST_CHARACTERS:
         raise PwcoreError(f"The equations have over {_MOST_CHARACTERS:,} characters, the limit.")
-    found, text = Statements(), "\n".join(text.removeprefix("\ufeff").splitlines())
+    found = Statements()
+    text = "\n".join(text.removeprefix("\ufeff").splitlines())
     for number, line in enumerate(text.split("\n"), 1):
         Line(line, number, found).read()
     if not found.states:

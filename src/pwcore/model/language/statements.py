@@ -27,6 +27,8 @@ class Number(NamedTuple):
 
 
 class ParamLine(NamedTuple):
+    """A `param` statement, before its numbers are worked out."""
+
     value: Number
     low: Number | None
     high: Number | None
@@ -54,6 +56,8 @@ class Statements:
 
 
 class Line(Parser):
+    """Parses one statement."""
+
     keywords: tuple[str, ...] = KEYWORDS
 
     def __init__(self, text: str, number: int, found: Statements) -> None:
@@ -164,7 +168,9 @@ class Line(Parser):
         self.found.reading_places[token.text] = token
 
     def _when(self) -> None:
-        first, conditions, assignments = self.next, [self._condition()], dict[str, Tree]()
+        first = self.next
+        conditions = [self._condition()]
+        assignments = dict[str, Tree]()
         while self.accept("and"):
             conditions.append(self._condition())
         self.expect(":", "A rule is written as in: when x <= 0: v := -0.7 * v")
@@ -194,7 +200,8 @@ class Line(Parser):
         tree = self.sum()
         if is_state and len(self.open_end) == 1 and (closed := _without_open_end(tree)):
             tree, self.found.open_ends[name] = closed, self.open_end.pop()
-        self.found.states += [name] * is_state
+        if is_state:
+            self.found.states.append(name)
         self.found.definitions[Rate(name) if is_state else name] = tree
         self.found.places[Rate(name) if is_state else name] = token
 

@@ -29,6 +29,8 @@ class Side:
 
 @dataclass
 class Switch:
+    """A surface on which some formula jumps or bends."""
+
     level: Tree  # which is zero on it
     as_written: Tree
     is_strict: bool  # whether a level of exactly zero, as an input can have, counts as below it
@@ -37,6 +39,8 @@ class Switch:
 
 
 class _Located(NamedTuple):
+    """A formula whose jumps and kinks refer to switches."""
+
     tree: Tree
     signs: frozenset[int] = frozenset()  # in which it is linear
 
@@ -51,7 +55,9 @@ class Switches:
         self.equations, self.all = equations, list[Switch]()
         self.definitions: dict[Any, Tree] = {}
         self._signs: dict[Any, frozenset[int]] = {}
-        self._points, self._levels, self._work = probes(equations), list[Any](), 0
+        self._points = probes(equations)
+        self._levels = list[Any]()
+        self._work = 0
         needed = {*map(Rate, equations.states)}
         for key, tree in reversed([*equations.definitions.items()]):
             needed |= names_in(tree) if key in needed else set()
@@ -180,14 +186,7 @@ class Switches:
         return substituted(("/", one, other), meanings)
 
     def _moving_in(self, level: Tree) -> set[Any]:
-        equations = self.equations
-        moving = {
-            *equations.states,
-            *equations.inputs,
-            *map(Rate, equations.inputs),
-            equations.time,
-        }
-        return equations.names_in(level) & moving
+        return self.equations.names_in(level).intersection(self.equations.moving)
 
     def _at_probes(self, tree: Tree) -> Any:
         with np.errstate(all="ignore"):

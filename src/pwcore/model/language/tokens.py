@@ -17,6 +17,8 @@ _SHOWN = 60  # characters on each side of a mistake
 
 
 class Token(NamedTuple):
+    """A word, and where it stands."""
+
     kind: str  # "number", "word", "name" (which is never a keyword), "function", "sign" or "end"
     text: str
     line: str
@@ -26,6 +28,8 @@ class Token(NamedTuple):
 
 
 class LanguageError(PwcoreError):
+    """A mistake in equations, shown with its line and a caret."""
+
     def __init__(self, token: Token, problem: str) -> None:
         first = max(token.start - _SHOWN, 0)
         excerpt = re.sub(r"\s", " ", token.line[first : token.start + _SHOWN])

@@ -37,6 +37,8 @@ class Repair(StrEnum):
 
 
 class Fault(NamedTuple):
+    """The samples of one column that one repair took."""
+
     kind: Repair
     column: int  # among the measured states and then the inputs; -1 for all of them
     places: list[tuple[int, int]]  # a trajectory and a sample
@@ -105,7 +107,7 @@ class Sensors:
         """An unwrapped swing, moved by whole turns to where the fitted swings were."""
         (low, high), period = self.ranges[column], self.periods[column]
         turns = np.round((np.median(angles) - (low + high) / 2) / period)
-        return angles - period * turns * (high - low < period)
+        return angles - period * turns if high - low < period else angles
 
     def as_options(self) -> dict[str, Any]:
         """The keywords with which another fit reads the inputs alike, and seeks no new drift."""
@@ -113,7 +115,7 @@ class Sensors:
             "input_delay": [timing.delay for timing in self.timings] or 0,
             "input_shape": [str(timing.shape) for timing in self.timings] or "auto",
             "direct_inputs": self.seeks_direct,
-            "skip_repairs": [*self.skipped, *[str(Repair.DRIFT)] * (not self.drifts)],
+            "skip_repairs": self.skipped + ([] if self.drifts else [str(Repair.DRIFT)]),
         }
 
     def to_record(self) -> dict[str, Any]:

@@ -21,6 +21,8 @@ class Shape(StrEnum):
 
 
 class Timing(NamedTuple):
+    """How an input acts: its shape between samples, and its delay."""
+
     shape: Shape = Shape.LINEAR
     delay: float = 0.0
 

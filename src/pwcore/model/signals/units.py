@@ -29,6 +29,8 @@ class Scale:
 
 @dataclass(frozen=True)
 class Units:
+    """The scales of the time, the states and the inputs."""
+
     time: Scale
     states: Scale
     inputs: Scale

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from pwcore.model.field.trees import ARITHMETIC, SMOOTH, function
-from pwcore.model.language.equations import Equations, Rate
+from pwcore.model.language.equations import Equations
 from pwcore.model.language.memory import Modes
 
 
@@ -44,8 +44,7 @@ def derivatives_of(
     equations: Equations, values: Mapping[str, float], mode: str
 ) -> dict[str, sympy.Expr]:
     """At some values of the parameters. `mode` names the symbol for the mode."""
-    moving = [*equations.states, *equations.inputs, *map(Rate, equations.inputs), equations.time]
-    symbols: dict[Any, Any] = {key: sympy.Symbol(str(key)) for key in moving}
+    symbols: dict[Any, Any] = {key: sympy.Symbol(str(key)) for key in equations.moving}
     symbols |= {name: _number(value) for name, value in values.items()}
     table = {}
     for name, rate in equations.rates.items():

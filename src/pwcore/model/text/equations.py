@@ -149,7 +149,9 @@ def _outward(
         scale = units.time if argument == TIME else units.states
         centre, spread = (np.ravel(part)[argument] for part in (scale.centre, scale.spread))
         values[frequency_of(argument)] = float(frequency / spread)
-        even, odd, phase = cos(argument), sin(argument), frequency * centre / spread
+        even = cos(argument)
+        odd = sin(argument)
+        phase = frequency * centre / spread
         meaning[even] = {(even,): np.cos(phase), (odd,): np.sin(phase)}
         meaning[odd] = {(odd,): np.cos(phase), (even,): -np.sin(phase)}
     tick = float(units.time.spread)
@@ -210,9 +212,8 @@ def _outward(
         meaning[kink(high)] = {}
 
     for key, coefficient in field.coefficients.items():
-        for term, share in expanded(
-            {key.term: coefficient}, units.states.spread[key.row] / tick
-        ).items():
+        unit = units.states.spread[key.row] / tick
+        for term, share in expanded({key.term: coefficient}, unit).items():
             values[Coefficient(key.row, term)] += share
     return values
 
@@ -253,7 +254,7 @@ def term_name(
             case Kind.TIME:
                 return names.time
             case Kind.ABS if hinges and number in hinges:
-                return f"max(0, {'-' * (hinges[number] < 0)}{switch(number)})"
+                return f"max(0, {'-' if hinges[number] < 0 else ''}{switch(number)})"
             case Kind.SIGN | Kind.ABS:
                 return f"{kind}({switch(number)})"
             case Kind.MODE:
@@ -262,7 +263,8 @@ def term_name(
         return f"{kind}({wave_name(number, names)} {argument})"
 
     powers = Counter(sorted(term, key=_reading_order))
-    return " ".join(spell(*name) + f"^{n}" * (n > 1) for name, n in powers.items()) or "1"
+    factors = [f"{spell(*name)}^{n}" if n > 1 else spell(*name) for name, n in powers.items()]
+    return " ".join(factors) or "1"
 
 
 def wave_name(argument: int, names: Names) -> str:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Estimate(NamedTuple):
+    """A number with its standard error."""
+
     value: float
     error: float  # one standard error; 0 for a value that was not estimated
 
@@ -42,7 +44,10 @@ def write_sum(parts: Iterable[tuple[str, str]]) -> str:
     text = ""
     for name, factor in parts:
         negative = factor.lstrip("(").startswith("-")
-        if (size := factor.replace("-", "", negative)) != "0":
+        size = factor.replace("-", "", 1) if negative else factor
+        if size != "0":
             words = [word for word in (size, name) if word != "1"]
             text += (" - " if negative else " + ") + (" ".join(words) or "1")
-    return text.removeprefix(" + ").replace(" - ", "-", text.startswith(" - ")) or "0"
+    if text.startswith(" - "):
+        return "-" + text.removeprefix(" - ")
+    return text.removeprefix(" + ") or "0"

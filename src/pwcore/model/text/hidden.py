@@ -30,7 +30,9 @@ def readable(field: PolynomialField, units: Units) -> tuple[Units, list[int]]:
 
     Also returns those equations. A hidden state's own zero and scale are ours to choose.
     """
-    centre, spread, rows = units.states.centre.copy(), units.states.spread.copy(), []
+    centre = units.states.centre.copy()
+    spread = units.states.spread.copy()
+    rows = []
     sources, inputs = lag_sources(field), units.inputs
     for row, (first, *others) in _held(field).items():
         own = {key.term: c for key, c in field.coefficients.items() if key.row == row}
@@ -42,7 +44,8 @@ def readable(field: PolynomialField, units: Units) -> tuple[Units, list[int]]:
         elif not others and any(gains := [own.get((driver(k),), 0) for k in range(field.inputs)]):
             at_zero = np.dot(gains, inputs.inward(np.zeros(field.inputs)))
             centre[first.number] = at_zero * spread[first.number] / own[first,]
-            rows += [row] * all(len(term) < 2 and term[0].kind != Kind.ABS for term in own)
+            if all(len(term) < 2 and term[0].kind != Kind.ABS for term in own):
+                rows.append(row)
     return replace(units, states=Scale(centre, spread)), rows
 
 

@@ -46,7 +46,8 @@ def typeset(equations: Callable[[Names], str], names: Names, formulas: Sequence[
     variables = names.time, *names.states, *names.inputs
     meanings = [*map(name, variables), *formulas]
     marks = [chr(_FIRST + k) for k in range(len(meanings))]
-    words, own = _WORDS | dict(zip(marks, meanings, strict=True)), iter(marks[1:])
+    words = _WORDS | dict(zip(marks, meanings, strict=True))
+    own = iter(marks[1:])
     words |= {"w": "w"} if "ω" in variables else {}
     spelt = dict(zip(map(ord, marks), (*variables, *names.formulas), strict=True))
     groups = {key: getattr(names, key) for key in ("states", "inputs", "formulas")}
@@ -66,7 +67,8 @@ def typeset(equations: Callable[[Names], str], names: Names, formulas: Sequence[
     lines = []
     for line in equations(replace(names, time=marks[0], **marked)).splitlines():  # type: ignore[arg-type]
         for further, part in enumerate(_wrapped(line.strip(), spelt)):
-            indent = r"\quad " * line.startswith(" ") + r"\qquad " * bool(further)
+            indent = r"\quad " if line.startswith(" ") else ""
+            indent += r"\qquad " if further else ""
             lines.append(f"& {indent}{_TOKEN.sub(word, part).strip()}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 

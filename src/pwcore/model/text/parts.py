@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from pwcore.common.wording import counted, listed
 from pwcore.model.dynamics import Part
 from pwcore.model.field.bands import Band, bands_of
 from pwcore.model.field.edits import rows_of
@@ -36,6 +37,8 @@ _SLIGHT = 0.02  # of what it stands beside: a number that is as good as zero
 
 @dataclass(frozen=True)
 class Describer:
+    """Names the switches, kinks and transitions of a field as an engineer would."""
+
     printer: Printer
 
     def parts(self) -> Iterator[Part]:
@@ -56,11 +59,15 @@ class Describer:
                 yield self.reset(number, row)
 
     def jump(self, label: int) -> Part:
-        field, plain, owner = self.printer.field, self.printer.plain, sign(label)
+        field = self.printer.field
+        plain = self.printer.plain
+        owner = sign(label)
         own = [key for key in field.coefficients if owner in key.term]
         varying = {variable for key in own for variable in key.term} - {owner}
         aside = f", and more or less with {self.factors(varying)}" if varying else ""
-        axis, way, numbers = self.axis(owner), self.way(owner), {"place": self.place(owner)}
+        axis = self.axis(owner)
+        way = self.way(owner)
+        numbers = {"place": self.place(owner)}
         if stiction_of(label) in field.values:
             numbers["breakaway"] = plain[stiction_of(label)]
             aside += f", which takes {numbers['breakaway'].bare} times that to break away"
@@ -74,17 +81,21 @@ class Describer:
         rows = sorted({key.row for key in own})
         jumps = {self.rate(row): plain.scaled(Coefficient(row, (owner,)), 2 * way) for row in rows}
         sizes = [f"{n} jumps by {c.bare}" if c.value else f"{n} jumps" for n, c in jumps.items()]
-        return Part("switch", f"{_listed(sizes)} where {self.level(owner)}{aside}", numbers | jumps)
+        return Part("switch", f"{listed(sizes)} where {self.level(owner)}{aside}", numbers | jumps)
 
     def bend(self, label: int) -> Part:
-        field, plain, owner = self.printer.field, self.printer.plain, sign(label)
+        field = self.printer.field
+        plain = self.printer.plain
+        owner = sign(label)
         own = [key for key in field.coefficients if kink(label) in key.term]
-        rows, numbers = sorted({key.row for key in own}), {"place": self.place(owner)}
+        rows = sorted({key.row for key in own})
+        numbers = {"place": self.place(owner)}
         if any(len(key.term) > 1 for key in own):
-            text = f"a kink in {_listed([*map(self.rate, rows)])} where {self.level(owner)}"
+            text = f"a kink in {listed([*map(self.rate, rows)])} where {self.level(owner)}"
             return Part("kink", text, numbers)
         # The side of its axis on which it acts; 0 if it is printed as acting on both.
-        axis, side = self.axis(owner), plain.hinges.get(label, 0) * self.way(owner)
+        axis = self.axis(owner)
+        side = plain.hinges.get(label, 0) * self.way(owner)
         keys = {self.rate(row): Coefficient(row, (kink(label),)) for row in rows}
         slopes = {name: plain.scaled(key, 1 if side else 2) for name, key in keys.items()}
         first = next(iter(slopes.values()))
@@ -93,7 +104,7 @@ class Describer:
             text = f"a soft stop beyond {self.level(owner)}, of stiffness {stiffness.bare}"
             return Part("stop", text, numbers | {"stiffness": stiffness})
         changes = [f"the slope of {name} changes by {each.bare}" for name, each in slopes.items()]
-        return Part("kink", f"{_listed(changes)} where {self.level(owner)}", numbers | slopes)
+        return Part("kink", f"{listed(changes)} where {self.level(owner)}", numbers | slopes)
 
     def band(self, band: Band) -> Part:
         printer, owner = self.printer, sign(band.low)
@@ -108,9 +119,11 @@ class Describer:
             (self.factors({*t}), f"{estimates.values[Weight(owner, t)] / unit:.3g}") for t in terms
         )
         low, high = (Weight(sign(label), ()) for label in (band if unit > 0 else band[::-1]))
-        inside, outside = Coefficient(row, (kink(band.low),)), Coefficient(row, terms[0])
+        inside = Coefficient(row, (kink(band.low),))
+        outside = Coefficient(row, terms[0])
         first, last = (estimates.scaled(edge, -1 / unit) for edge in (low, high))
-        slope, edges = estimates.scaled(inside, unit), f"{first.bare} and {last.bare}"
+        slope = estimates.scaled(inside, unit)
+        edges = f"{first.bare} and {last.bare}"
         middle = _combined(estimates, {low: 1 / unit, high: 1 / unit})
         if _is_zero(middle, last.value - first.value):
             edges = f"±{_combined(estimates, {low: 0.5 / unit, high: -0.5 / unit})}"
@@ -140,7 +153,7 @@ class Describer:
                 f"a relay on {self.argument(guards[0])}, which turns at {low.bare} and {high.bare}"
             )
             return Part("relay", text, {"low": low, "high": high})
-        count = f"{len(turns)} transition{'' if len(turns) == 1 else 's'}"
+        count = counted(len(turns), "transition")
         return Part("modes", f"{field.modes} modes, with {count} between them", {})
 
     def reset(self, number: int, row: int) -> Part:
@@ -151,7 +164,8 @@ class Describer:
         if self.velocity_along(axis) == row and restitution.value > 0:
             text = f"an impact at {self.level(stop)}, with a restitution of {restitution.bare}"
             return Part("impact", text, numbers | {"restitution": restitution})
-        name, value = self.printer.names.states[row], self.printer.argument(plain, owner)
+        name = self.printer.names.states[row]
+        value = self.printer.argument(plain, owner)
         return Part("reset", f"{name} is reset to {value} where {self.level(stop)}", numbers)
 
     @cached_property
@@ -203,7 +217,7 @@ class Describer:
 
     def factors(self, variables: set[Variable]) -> str:
         names, labels = self.printer.names, [*self.printer.field.switches]
-        return _listed([term_name((each,), names, labels) for each in sorted(variables)])
+        return listed([term_name((each,), names, labels) for each in sorted(variables)])
 
 
 def outline(field: PolynomialField, names: Names) -> str:
@@ -214,9 +228,8 @@ def outline(field: PolynomialField, names: Names) -> str:
         axes = dict.fromkeys(names.time if v.is_wave else term_name((v,), names, []) for v in used)
         key = "kink" if label in field.kinks else "switch", ", ".join(axes)
         counts[key] = counts.get(key, 0) + 1
-    plurals = {"kink": "kinks", "switch": "switches"}
     words = [
-        f"{f'a {kind}' if count == 1 else f'{count} {plurals[kind]}'} in {axes}"
+        f"{f'a {kind}' if count == 1 else counted(count, kind)} in {axes}"
         for (kind, axes), count in counts.items()
     ]
     if field.modes > 1:
@@ -225,11 +238,7 @@ def outline(field: PolynomialField, names: Names) -> str:
         words.append(f"{field.modes} modes that turn on {spelt or 'nothing'}")
     words += [f"a reset of {names.states[row]}" for row in field.jumping]
     words += ["a smooth step"] if field.gates else []
-    return _listed(words) + (" at samples" if field.period else "") or "no switch"
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return listed(words) + (" at samples" if field.period else "") or "no switch"
 
 
 def _combined(estimates: Estimates, factors: dict[Parameter, float]) -> Estimate:

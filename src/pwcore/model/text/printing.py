@@ -73,12 +73,16 @@ class Extent(NamedTuple):
 
 
 class Wave(NamedTuple):
+    """A sinusoid, less its frequency."""
+
     amplitude: Estimate
     phase: Estimate
 
 
 @dataclass(frozen=True)
 class Printer:
+    """Writes a fitted field's equations in the user's names and units."""
+
     field: PolynomialField
     covariance: Array
     units: Units
@@ -116,7 +120,8 @@ class Printer:
                 limit = plain[Weight(owner, ())]
                 yield f"While {switch} = 0, sign({switch}) holds up to a size of {limit}."
         for argument in field.waves:
-            frequency, reach = plain[frequency_of(argument)], self.reach(origins)[argument]
+            frequency = plain[frequency_of(argument)]
+            reach = self.reach(origins)[argument]
             yield f"{wave_name(argument, self.names)} = {frequency.text(_FIDELITY / 10 / reach)}"
 
     def equation(self, centred: Estimates, row: int) -> str:
@@ -152,7 +157,8 @@ class Printer:
             conditions.append(
                 f"{self.argument(plain, owner, turn, constant=False)} {relation} {bound}"
             )
-        effects = [f"go to mode {edge.target}"] * (edge.target != edge.source) + [
+        effects = [f"go to mode {edge.target}"] if edge.target != edge.source else []
+        effects += [
             f"{name} := {self.argument(plain, reset(number, row))}"
             for row, name in enumerate(self.states)
             if reset(number, row) in self.field.arguments
@@ -168,11 +174,9 @@ class Printer:
         way: int = 1,
     ) -> str:
         """A sum of terms, rounded so that it changes by little beside a size."""
-        symbols, labels, reach = (
-            self.symbols(origins),
-            list(self.field.switches),
-            self.reach(origins),
-        )
+        symbols = self.symbols(origins)
+        labels = list(self.field.switches)
+        reach = self.reach(origins)
         parts = []
         for term in in_reading_order(keys):
             tolerance = _FIDELITY * size / self.size(term, reach)
@@ -189,7 +193,8 @@ class Printer:
         return write_sum(parts)
 
     def clip(self, estimates: Estimates, band: Band, origins: Array) -> str:
-        owner, spread = sign(band.low), self.spread_of(estimates, sign(band.low))
+        owner = sign(band.low)
+        spread = self.spread_of(estimates, sign(band.low))
         keys = {term: Weight(owner, term) for term in estimates.terms_of(owner) if term}
         edges = [estimates.scaled(Weight(sign(label), ()), -1) for label in band]
         low, high = (edge.text(_FIDELITY * spread) for edge in edges)
@@ -208,7 +213,8 @@ class Printer:
         shift = wave.phase.text(tolerance / max(abs(wave.amplitude.value), tolerance))
         angle = write_sum([(f"{wave_name(own.number, self.names)} {argument}", "1"), ("1", shift)])
         words = [f"{'cos' if forcing else 'sin'}({angle})"]
-        words += [term_name(rest, symbols, list(self.field.switches))] * bool(rest)
+        if rest:
+            words.append(term_name(rest, symbols, list(self.field.switches)))
         return " ".join(words), wave.amplitude.text(tolerance)
 
     def forcing(self) -> dict[str, Wave]:
@@ -234,7 +240,8 @@ class Printer:
     def origins(self) -> Array:
         """Where each column is centred, in the user's units: at zero, or at a round number."""
         centre, spread = self.units.joined.centre, self.units.joined.spread
-        origins, distances = np.zeros(len(centre)), np.maximum(np.abs(centre) / spread, 1)
+        origins = np.zeros(len(centre))
+        distances = np.maximum(np.abs(centre) / spread, 1)
         for key in self.field.coefficients:
             columns = [c for c in map(self.column, key.term) if c is not None]
             if len(columns) > 1 and distances[columns].prod() > _CANCELLING:
@@ -287,9 +294,8 @@ class Printer:
     def symbols(self, origins: Array) -> Names:
         names, dim = [*self.states, *self.names.inputs, self.names.time], self.field.dim
         for number, (_, delay) in enumerate(self.sensors.timings):
-            names[dim + number] += f"({_less(self.names.time, float(f'{delay:.4g}'))})" * bool(
-                delay
-            )
+            if delay:
+                names[dim + number] += f"({_less(self.names.time, float(f'{delay:.4g}'))})"
         names = [f"({_less(n, o)})" if o else n for n, o in zip(names, origins, strict=True)]
         return replace(
             self.names, time=names[-1], states=tuple(names[:dim]), inputs=tuple(names[dim:-1])

@@ -40,6 +40,8 @@ _times = partial(reduce, lambda a, b: ("*", a, b))
 
 
 class When(NamedTuple):
+    """A rule that is being written."""
+
     conditions: list[Tree]
     assignments: dict[str, Tree]
 
@@ -182,8 +184,9 @@ class SourceWriter:
             for variable, power in Counter(() if band else term).items():
                 base = self._variable(variable, estimates, origins)
                 factors.append(("^", base, ("number", power)) if power > 1 else base)
-            is_needless = len(factors) > 1 and factors[0] == ("number", 1)
-            addends.append((own, _times(factors[is_needless:])))
+            if len(factors) > 1 and factors[0] == ("number", 1):
+                del factors[0]
+            addends.append((own, _times(factors)))
         return addends
 
     def _argument(
@@ -205,9 +208,9 @@ class SourceWriter:
         (kind, number), names = variable, self.printer.names
         if (column := self.printer.column(variable)) is not None:
             name, origin = [*names.states, *names.inputs, self.time][column], origins[column]
-            return summed(
-                [(1, ("name", name)), (-origin, ("number", abs(origin)))][: 1 + bool(origin)]
-            )
+            if not origin:
+                return "name", name
+            return summed([(1, ("name", name)), (-origin, ("number", abs(origin)))])
         if kind == Kind.RATE:
             return "name", Rate(names.inputs[number])
         if variable.is_wave:
@@ -233,7 +236,8 @@ class SourceWriter:
     def _forcing(self, estimates: Estimates) -> Tree:
         """The frequency has the name that the equations print, so that it can be swept."""
         if (key := frequency_of(TIME)) not in self._named:
-            name, value = self.spare(wave_name(TIME, self.printer.names)), estimates.values[key]
+            name = self.spare(wave_name(TIME, self.printer.names))
+            value = estimates.values[key]
             if self.with_parameters and self._is_estimated(estimates, key):
                 self.parameters[name] = value
             else:

@@ -1,5 +1,6 @@
 """A field's structure in a few words."""
 
+from pwcore.common.wording import counted
 from pwcore.model.field.polynomial import PolynomialField
 
 
@@ -10,7 +11,13 @@ def structure_of(field: PolynomialField) -> str:
 
 def in_words(jumps: int, kinks: int, modes: int, edges: int, period: float) -> str:
     """Such as ``1 switch, 2 kinks``."""
-    parts = [f"{jumps} switch{'es' * (jumps != 1)}"] * bool(jumps or not (kinks or edges))
-    counts = {"kink": kinks, "mode": modes * (modes > 1), "transition": edges}
-    parts += [f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count]
-    return ", ".join(parts) + " at samples" * bool(period)
+    counts = {
+        "switch": jumps,
+        "kink": kinks,
+        "mode": modes if modes > 1 else 0,
+        "transition": edges,
+    }
+    words = [counted(count, noun) for noun, count in counts.items() if count]
+    if not (jumps or kinks or edges):
+        words.insert(0, "0 switches")
+    return ", ".join(words) + (" at samples" if period else "")

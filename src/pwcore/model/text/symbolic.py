@@ -44,6 +44,8 @@ def total(parts: Parts) -> sympy.Expr:
 
 @dataclass(frozen=True)
 class Symbolic:
+    """Builds a fitted field's terms as SymPy expressions."""
+
     printer: Printer
     symbols: Mapping[Variable, sympy.Expr]  # as `symbols` gives them
 

@@ -17,6 +17,8 @@ Estimated = Mapping[str, Estimate | list[Estimate]]
 
 
 class Shown(Plain):
+    """The spelling of `equations()`."""
+
     def words(self, text: str) -> str:
         return text
 
@@ -25,6 +27,8 @@ class Shown(Plain):
 
 
 class Latex(Shown):
+    """The spelling of `latex()`."""
+
     def name(self, key: Any) -> str:
         if isinstance(key, Rate):
             return f"{latex.name(key.name)}'"
@@ -84,8 +88,10 @@ def lines(equations: Equations, parameters: Estimated, spelling: Shown) -> Itera
     yield from (
         f"{name(k)} = {text(equations.definitions[k])}" for k in named if isinstance(k, str)
     )
-    if equations.memory and [*Modes(equations).values[-1].values()] != [len(Modes(equations)) - 1]:
-        for mode, values in enumerate(Modes(equations).values):
+    modes = Modes(equations).values
+    # With one memory that counts from 0, a mode's number is its value.
+    if equations.memory and [*modes[-1].values()] != [len(modes) - 1]:
+        for mode, values in enumerate(modes):
             own = words(", ").join(f"{name(key)} = {value}" for key, value in values.items())
             yield words(f"In mode {mode}, ") + own
     for key, found in parameters.items():
@@ -110,9 +116,9 @@ def parts_of(equations: Equations, parameters: Estimated) -> Iterator[Part]:
         numbers = {k: v for k, v in parameters.items() if k in used and not isinstance(v, list)}
         return Part(kind, words, numbers)
 
-    seen = set()
+    seen, needed = set(), Switches(equations).definitions
     for key, tree in equations.definitions.items():
-        for node in nodes(tree) if key in Switches(equations).definitions else ():
+        for node in nodes(tree) if key in needed else ():
             if node in seen or not equations.names_in(node) - equations.parameters.keys():
                 continue
             seen.add(node)
@@ -127,7 +133,8 @@ def parts_of(equations: Equations, parameters: Estimated) -> Iterator[Part]:
                 if not equations.names_in(node) <= {*equations.memory, *equations.parameters}:
                     yield part(kind, f"a {kind} where {sides[0]} = {sides[1]}", node)
     for rule in equations.rules:
-        where, trees = " and ".join(map(text, rule.conditions)), rule.assignments.values()
+        where = " and ".join(map(text, rule.conditions))
+        trees = rule.assignments.values()
         kind = "relay" if rule.assignments.keys() <= {*equations.memory} else "reset"
         if rule.assignments.keys() <= {*equations.velocities.values()}:
             kind = "impact"

@@ -21,7 +21,8 @@ def persistent_jumps(field: Callable[[Array], Array], grid: Array, settings: Set
         spans = [np.abs(field(grid + h * v) - field(grid - h * v)) for v in [*axes, *diagonals]]
         return np.max(spans, axis=0)
 
-    near, far = difference(settings["step"]), difference(2 * settings["step"])
+    near = difference(settings["step"])
+    far = difference(2 * settings["step"])
     typical = np.percentile(near.reshape(-1, near.shape[-1]), 99, axis=0)
     floor = np.maximum(1e-6, settings["floor"] * typical)
     return np.where((far / (near + 1e-12) < settings["ratio"]) & (near > floor), near, 0.0)

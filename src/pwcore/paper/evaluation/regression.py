@@ -18,7 +18,9 @@ def diagnose(
     network: Network, system: Benchmark, settings: Settings, rng: np.random.Generator
 ) -> dict[str, Any]:
     """The clean test error; both fields on a grid, with their orbits; and the jump scores."""
-    box, orbits, jumps = np.array(settings["box"]), settings["orbits"], settings["jumps"]
+    box = np.array(settings["box"])
+    orbits = settings["orbits"]
+    jumps = settings["jumps"]
     test = rng.uniform(box[:, 0], box[:, 1], (settings["test_points"], len(box)))
     grid = state_grid(box, jumps["grid"])
     scores = persistent_jumps(lambda x: network.velocity(0.0, x), grid, jumps)

@@ -12,7 +12,9 @@ def count_inliers(points: Array, planes: Array, tolerance: float, counts: Array)
     `points` is a tape (tiles * d, LANES) with a tile's coordinates in consecutive rows, padded with
     NaN, and one spare row. `planes` is (proposals, d + 1), with an even number of proposals.
     """
-    dim, spare, limit = planes.shape[1] - 1, len(points) - 1, tolerance * tolerance
+    dim = planes.shape[1] - 1
+    spare = len(points) - 1
+    limit = tolerance * tolerance
     for first in range(0, len(planes), 2):  # two planes share each load of the points
         count_a = count_b = fill(0.0)
         for row in range(0, spare, dim):

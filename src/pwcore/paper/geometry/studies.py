@@ -48,7 +48,8 @@ def repeated_errors(
 
 def several_lines(settings: Settings, rng: np.random.Generator) -> dict[str, Any]:
     """Sequential recovery from noisy points on lines in a square, among uniform outliers."""
-    lines, half = from_rows(np.array(settings["lines"])), settings["half_width"]
+    lines = from_rows(np.array(settings["lines"]))
+    half = settings["half_width"]
     clouds = [_points_on(line, settings["points"], half, rng) for line in lines]
     clouds = [points + settings["noise"] * rng.standard_normal(points.shape) for points in clouds]
     cloud = np.concatenate([*clouds, rng.uniform(-half, half, (settings["outliers"], 2))])

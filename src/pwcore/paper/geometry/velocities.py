@@ -30,7 +30,9 @@ def savitzky_golay(x: Array, step: float, window: int, degree: int) -> Array:
     """
     if window > x.shape[-2]:
         raise PwcoreError(f"a window of {window} is longer than the {x.shape[-2]} samples")
-    weights, radius = savitzky_golay_weights(window, degree, step), window // 2
+    weights = savitzky_golay_weights(window, degree, step)
+    radius = window // 2
     windows = np.lib.stride_tricks.sliding_window_view(x, window, axis=-2)
-    head, tail = weights[:radius] @ x[..., :window, :], weights[-radius:] @ x[..., -window:, :]
+    head = weights[:radius] @ x[..., :window, :]
+    tail = weights[-radius:] @ x[..., -window:, :]
     return np.concatenate([head, windows @ weights[radius], tail], axis=-2)

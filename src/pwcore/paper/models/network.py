@@ -82,6 +82,8 @@ def _shapes(prefix: str, widths: tuple[int, ...], jumps: bool) -> dict[str, tupl
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """An architecture, with values for its parameters."""
+
     architecture: Architecture
     parameters: Array  # flat, float32
 

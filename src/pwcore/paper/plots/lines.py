@@ -45,7 +45,8 @@ def cloud(data: Settings, settings: Settings) -> Figure:
     (study,) = data["lines"]
     figure, ((panel,),) = style.panels(1, 1, (style.HALF, 3.5))
     for index in range(len(study["true"])):
-        points, marker = study["cloud"][study["source"] == index], "os^D"[index % 4]
+        points = study["cloud"][study["source"] == index]
+        marker = "os^D"[index % 4]
         panel.scatter(*points.T, marker=marker, label=f"$L_{index + 1}$", **_DOTS)
     outliers = study["cloud"][study["source"] < 0]
     panel.scatter(*outliers.T, color="grey", label="Outliers", **_DOTS)
@@ -70,7 +71,8 @@ def support(data: Settings, settings: Settings) -> Figure:
 
 def passes(data: Settings, settings: Settings) -> Figure:
     (study,) = data["lines"]
-    true, found = from_rows(study["true"]), from_rows(study["found"][: study["count"]])
+    true = from_rows(study["true"])
+    found = from_rows(study["found"][: study["count"]])
     figure, axes = style.panels(1, max(len(found), 1), (style.FULL, 3.1), sharey=True)
     for index, line in enumerate(found):
         panel, match = axes[0, index], _match(line, true)

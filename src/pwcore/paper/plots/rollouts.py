@@ -50,7 +50,8 @@ def orbits(data: Settings, settings: Settings) -> Figure:
     """Three-dimensional orbits, the switching plane and the crossings."""
     (scene,) = data["scenes"]
     (plane,) = from_rows(scene["planes"])
-    low, high = scene["true"].min(axis=(0, 1)), scene["true"].max(axis=(0, 1))
+    low = scene["true"].min(axis=(0, 1))
+    high = scene["true"].max(axis=(0, 1))
     v, c = np.meshgrid([low[0], high[0]], [low[2], high[2]])
     a = -(plane.normal[0] * v + plane.normal[2] * c + plane.offset) / plane.normal[1]
     view = {"projection": "3d", "computed_zorder": False}

@@ -33,7 +33,7 @@ _GREEK = (
     "sigma tau upsilon phi chi psi omega"
 )
 for _index, _name in enumerate(_GREEK.split()):
-    _MATH[chr(ord("α") + _index)] = "\\" * (_name != "o") + _name
+    _MATH[chr(ord("α") + _index)] = _name if _name == "o" else "\\" + _name
     _MATH[chr(ord("Α") + _index)] = "\\" + _name.title()
 # TeX has no names for the capitals that look like Latin ones.
 _MATH |= {g: rf"\mathrm{{{c}}}" for g, c in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)}

@@ -11,6 +11,8 @@ from pwcore.common.errors import PwcoreError
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A file with the state of one training."""
+
     path: Path
     identity: str  # of all that decides the result: the settings, the code and the data
 

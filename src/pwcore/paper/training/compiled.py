@@ -41,7 +41,8 @@ class Learner:
         return self._run(batch, self._gradients[:0])
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, Array]:
-        whole, parts = self._folding.net_gradient, -(-len(batch.members) // PART)
+        whole = self._folding.net_gradient
+        parts = -(-len(batch.members) // PART)
         if len(self._gradients) < parts:
             self._gradients = np.zeros((parts, *whole.shape), whole.dtype)
         loss = self._run(batch, self._gradients)

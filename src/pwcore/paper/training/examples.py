@@ -13,6 +13,8 @@ from pwcore.paper.models.network import Architecture
 
 @dataclass(frozen=True)
 class Batch:
+    """Which examples a loss is taken over, and with what weights."""
+
     members: Array  # (n,) indices of examples
     horizon: int  # steps in the rollout loss
     rollout_weights: Array  # (n,)

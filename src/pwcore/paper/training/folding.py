@@ -30,7 +30,8 @@ class Folding:
                 f"The compiled backend takes up to {MAX_PLANES} planes, not {planes}; "
                 "use the torch backend."
             )
-        self._values, self._slopes = architecture.split(parameters), architecture.split(gradient)
+        self._values = architecture.split(parameters)
+        self._slopes = architecture.split(gradient)
         self._codes = (np.arange(2**planes)[:, None] >> np.arange(planes) & 1).astype(np.float32)
         self._direct = architecture.dim + architecture.features  # inputs that bypass Φ
         self._has_phi = architecture.kind == "disc"
@@ -66,7 +67,8 @@ class Folding:
             self._hidden = (before + values["phi.1.jump"]) * self._open
             self._embedded = self._hidden @ values["phi.2.weight"].T + values["phi.2.bias"]
         for layer, (columns, units) in self._layers:
-            matrix, bias = values[f"psi.{2 * layer}.weight"], values[f"psi.{2 * layer}.bias"]
+            matrix = values[f"psi.{2 * layer}.weight"]
+            bias = values[f"psi.{2 * layer}.bias"]
             if layer:
                 weights[layer, :units, : columns - 1] = matrix
                 weights[layer, :units, columns - 1] = bias
@@ -83,7 +85,8 @@ class Folding:
         slopes, direct = self._slopes, self._direct
         for layer, (columns, units) in self._layers:
             block = self.net_gradient[layer, :units, :columns]
-            matrix, bias = slopes[f"psi.{2 * layer}.weight"], slopes[f"psi.{2 * layer}.bias"]
+            matrix = slopes[f"psi.{2 * layer}.weight"]
+            bias = slopes[f"psi.{2 * layer}.bias"]
             if layer:
                 matrix[:], bias[:] = block[:, :-1], block[:, -1]
             else:

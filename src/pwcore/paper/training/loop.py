@@ -68,7 +68,9 @@ def train(
 
     done, best, history = 0, network.parameters, []
     if checkpoint and (saved := checkpoint.load()):
-        done, best, history = saved["epoch"], saved["best"], saved["history"].tolist()
+        done = saved["epoch"]
+        best = saved["best"]
+        history = saved["history"].tolist()
         learner.restore(saved["state"], done * batches)
         report(f"resuming after epoch {done}")
 

@@ -69,5 +69,6 @@ def fit_field_values(
     features, weights, order = rng.spawn(3)
     architecture = architecture_for(settings["network"], x.shape[-1], planes, features)
     examples = Examples.from_field_values(architecture, x, values)
-    network, held_out = architecture.initialise(weights), settings["validation_points"]
+    network = architecture.initialise(weights)
+    held_out = settings["validation_points"]
     return train(network, examples, held_out, settings["training"], order, checkpoint)

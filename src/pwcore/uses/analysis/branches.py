@@ -22,6 +22,8 @@ _TRIES = 200
 
 @dataclass(frozen=True)
 class Bifurcation:
+    """A value at which a branch of attractors ends."""
+
     # "fold", "Hopf", "period doubling", "torus", "grazing", "border collision", "onset of sliding"
     kind: str
     value: float
@@ -91,7 +93,8 @@ def ending(last: Point, family: Family, way: float) -> str:
         return _ending_of_cycle(cycle, family(last.value + way))
     local = Local(family(last.value), last.settled.mode)
     assert last.settled.rest
-    beyond, rest = Local(family(last.value + way), local.mode), last.settled.rest
+    beyond = Local(family(last.value + way), local.mode)
+    rest = last.settled.rest
     for found in zeros(beyond, rest.x[None], rest.sides, rest.sliding):
         holds = is_real(beyond, found) and beyond.attracts(*found)
         if are_joined(beyond, rest, found) and not holds:

@@ -10,7 +10,13 @@ from scipy.linalg import null_space
 from scipy.optimize import root
 
 from pwcore.common.types import Array
-from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.kernel.shooting import (
+    CONTACT_COLUMN,
+    EDGE_COLUMN,
+    EVENT_COLUMNS,
+    MODE_COLUMN,
+    TIME_COLUMN,
+)
 from pwcore.uses.analysis.plant import Path, Plant
 
 SAMPLES = 200  # in each turn
@@ -24,6 +30,8 @@ Regime = tuple[int, ...]  # the mode, the edge that began it, contact, and the s
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
+    """A closed orbit, by one of its points."""
+
     plant: Plant
     x: Array  # (d,), at the time `since`
     mode: int
@@ -45,7 +53,8 @@ class Cycle:
 
         def gap(unknowns: Array) -> tuple[Array, Array]:
             """The last unknown is the change of the period's logarithm."""
-            start, duration = unknowns[:dim] + x, period * np.exp(np.clip(unknowns[dim], -1, 1))
+            start = unknowns[:dim] + x
+            duration = period * np.exp(np.clip(unknowns[dim], -1, 1))
             end, slopes = plant.flow(start, mode, since, since + duration)
             if not np.isfinite(end).all():
                 raise FloatingPointError
@@ -108,7 +117,7 @@ class Cycle:
 
     def recentred(self) -> Self:
         """From the middle of its longest stretch with no event, if an event has come near."""
-        times = self.path.log[1:, 1]
+        times = self.path.log[1:, TIME_COLUMN]
         times = times[times > self.since + 1e-6 * self.period]
         if not len(times):
             return self
@@ -130,9 +139,10 @@ def regimes_in(plant: Plant, path: Path) -> list[Regime]:
     jumps = [
         EVENT_COLUMNS + k for k, label in enumerate(plant.field.switches) if switches[label].jumps
     ]
-    log = path.log[np.argmax(np.diff(path.log[:, 1], append=np.inf) > 1e-7 * np.ptp(path.t)) :]
+    lasts = np.diff(path.log[:, TIME_COLUMN], append=np.inf) > 1e-7 * np.ptp(path.t)
+    log = path.log[lasts.argmax() :]
     loop: list[Regime] = []
-    for row in log[:, [2, 3, 4, *jumps]].astype(int).tolist():
+    for row in log[:, [MODE_COLUMN, EDGE_COLUMN, CONTACT_COLUMN, *jumps]].astype(int).tolist():
         if not loop or row[1] >= 0 or _state(row) != _state(loop[-1]):
             loop.append(tuple(row))
     if len(loop) > 1 and _state(loop[0]) == _state(loop[-1]):

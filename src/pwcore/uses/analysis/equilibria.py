@@ -25,6 +25,8 @@ _FAR = 1e6  # where a search with no box ends
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
+    """A state of rest `x` (d,), or a segment of them, with its `kind` and `eigenvalues`."""
+
     x: Array  # (d,); the middle, for a segment
     eigenvalues: Array  # for a pseudo-equilibrium, of the motion along its switches
     kind: str  # "regular", "virtual" or "pseudo"
@@ -58,14 +60,16 @@ def equilibria(model: Model, inputs: Any, box: Any) -> list[Equilibrium]:
         local, own = Local(plant, mode), list[Equilibrium]()
         for sides, sliding in _regimes(local, points):
             for each in _in_regime(local, sides, sliding, points[:_STARTS], limits):
-                own += [] if any(_holds(plant, other, each) for other in own) else [each]
+                if not any(_holds(plant, other, each) for other in own):
+                    own.append(each)
         found += own
     return sorted(found, key=lambda each: (each.kind == "virtual", each.memory, *each.x))
 
 
 def zeros(local: Local, x: Array, sides: Array, sliding: tuple[int, ...]) -> Iterator[Rest]:
     """By Newton's method from states (n, d), with the shortest steps where there is a choice."""
-    nodes, dim = [*local.rows, *(local.levels[k] for k in sliding)], x.shape[1]
+    nodes = [*local.rows, *(local.levels[k] for k in sliding)]
+    dim = x.shape[1]
     keys, x, sides = [*local.states, *map(sign, sliding)], x.copy(), np.tile(sides, (len(x), 1))
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -79,14 +83,16 @@ def zeros(local: Local, x: Array, sides: Array, sliding: tuple[int, ...]) -> Ite
                 break
             step /= np.maximum(np.abs(step).max(axis=1) / (10 * reach), 1)[:, None]
             step = np.nan_to_num(step) * ~is_zero[:, None]
-            x, sides[:, [*sliding]] = x - step[:, :dim], sides[:, [*sliding]] - step[:, dim:]
+            x = x - step[:, :dim]
+            sides[:, [*sliding]] = sides[:, [*sliding]] - step[:, dim:]
     return (Rest(x[k], sides[k], sliding) for k in np.flatnonzero(is_zero))
 
 
 def is_real(local: Local, rest: Rest) -> bool:
     """Whether it lies in its own region, where no rule acts and no slide ends."""
     x, sides, sliding = rest
-    plant, others = local.plant, [k for k in range(len(sides)) if k not in sliding]
+    plant = local.plant
+    others = [k for k in range(len(sides)) if k not in sliding]
     if np.any(np.abs(sides[[*sliding]]) > local.limits(sliding) + 1e-12):
         return False
     if np.any((sides * local.values(local.levels, x, sides))[others] < -1e-10):
@@ -119,8 +125,10 @@ def free_directions(local: Local, rest: Rest) -> Array:
 
 def are_joined(local: Local, one: Rest, other: Rest) -> bool:
     """Whether no slope turns round on the way from one to the other, as it does at a fold."""
-    own, shares = _slopes_at(local, one), np.linspace(0, 1, _ON_THE_WAY)[:, None]
-    x, sides = one.x + shares * (other.x - one.x), one.sides + shares * (other.sides - one.sides)
+    own = _slopes_at(local, one)
+    shares = np.linspace(0, 1, _ON_THE_WAY)[:, None]
+    x = one.x + shares * (other.x - one.x)
+    sides = one.sides + shares * (other.sides - one.sides)
     changes = np.linalg.pinv(own) @ (_slopes_at(local, Rest(x, sides, one.sliding)) - own)
     return bool(np.isfinite(changes).all() and np.linalg.eigvals(changes).real.min() > -1)
 
@@ -177,7 +185,8 @@ def _in_regime(
         if any(_holds(local.plant, other, own) for other in seen):
             continue
         if along.size and (ends := _segment(local, rest, along[:, 0], counts)):
-            x, own_sides = (ends[0].x + ends[1].x) / 2, (ends[0].sides + ends[1].sides) / 2
+            x = (ends[0].x + ends[1].x) / 2
+            own_sides = (ends[0].sides + ends[1].sides) / 2
             middle = next(zeros(local, x[None], own_sides, sliding), rest)
             seen.append(described(local, middle, np.array([end.x for end in ends])))
             if along.shape[1] > 1 or not _holds(local.plant, seen[-1], own):

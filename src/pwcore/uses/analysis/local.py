@@ -60,7 +60,8 @@ class Local:
 
     def speeds(self, labels: Sequence[int]) -> list[Node]:
         """At which some levels change."""
-        graph, pairs = self.graph, [*zip(self.states, self.rows, strict=True), (CLOCK, 1)]
+        graph = self.graph
+        pairs = [*zip(self.states, self.rows, strict=True), (CLOCK, 1)]
         return [
             graph.total(
                 graph.product(graph.slope(self.levels[k], key), rate) for key, rate in pairs
@@ -70,7 +71,9 @@ class Local:
 
     def sliding_sides(self, x: Array, sides: Array, labels: Sequence[int]) -> Array:
         """With the signs that keep a state (d,) on some switches."""
-        sides, speeds, signs = sides.copy(), self.speeds(labels), [*map(sign, labels)]
+        sides = sides.copy()
+        speeds = self.speeds(labels)
+        signs = [*map(sign, labels)]
         sides[[*labels]] = 0
         for _ in range(_NEWTON_STEPS if len(labels) > 1 else len(labels)):
             effects = self.slopes(speeds, signs, x, sides)
@@ -89,7 +92,8 @@ class Local:
         if not labels:
             return own
         speeds, signs = self.speeds(labels), [*map(sign, labels)]
-        effects, changes = self.slopes(speeds, signs, x, sides), self.slopes(speeds, keys, x, sides)
+        effects = self.slopes(speeds, signs, x, sides)
+        changes = self.slopes(speeds, keys, x, sides)
         return own - self.slopes(self.rows, signs, x, sides) @ np.linalg.lstsq(effects, changes)[0]
 
     def eigenvalues(self, x: Array, sides: Array, labels: Sequence[int]) -> Array:
@@ -109,7 +113,8 @@ def linearize(model: Model, x: Any, inputs: Any, t: float, memory: Any) -> tuple
     point = plant.inward(given)
     sides, labels = _sides_at(local, point)
     keys = [*local.states, *map(driver, range(len(plant.inputs)))]
-    units, scaled = plant.units, local.jacobian(keys, point, sides, labels)
+    units = plant.units
+    scaled = local.jacobian(keys, point, sides, labels)
     if not np.isfinite(scaled).all():
         raise PwcoreError("The equations have no finite derivative at this point.")
     whole = scaled * units.states.spread[:, None] / units.joined.spread[:-1] / plant.tick + 0.0
@@ -129,7 +134,8 @@ def _sides_at(local: Local, x: Array) -> tuple[Array, list[int]]:
     slides = local.attracts(x, sides, labels) and np.all(
         np.abs(sides[labels]) < local.limits(labels)
     )
-    for label in (k for k in touched if not (slides and k in labels)):
+    if crossed := [k for k in touched if not (slides and k in labels)]:
+        label = crossed[0]
         switch = local.switches[label]
         what = "jumps, and the state does not slide" if switch.jumps else "has a kink"
         raise PwcoreError(

@@ -10,6 +10,7 @@ from pwcore.common.errors import PwcoreError
 from pwcore.common.solvers.solution import Solution
 from pwcore.common.types import Array
 from pwcore.model.interface import Model
+from pwcore.model.kernel.shooting import CONTACT_COLUMN, EDGE_COLUMN, MODE_COLUMN, TIME_COLUMN
 from pwcore.uses.analysis.cycles import Cycle
 from pwcore.uses.analysis.plant import Path, Plant
 from pwcore.uses.analysis.settling import MOST_TURNS, Settled, settle, shot, with_scales
@@ -30,7 +31,7 @@ class Orbit(Solution):
     event_errors: Array = field(default_factory=lambda: np.zeros(0))  # of the events' times
 
     def __repr__(self) -> str:
-        error = f" ± {self.period_error:.2g}" * bool(self.period_error)
+        error = f" ± {self.period_error:.2g}" if self.period_error else ""
         multipliers = ", ".join(f"{each:.4g}" for each in np.real_if_close(self.multipliers))
         return (
             f"<Orbit of period {self.period:.6g}{error}, {len(self.events)} events; "
@@ -88,8 +89,9 @@ def _as_orbit(cycle: Cycle) -> Orbit:
     plant, log = cycle.plant, cycle.path.log[1:]
     if plant.period:
         first = (cycle.since // cycle.period + 1) * cycle.period
-    elif len(log := log[log[:, 1] > 1e-6 * cycle.period]):
-        first = log[np.lexsort((*log[:, 4:].T, log[:, 2], -log[:, 3]))[0], 1] + 1e-10 * cycle.period
+    elif len(log := log[log[:, TIME_COLUMN] > 1e-6 * cycle.period]):
+        keys = *log[:, CONTACT_COLUMN:].T, log[:, MODE_COLUMN], -log[:, EDGE_COLUMN]
+        first = log[np.lexsort(keys)[0], TIME_COLUMN] + 1e-10 * cycle.period
     else:
         first = cycle.period
     times = np.linspace(0, cycle.period, _SAMPLES * cycle.turns + 1)
@@ -101,9 +103,9 @@ def _as_orbit(cycle: Cycle) -> Orbit:
 
 def _as_solution(plant: Plant, path: Path, first: float, times: Array) -> Solution:
     """From the time `first` on, which becomes 0."""
-    log = path.log[np.searchsorted(path.log[:, 1], first, side="right") - 1 :].copy()
-    log[:, 1] = (log[:, 1] - first).clip(0) * plant.tick
-    log[0, 3] = -1
+    log = path.log[np.searchsorted(path.log[:, TIME_COLUMN], first, side="right") - 1 :].copy()
+    log[:, TIME_COLUMN] = (log[:, TIME_COLUMN] - first).clip(0) * plant.tick
+    log[0, EDGE_COLUMN] = -1
     run = Solution.of(times * plant.tick, plant.outward(path.x[1:]), plant.events_of(log))
     return replace(run, names=(plant.model.names.time, *plant.model.names.states))
 

@@ -39,6 +39,8 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """The system that an analysis works on, at one value of each parameter and input."""
+
     model: KernelModel
     lowering: Lowering  # whose time is zero where the user's is
     values: dict[str, float]  # of the parameters, among which is any constant that is swept
@@ -167,7 +169,8 @@ class Plant:
     def flow(self, x: Array, mode: int, first: float, last: float) -> tuple[Array, Array]:
         """The last state (d,), and its derivative (d, d) in the first. NaN after a blow-up."""
         dim, course = self.dim, self._course(np.array([first, last]))
-        y, rails = np.vstack([np.full(dim, np.nan), x]), np.array(Rails.none(dim))
+        y = np.vstack([np.full(dim, np.nan), x])
+        rails = np.array(Rails.none(dim))
         start = np.append(x, mode)[None]
         rows = linearise(self.field, course, start, y, rails, np.ones((1, dim)), False)[0]
         rows = rows if len(rows) == dim else np.full((dim, 1 + dim), np.nan)
@@ -187,7 +190,8 @@ class Plant:
         if (known := self.model.data_range) is None:
             return []
         states, (low, high) = self.outward(x).reshape(-1, self.dim), known
-        least, most = np.r_[states.min(axis=0), self.inputs], np.r_[states.max(axis=0), self.inputs]
+        least = np.r_[states.min(axis=0), self.inputs]
+        most = np.r_[states.max(axis=0), self.inputs]
         slack = 0.05 * (high - low) + 1e-9 * np.abs(high)
         names = [*self.equations.states, *self.equations.inputs]
         return [
@@ -213,13 +217,13 @@ def _equations_of(model: KernelModel, swept: str | None) -> tuple[Equations, dic
     if swept not in (constants := equations.constants):
         advice = suggest(str(swept), [*values, *constants, *equations.inputs])
         raise PwcoreError(f"There is no parameter, constant or input '{swept}' to sweep; {advice}")
-    value, token = float(value_of(constants[swept], {})), equations.places[swept]
+    value = float(value_of(constants[swept], {}))
+    token = equations.places[swept]
     parameter = Param(value, -np.inf, np.inf, False, (token, token))
     definitions = {key: tree for key, tree in equations.definitions.items() if key != swept}
     parameters = {**equations.parameters, swept: parameter}
-    return replace(equations, parameters=parameters, definitions=definitions), values | {
-        swept: value
-    }
+    freed = replace(equations, parameters=parameters, definitions=definitions)
+    return freed, values | {swept: value}
 
 
 def _constant_inputs(given: Any, names: tuple[str, ...], swept: str | None) -> Array:

@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pwcore.common.types import Array
-from pwcore.model.kernel.shooting import EVENT_COLUMNS
+from pwcore.model.kernel.shooting import (
+    CONTACT_COLUMN,
+    EDGE_COLUMN,
+    EVENT_COLUMNS,
+    TIME_COLUMN,
+)
 from pwcore.uses.analysis.cycles import STILL, Cycle
 from pwcore.uses.analysis.equilibria import Rest, is_real, zeros
 from pwcore.uses.analysis.local import Local
@@ -103,15 +108,15 @@ def _at_rest(plant: Plant, path: Path) -> Settled | None:
     """Also if it is clearly on its way to a stable equilibrium, or if it only chatters."""
     x, mode, tail = path.x[-1], int(path.modes[-1]), len(path.t) * 3 // 4
     is_still = np.ptp(path.x[tail:], axis=0).max() < STILL
-    events = np.sum(path.log[:, 1] > path.t[tail])
+    events = np.sum(path.log[:, TIME_COLUMN] > path.t[tail])
     if events * plant.max_step > _CHATTER * np.ptp(path.t[tail:]) and not is_still:
         # It spirals into a switch ever faster, as under a relay that sees only the position.
         if np.ptp(path.x[tail:], axis=0).max() < _NEAR:
             return Settled("rest", x, mode, path.x[tail:].mean(axis=0)[None])
         return Settled("aperiodic", x, mode, path.x[-_SHOWN:])
-    if plant.period or path.log[-1, 4]:
+    if plant.period or path.log[-1, CONTACT_COLUMN]:
         return Settled("rest", x, mode, x[None]) if is_still else None
-    if path.log[-1, 1] > path.t[tail] and not is_still:
+    if path.log[-1, TIME_COLUMN] > path.t[tail] and not is_still:
         return None
     local, sides = Local(plant, mode), np.zeros(len(plant.field.switches))
     sides[[*plant.field.switches]] = path.log[-1, EVENT_COLUMNS:]
@@ -133,7 +138,8 @@ def _forced_returns(plant: Plant, path: Path, elapsed: int) -> Iterator[tuple]:
     gaps = np.abs(strobe[1 : most + 1] - strobe[0]).max(axis=1) + (modes[1 : most + 1] != modes[0])
     for turns in 1 + _promising(gaps, np.ptp(path.x[len(path.t) // 2 :], axis=0).max()):
         # Counted from the user's time 0, so that the orbit has the phase that the run gave it.
-        first, period = elapsed % turns * plant.period, int(turns) * plant.period
+        first = elapsed % turns * plant.period
+        period = int(turns) * plant.period
         since = _quiet_time(plant.path(strobe[0], modes[0], np.array([first, first + period])))
         there = plant.path(strobe[0], modes[0], np.array([first, since]))
         yield there.x[-1], int(there.modes[-1]), since, period, int(turns)
@@ -162,7 +168,9 @@ def _promising(gaps: Array, size: float) -> Array:
 
 def _quiet_time(path: Path, since: float = -np.inf) -> float:
     """The middle of the longest stretch with no event."""
-    times = np.r_[max(since, path.t[0]), path.log[path.log[:, 1] > since, 1], path.t[-1]]
+    times = np.r_[
+        max(since, path.t[0]), path.log[path.log[:, TIME_COLUMN] > since, TIME_COLUMN], path.t[-1]
+    ]
     longest = np.diff(times).argmax()
     return float(times[longest : longest + 2].mean())
 
@@ -184,7 +192,7 @@ def _shortest(cycle: Cycle) -> Cycle:
 def _section(plant: Plant, path: Path) -> Array:
     """The states (n, d) just after each reset of a sawtooth, or else at the first one's peaks."""
     if plant.sawtooth:
-        times = path.log[path.log[:, 3] >= 0, 1] + 1e-6 * plant.max_step
+        times = path.log[path.log[:, EDGE_COLUMN] >= 0, TIME_COLUMN] + 1e-6 * plant.max_step
         return plant.path(path.x[0], path.modes[0], np.r_[path.t[0], times]).x[1:]
     first = path.x[:, 0]
     return path.x[1:-1][(first[1:-1] > first[:-2]) & (first[1:-1] >= first[2:])]

@@ -30,6 +30,8 @@ _TELLING = *_BIRTHS, "onset of sliding", "grazing", "border collision", "fold"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
+    """A bifurcation diagram: the attractor at each of the `values`, and the `events` between."""
+
     name: str
     values: Array
     states: tuple[str, ...]
@@ -119,7 +121,7 @@ def _next(
             return point, []
         ends.append(_End(ending(point, family, _BEYOND * step), point, step))
     last = point.shown()
-    nudge = _NUDGE * np.cos(np.arange(len(last.x))) * bool(ends)
+    nudge = _NUDGE * np.cos(np.arange(len(last.x))) if ends else 0.0
     rounds = _FIRST_ROUNDS if ends else _ROUNDS
     first = point = Point(value, settle(family(value), last.x + nudge, last.mode, rounds))
     for goal in earlier if point.is_on_a_branch(family(value)) else ():
@@ -155,7 +157,8 @@ def _states_of(settled: Settled) -> Array:
 def _gathered(
     name: str, values: Array, family: Family, found: list[Settled], events: list[Bifurcation]
 ) -> Sweep:
-    plants, cycles = [*map(family, values.tolist())], [each.cycle for each in found]
+    plants = [*map(family, values.tolist())]
+    cycles = [each.cycle for each in found]
     outside = [
         (value, notes[0])
         for value, plant, each in zip(values, plants, found, strict=True)

@@ -1,1 +1,1 @@
-"""`pwcore export`: a model as a Python file of its own."""
+"""`pwcore export`: a model as Python, C, an FMU or text. `formats` lists them."""

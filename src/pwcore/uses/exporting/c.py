@@ -31,6 +31,8 @@ _WIDTH = 100
 
 
 class _C(Spelling):
+    """Formulas in C."""
+
     def __init__(self, words: Mapping[Any, str]) -> None:
         self.words = words
 
@@ -100,17 +102,18 @@ def shortcomings(description: Description) -> Iterator[str]:
 
 
 class _Writer:
+    """Writes the model's own part of the file."""
+
     def __init__(self, description: Description) -> None:
         self.description, self.model = description, description.model
-        self.equations, taken = description.equations, {*_TAKEN.split(), *SMOOTH}
+        self.equations = description.equations
+        taken = {*_TAKEN.split(), *SMOOTH}
         self.words = description.identifiers(
             lambda word: word in taken or bool(_LIKE_A_MACRO.fullmatch(word))
         )
         self.words[self.equations.time] = "t"
         for k, name in enumerate(self.equations.inputs):
             self.words[Rate(name)] = f"input_rates[{k}]"
-        visited = self.model.visited if self.model.method == "ml" else None
-        self.visits = [] if self.model.modes == 1 or visited is None else [*np.round(visited, 2)]
 
     def sizes(self) -> Iterator[str]:
         own, equations = self.description, self.equations
@@ -125,7 +128,7 @@ class _Writer:
             "MODES": len(own.modes.values),
             "RESULTS": max(len(each.results) for each in lists),
             "HISTORY": _HISTORY if any(delay > 0 for _, delay in own.timings) else 2,
-            "VISITS": len(self.visits),
+            "VISITS": len(own.visits),
         }
         yield _wrapped(f"enum {_braced(f'{name}={size}' for name, size in sizes.items())};")
 
@@ -178,7 +181,9 @@ class _Writer:
         return "\n".join([f"/* {about} */", head, "{", *(_wrapped(x, "    ") for x in lines), "}"])
 
     def constants(self) -> Iterator[str]:
-        own, model, dim = self.description, self.model, len(self.equations.states)
+        own = self.description
+        model = self.model
+        dim = len(self.equations.states)
         delays = [max(float(delay), 0.0) for _, delay in own.timings]
         direct = model.sensors.direct_part(np.eye(len(delays)), dim)
         numbers = {
@@ -194,7 +199,7 @@ class _Writer:
             "CLOSEST": (max(delays, default=0) / (_HISTORY - 4), "of remembered inputs, in time"),
             "NEARBY": (NEARBY, "of the spread, for `usual_mode`"),
             "UNSEEN": (UNSEEN, "visits that every mode is granted"),
-            "VISIT[][STATES + 1]": ([*self.visits, [0]], "some scaled data, each with its mode"),
+            "VISIT[][STATES + 1]": ([*own.visits, [0]], "some scaled data, each with its mode"),
         }
         for name, (values, about) in numbers.items():
             yield _wrapped(f"static const double {name} = {_numbers(values)};") + f" /* {about} */"

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pwcore.common.errors import PwcoreError
 from pwcore.model.compiled import KernelModel
 from pwcore.model.field.trees import Tree, names_in, substituted, value_of
@@ -29,6 +31,8 @@ class Formulas(NamedTuple):
 
 
 class Transition(NamedTuple):
+    """One rule, in one mode."""
+
     source: int
     target: int
     guard: Formulas  # it is taken once none of these is below zero
@@ -36,6 +40,8 @@ class Transition(NamedTuple):
 
 
 class Description:
+    """A model as the functions and the constants that an exported solver needs."""
+
     def __init__(self, model: Model) -> None:
         if not isinstance(model, KernelModel):
             raise PwcoreError(
@@ -45,6 +51,9 @@ class Description:
         self.equations, self.parameters = equations, values = model.as_equations()
         self.modes, switches = Modes(equations), Switches(equations)
         self.timings = model.timings
+        # Some of the data, each with its mode, by which a run finds the mode to start in.
+        visited = model.visited if model.method == "ml" and model.modes > 1 else None
+        self.visits = [] if visited is None else [*np.round(visited, 2)]
         # With no data there is no time scale, and with no written formula the steps do not adapt.
         self.step = float(model.max_step * model.units.time.spread) if model.has_scales else 0.0
         self.tolerance = model.scaled_field.written.tolerance if model.scaled_field.written else 0.0

@@ -40,16 +40,16 @@ def fmu(description: Description, prefix: str) -> tuple[bytes, list[str]]:
     members = {"modelDescription.xml": _described(description, prefix, guid)} | sources | binaries
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, content in members.items():
-            member = zipfile.ZipInfo(
-                name
-            )  # with no date, so that the same model gives the same bytes
+            # With no date, so that the same model gives the same bytes.
+            member = zipfile.ZipInfo(name)
             member.external_attr = 0o644 << 16
             archive.writestr(member, content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue(), warnings
 
 
 def _compiled(sources: dict[str, bytes], prefix: str) -> tuple[dict[str, bytes], list[str]]:
-    compiler, lack = shlex.split(os.environ.get("CC") or "cc"), "The FMU has its source alone"
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    lack = "The FMU has its source alone"
     if not (compiler and shutil.which(compiler[0]) and platform.system() in _PLATFORMS):
         return {}, [f"{lack}, since no C compiler was found. Set CC to name one."]
     system, ending = _PLATFORMS[platform.system()]
@@ -74,8 +74,10 @@ def _described(description: Description, prefix: str, guid: str) -> bytes:
         root, "CoSimulation", dict.fromkeys(_CAPABILITIES, "true"), modelIdentifier=prefix
     )
     SubElement(SubElement(kind, "SourceFiles"), "File", name="fmu.c")
-    variables, structure = SubElement(root, "ModelVariables"), SubElement(root, "ModelStructure")
-    taken, lists = set[str](), {"Outputs": list[int](), "InitialUnknowns": list[int]()}
+    variables = SubElement(root, "ModelVariables")
+    structure = SubElement(root, "ModelStructure")
+    taken = set[str]()
+    lists = {"Outputs": list[int](), "InitialUnknowns": list[int]()}
     for number, (name, traits, start) in enumerate(_variables(description)):
         name = "".join(each if each.isprintable() else " " for each in name)
         while name in taken:
@@ -88,8 +90,10 @@ def _described(description: Description, prefix: str, guid: str) -> bytes:
         )
         value = {} if start is None else {"start": repr(start)}
         SubElement(variable, "Real" if is_real else "Integer", value)
-        lists["Outputs"] += [number + 1] * (traits["causality"] == "output")
-        lists["InitialUnknowns"] += [number + 1] * (start is None)
+        if traits["causality"] == "output":
+            lists["Outputs"].append(number + 1)
+        if start is None:
+            lists["InitialUnknowns"].append(number + 1)
     for name, indices in lists.items():
         if indices:
             SubElement(structure, name).extend(Element("Unknown", index=str(k)) for k in indices)

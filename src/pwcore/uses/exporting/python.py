@@ -69,6 +69,8 @@ _WIDTH = 88
 
 
 class _Python(Spelling):
+    """Formulas in Python."""
+
     def __init__(self, words: Mapping[Any, str], is_real: bool) -> None:
         self.words, self.is_real = words, is_real
 
@@ -116,6 +118,8 @@ def python_source(model: Model) -> str:
 
 
 class _Writer:
+    """Writes the model's own part of the file."""
+
     def __init__(self, description: Description, solver: str) -> None:
         self.description, self.model = description, description.model
         self.equations = equations = description.equations
@@ -170,12 +174,13 @@ class _Writer:
             yield self.function(f"guard_{k}", about, guard)
             yield self.function(f"reset_{k}", f"The state after T{k}.", reset)
             table.append(f"\n    ({source}, {target}, guard_{k}, reset_{k}),")
-        ending = "\n" * bool(table)
+        ending = "\n" if table else ""
         yield f"# Each from one mode to another.\nTRANSITIONS = [{''.join(table)}{ending}]"
 
     def function(self, name: str, about: str, formulas: Formulas, more: str = "") -> str:
         equations, words = self.equations, self.words
-        spell, lines = _Python(words, is_real=name == "field"), [f'"""{about}"""']
+        spell = _Python(words, is_real=name == "field")
+        lines = [f'"""{about}"""']
         for group, names in {"states": equations.states, "inputs": equations.inputs}.items():
             lines += [f"[{', '.join(words[each] for each in names)}] = {group}"] if names else []
         if "du" not in more and not formulas.names.isdisjoint(map(Rate, equations.inputs)):
@@ -191,10 +196,9 @@ class _Writer:
         return f"def {name}(t, states, inputs{more}):\n" + textwrap.indent("\n".join(lines), "    ")
 
     def usual_mode(self) -> str:
-        visited = self.model.visited if self.model.method == "ml" else None
-        if self.model.modes == 1 or visited is None:
+        if not (visits := self.description.visits):
             return "def usual_mode(x):\n    return 0"
-        table = textwrap.fill(" ".join(f"{v:g}" for v in np.round(visited, 2).flat), 100)
+        table = textwrap.fill(" ".join(f"{v:g}" for v in np.ravel(visits)), 100)
         centre = self.model.units.states.centre.tolist()
         return _USUAL_MODE.format(nearby=NEARBY, unseen=UNSEEN, centre=centre, table=table)
 
@@ -206,7 +210,7 @@ def _returned(trees: list[Tree], spell: Spelling) -> list[str]:
     lines = []
     for tree in trees:
         terms: list[str] = []
-        while tree[0] in ("+", "-") and len(spell.text(tree)) > _WIDTH * (not terms):
+        while tree[0] in ("+", "-") and (terms or len(spell.text(tree)) > _WIDTH):
             terms.insert(0, f"    {tree[0]} {spell.text(tree[2], PRODUCT)}")
             tree = tree[1]
         lines += [f"    {spell.text(tree)}", *terms]

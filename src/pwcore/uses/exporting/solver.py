@@ -1,7 +1,7 @@
 """The solver that an exported file carries, from the line below that begins it.
 
 It takes the steps and follows the rules of the rollout kernel, so that their runs agree. The names
-that are declared here stand for the model, which `source` writes in their place.
+that are declared here stand for the model, which `python` writes in their place.
 """
 
 # ruff: noqa: F821
@@ -32,6 +32,8 @@ usual_mode: Callable[[Array], int]
 
 
 class Run(NamedTuple):
+    """What `simulate` returns."""
+
     t: Array  # (times,)
     x: Array  # (times, states)
     memories: Array  # (times,): the mode
@@ -69,7 +71,7 @@ def simulate(x0: Any, t: Any, inputs: Any = None, memory: int | None = None) -> 
             due = tick - (t[k] - t[0]) if PERIOD else np.inf
             end = max(due, now) if due < span - 0.01 * PERIOD else span
             count = max(int(np.ceil((end - now) / step - 1e-6)), 1)
-            for start in now + (end - now) * np.arange(count * (end > now)) / count:
+            for start in now + (end - now) * np.arange(count if end > now else 0) / count:
                 x = motion.follow(start, x, (end - now) / count)
             if (now := end) < span:
                 x, tick = motion.look_at_guards(now, x), tick + PERIOD
@@ -84,7 +86,11 @@ class _Motion:
     """Its methods take the time s since the latest sample, and the state."""
 
     def __init__(self, t: float, u: Array, mode: int, step: float) -> None:
-        self.t, self.u, self.du, self.mode, self.step = t, u, 0 * u, mode, step
+        self.t = t
+        self.u = u
+        self.du = 0 * u
+        self.mode = mode
+        self.step = step
         self.side = np.ones(len(BREAKAWAY))  # of each switch; 0 while the state slides on it
         self.stop: Any = None  # while it rests on one: the guard, what is held, and the push
 
@@ -140,7 +146,8 @@ class _Motion:
     def advance(self, s: float, x: Array, h: float) -> Array:
         end, x = s + h, self.held_on(s, x, h)
         for _ in range(100):  # after so many events, the step is finished as it is
-            early, late = 0.0, (end - s) * (not self.event(s, x, at_start=True))
+            early = 0.0
+            late = 0.0 if self.event(s, x, at_start=True) else end - s
             if not self.event(s + late, after := self.rk4(s, x, late), at_start=not late):
                 return after
             while late - early > 1e-11 * h:
@@ -198,10 +205,8 @@ class _Motion:
             self.take_sides(s, x)
         on = np.flatnonzero(self.side == 0)
         for k, jump in zip(on, self.slide(s, x)[2] if len(on) else (), strict=True):
-            height, pull = (
-                self.at(self.levels, s, x)[k],
-                -self.slope(self.levels, s, x)[:, k] @ jump,
-            )
+            height = self.at(self.levels, s, x)[k]
+            pull = -self.slope(self.levels, s, x)[:, k] @ jump
             if abs(height) < pull * h / 4:
                 x = x + height / pull * jump
             else:

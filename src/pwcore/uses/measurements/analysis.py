@@ -8,7 +8,7 @@ from typing import Any
 from pwcore.common.errors import PwcoreError
 from pwcore.common.types import Settings
 from pwcore.fitting import fit
-from pwcore.fitting.prepare.physics import without_signs
+from pwcore.fitting.prepare.physics import switch_names, without_signs
 from pwcore.fitting.reading.dataset import Dataset, read_dataset
 from pwcore.fitting.reading.sheet import Columns, FileError
 from pwcore.fitting.reading.written import columns_for
@@ -50,9 +50,8 @@ def fit_dataset(data: Dataset, options: Settings, progress: Callable[[str], None
     try:
         model = fit(**_arguments(data), **options, progress=progress)
     except PwcoreError as error:
-        files = ", ".join(str(sheet.path) for sheet in data.sheets[:3]) + ", ..." * (
-            len(data.sheets) > 3
-        )
+        files = ", ".join(str(sheet.path) for sheet in data.sheets[:3])
+        files += ", ..." if len(data.sheets) > 3 else ""
         error.args = FileError(files, str(error)).args
         raise
     model.warnings += data.remarks
@@ -75,7 +74,7 @@ def summarise(
         if model.hidden or not model.sensors.rails:
             arguments["hidden"] = model.hidden
         every = [model.names.time, *model.names.states, *model.names.inputs]
-        every += [f"s{mark}{k + 1}" for k in range(len(model.switches)) for mark in ("", "_")]
+        every += switch_names(len(model.switches))
         arguments |= without_signs(options.get("fixed"), options.get("exclude"), every)
         smooth = fit(**arguments)
     return {
@@ -152,9 +151,8 @@ def verdict(summary: Settings) -> list[str]:
     if summary.get("method") == "written":
         return lines
     if summary["switches"] or summary["smooth_holdout_nrmse"] != summary["holdout_nrmse"]:
-        unlike = ", in runs of another length" * (
-            summary.get("smooth_horizon") != summary.get("horizon")
-        )
+        is_alike = summary.get("smooth_horizon") == summary.get("horizon")
+        unlike = "" if is_alike else ", in runs of another length"
         lines.append(
             f"The same for a smooth model: {show(summary['smooth_holdout_nrmse'])}{unlike}."
         )

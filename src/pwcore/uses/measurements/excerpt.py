@@ -4,8 +4,8 @@ import numpy as np
 
 from pwcore.common.records.record import Record
 from pwcore.fitting.check.free_runs import checkable
-from pwcore.fitting.prepare.parts import Parts
-from pwcore.fitting.prepare.records import gives_tails, split
+from pwcore.fitting.prepare.records import gives_tails, hold_out
+from pwcore.fitting.prepare.split import Split
 from pwcore.model.interface import Model
 from pwcore.model.signals.sensors import Sensors
 
@@ -14,17 +14,17 @@ _MOST_RECORDS = 500
 _RUN_WORK = 5e6  # about two seconds
 
 
-def excerpt(records: list[Record], holdout: float, sensors: Sensors) -> tuple[list[Record], Parts]:
+def excerpt(records: list[Record], holdout: float, sensors: Sensors) -> tuple[list[Record], Split]:
     """Some of the records as they were logged, and their fitted and held-out parts, mended."""
     if sum(len(record.t) for record in records) <= MOST_ROWS and len(records) <= _MOST_RECORDS:
-        return records, Parts.of(records, holdout, sensors)
-    fitted, held_out = split(records, holdout)
+        return records, Split.of(records, holdout, sensors)
+    fitted, held_out = hold_out(records, holdout)
     if gives_tails(records):  # of the first, on both sides of the border between the two
         first = max(len(fitted[0].t) - round((1 - holdout) * MOST_ROWS), 0)
         window = [records[0].part(slice(first, first + MOST_ROWS))]
-        return window, Parts.of(window, holdout, sensors)
+        return window, Split.of(window, holdout, sensors)
     fitted, held_out = _longest(fitted), _longest(held_out)
-    return fitted + held_out, Parts.of_split(fitted + held_out, fitted, held_out, sensors)
+    return fitted + held_out, Split.of_both(fitted + held_out, fitted, held_out, sensors)
 
 
 def to_run(model: Model, records: list[Record]) -> list[Record]:

@@ -51,7 +51,8 @@ def in_one_figure(model: Model, record: Record) -> Figure:
     from matplotlib import pyplot
 
     labels = [*model.names.states, *model.names.inputs, model.names.time]
-    chosen, sizes = pictures(model, [beside(model, "", record)], labels), []
+    chosen = pictures(model, [beside(model, "", record)], labels)
+    sizes = []
     with styled():
         figure = pyplot.figure()
         grid = figure.add_gridspec(len(chosen))

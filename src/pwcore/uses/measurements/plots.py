@@ -26,6 +26,8 @@ _DATA = {"color": "#555555", "linewidth": 0.8}
 
 
 class Shown(NamedTuple):
+    """A record, and the free run that is drawn beside it."""
+
     title: str
     record: Record
     run: Solution | None  # None if it blew up
@@ -49,7 +51,8 @@ def free_runs(
 
     `labels` names the states, the inputs, and the time.
     """
-    count, inputs = len(model.names.measured), len(model.names.inputs) * (not residuals)
+    count = len(model.names.measured)
+    inputs = 0 if residuals else len(model.names.inputs)
     size = _WIDTH, 1.5 * (count + inputs) + 1.1
     figure, axes = _panels(canvas, count + inputs, len(shown), size, sharex="col", sharey="row")
     regimes = {
@@ -73,7 +76,7 @@ def free_runs(
                 panel.plot(t, predicted, label="Free run", **style.LEARNED)
             if item.run.lower is not None and item.run.upper is not None:
                 limits = np.array([item.run.lower, item.run.upper])[:, item.thinned, state]
-                _band(panel, t, limits - predicted * residuals)
+                _band(panel, t, limits - predicted if residuals else limits)
             _shade(panel, item.run, model, regimes)
             panel.margins(x=0)
         column[0].set_title(item.title)
@@ -123,14 +126,15 @@ def _regime(event: Event, model: Model) -> str:
         f"{model.names.symbol('s', k)} {'>' if side > 0 else '<'} 0"
         for k, side in enumerate(event.mode, 1)
     ]
-    return ", ".join([f"Mode {event.memory}"] * (model.modes > 1) + sides)
+    return ", ".join([f"Mode {event.memory}", *sides] if model.modes > 1 else sides)
 
 
 def transitions(canvas: Canvas, model: PolynomialModel) -> Figure:
     """The modes on a circle, and an arrow for each transition, named as in the equations."""
     count, field = model.modes, model.polynomial
     figure, axes = _panels(canvas, 1, 1, (4.6, 1.6 if count < 3 else 4.2))
-    panel, angles = axes[0, 0], np.pi - 2 * np.pi * np.arange(count) / count
+    panel = axes[0, 0]
+    angles = np.pi - 2 * np.pi * np.arange(count) / count
     places = np.c_[np.cos(angles), np.sin(angles)] * (count > 1)
     for mode, place in enumerate(places):
         box = {"boxstyle": "circle", "facecolor": to_rgba(_SHADES[mode % len(_SHADES)], 0.25)}
@@ -142,7 +146,10 @@ def transitions(canvas: Canvas, model: PolynomialModel) -> Figure:
         start, end, bend, gap = places[source], places[target], -0.15, 20
         middle = (start + end) / 2 + 0.11 * np.array([start[1] - end[1], end[0] - start[0]])
         if source == target:
-            start, end, bend, gap = np.add(start, (-0.1, 0.15)), np.add(end, (0.1, 0.15)), -2.2, 4
+            start = np.add(start, (-0.1, 0.15))
+            end = np.add(end, (0.1, 0.15))
+            bend = -2.2
+            gap = 4
             middle = places[source] + [0, 0.46]
         look = {"arrowstyle": "-|>", "shrinkA": gap, "shrinkB": gap, "color": "#555555"}
         panel.annotate("", end, start, arrowprops={**look, "connectionstyle": f"arc3,rad={bend}"})
@@ -155,10 +162,8 @@ def transitions(canvas: Canvas, model: PolynomialModel) -> Figure:
 
 def faults(canvas: Canvas, model: Model, records: list[Record], found: list[Fault]) -> Figure:
     """Each column that had one, as it was logged, with the trajectories one after another."""
-    names, table = (
-        [*model.names.measured, *model.names.inputs],
-        np.vstack([np.c_[r.y, r.u] for r in records]),
-    )
+    names = [*model.names.measured, *model.names.inputs]
+    table = np.vstack([np.c_[r.y, r.u] for r in records])
     firsts = np.cumsum([0, *(len(record.t) for record in records)])
     along = records[0].t if len(records) == 1 else np.arange(len(table))
     columns = sorted({max(fault.column, 0) for fault in found})
@@ -169,16 +174,13 @@ def faults(canvas: Canvas, model: Model, records: list[Record], found: list[Faul
         own = [fault for fault in found if max(fault.column, 0) == column]
         places = [np.array([firsts[k] + row for k, row in fault.places]) for fault in own]
         sound = np.delete(table[:, column], np.concatenate(places))
-        shown = np.clip(
-            table[:, column], np.nanmin(sound), np.nanmax(sound)
-        )  # a sentinel is far off
+        # A sentinel is far off.
+        shown = np.clip(table[:, column], np.nanmin(sound), np.nanmax(sound))
         few = slice(None, None, 1 + len(table) // _MAX_POINTS)
         panel.plot(along[few], shown[few], label="As logged", zorder=3, **_DATA)
         for fault, rows in zip(own, places, strict=True):
-            rows, colour = (
-                rows[:: 1 + len(rows) // _MAX_SHADED],
-                _SHADES[list(Repair).index(fault.kind)],
-            )
+            rows = rows[:: 1 + len(rows) // _MAX_SHADED]
+            colour = _SHADES[list(Repair).index(fault.kind)]
             label = fault.kind.capitalize()
             panel.plot(along[rows], shown[rows], "o", color=colour, markersize=5, label=label)
         panel.set_ylabel(style.plain(names[column]))

@@ -67,5 +67,5 @@ def write_prediction(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(csv_text(sheet.headings.get(name, name)) for name in written)
         writer.writerows(zip(*cells, strict=True))
-    poor = ["The fit judged this model poor; see its report."] * (model.quality == "poor")
+    poor = ["The fit judged this model poor; see its report."] if model.quality == "poor" else []
     return [*poor, *dict.fromkeys(data.remarks)]

@@ -89,7 +89,8 @@ def report_page(model: Model, summary: Settings, data: Dataset) -> str:
         chosen["Sensor faults"] = partial(plots.faults, **given)  # type: ignore[arg-type]
     for name, draw in chosen.items():
         parts += [f"<h2>{name}</h2>", _picture(name, draw)]
-        parts += [_paragraphs(_coverage(model, shown))] * (name == "Data against free run")
+        if name == "Data against free run":
+            parts.append(_paragraphs(_coverage(model, shown)))
     return page(data, "\n".join(parts))
 
 

@@ -71,7 +71,8 @@ def static(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 def steps_for_slopes(parent: Fit, context: Context) -> Iterator[Proposal]:
     """Smoothing blurs a step, so that slopes favour a steep gate, or two kinks close together."""
-    field, speeds = parent.field, {(state(i),) for i in context.problem.speeds}
+    field = parent.field
+    speeds = {(state(i),) for i in context.problem.speeds}
     owners = [*map(sign, context.constraints.sought(field)), *map(gate, field.gates)]
     axes = {owner: pivot_of(field.arguments[owner]) for owner in owners}
     for axis in dict.fromkeys(axes.values()):

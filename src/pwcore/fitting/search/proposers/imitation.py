@@ -21,7 +21,7 @@ def imitating(parent: Fit, field: PolynomialField) -> Fit:
     before, after = (each.variables(*points, mode=modes) for each in (old, field))
     # A slide is some blend of both sides. Their mean is a guess that counts for little.
     counts = np.ones(len(rows))
-    for label in field.switches.keys() - field.kinks:
+    for label in field.steps:
         is_beside = np.abs(distance(field.switches[label], after)) > _BESIDE
         counts[~is_beside] = _GUESS
         after[sign(label)] = after[sign(label)] * is_beside

@@ -21,7 +21,7 @@ def added(parent: Fit, context: Context) -> Iterator[Proposal]:
     field, problem = parent.field, parent.segments.problem
     if not context.constraints.is_open or parent.is_at_floor:
         return
-    straight = next(iter(field.uncurved()), field).without_powers()
+    straight = field.uncurved().without_powers()
     if not parent.imperfection and straight.free == field.free:
         return
     if parent.imperfection and problem.rows != problem.open_rows:
@@ -35,8 +35,7 @@ def added(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 def for_jumps(parent: Fit, context: Context) -> Iterator[Proposal]:
     field, problem = parent.field, parent.segments.problem
-    labels = sorted(field.switches.keys() - field.kinks)
-    if labels := [label for label in labels if stiction_of(label) not in field.free]:
+    if labels := [label for label in field.steps if stiction_of(label) not in field.free]:
         windows = context.windows(problem).off_planes(field)
         for label in labels:
             starts = _as_close_as(parent, continuous_across(field, label), windows)

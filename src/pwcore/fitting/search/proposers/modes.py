@@ -36,7 +36,8 @@ def in_time(parent: Fit, context: Context) -> Iterator[Proposal]:
         bare = bare.with_wave(TIME, parent.field.waves[TIME])
     if not (stays := find_stays(problem, bare)):
         return
-    drafts, own_error = [], np.hypot(stays.fit.noise, stays.pieces.noise.max())
+    drafts = []
+    own_error = np.hypot(stays.fit.noise, stays.pieces.noise.max())
     for draft in _drafts(stays, context):
         drafts.append(draft)
         if np.median(draft.noise / own_error) < _ASTRAY:
@@ -66,7 +67,7 @@ def as_switches(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 def _may_have_modes(leader: Fit, context: Context) -> bool:
     """Several steps can also imitate a narrow band of memory, or an impact."""
-    steps = len(leader.field.switches) - len(leader.field.kinks)
+    steps = len(leader.field.steps)
     return (steps > 1 and not leader.slides) or context.lacks_much(leader)
 
 
@@ -83,12 +84,17 @@ def _drafts(stays: Stays, context: Context) -> Iterator[Fit]:
 
 def _telling_surfaces(fit: Fit) -> Iterator[list[Surface]]:
     """Each busy guard, all the guards, or a plane between two modes, if that tells the mode."""
-    field, records, path = fit.field, fit.segments.problem.records, np.nan_to_num(fit.path)
+    field = fit.field
+    records = fit.segments.problem.records
+    path = np.nan_to_num(fit.path)
     # A mode that is never left may only repeat another.
     if not (is_left := np.isin(path[:, -1], [edge.source for edge in field.edges])).any():
         return
-    at, x, modes = fit.segments.samples[is_left], path[is_left, :-1], path[is_left, -1].astype(int)
-    points, guards = field.variables(records.t[at], x, records.u[at]), _busiest_guards(fit)
+    at = fit.segments.samples[is_left]
+    x = path[is_left, :-1]
+    modes = path[is_left, -1].astype(int)
+    points = field.variables(records.t[at], x, records.u[at])
+    guards = _busiest_guards(fit)
     options = [*([guard] for guard in guards[:_OFFERED]), guards]
     if field.modes == 2 and np.ptp(modes):
         options.append([plane(np.linalg.lstsq(np.c_[x, np.ones(len(x))], modes - 0.5)[0])])

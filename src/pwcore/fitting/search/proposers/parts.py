@@ -42,7 +42,8 @@ def beside(parent: Fit, context: Context) -> Iterator[Proposal]:
     """In addition to the parent's parts, which may be of kinds that the dictionary lacks."""
     has_parts = context.constraints.sought(parent.field) or parent.field.modes > 1
     if has_parts and _applies(context) and not context.is_settled(parent):
-        field, states = context.with_affine_terms(without_curves(parent.field)), as_run(parent)
+        field = context.with_affine_terms(without_curves(parent.field))
+        states = as_run(parent)
         problem = replace(parent.segments.problem, modes=states.modes)
         yield from _best_set(field, problem, states, context, parent)
 

@@ -58,7 +58,9 @@ def _with_one_of(
     yield Proposal(move, sorted(starts, key=lambda fit: fit.deviance)[:most])
     if surfaces and not field.is_affine:
         windows = context.windows(problem)
-        own = [field, *(windows.fitted(bare, problem.rows) for bare in field.uncurved())]
+        own = [field]
+        if (bare := field.uncurved()) is not field:
+            own.append(windows.fitted(bare, problem.rows))
         fields = [with_jump(each, s, problem.rows, varying=False) for each in own for s in surfaces]
         yield Proposal(move, [*map(parent.with_field, fields)])
 
@@ -74,7 +76,8 @@ def _restarted(
 
     The jumps are constant or, if `varying`, affine in the state.
     """
-    problem, plain = parent.segments.problem, context.with_affine_terms(without_curves(field))
+    problem = parent.segments.problem
+    plain = context.with_affine_terms(without_curves(field))
     plain = with_jumps_across(plain, surfaces, problem.rows, varying)
     start = regressed(plain, problem, context.windows(problem), context.frequency is None)
     return context.begun(start, problem)

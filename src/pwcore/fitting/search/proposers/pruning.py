@@ -6,8 +6,8 @@ from itertools import combinations, product
 import numpy as np
 
 from pwcore.fitting.choose.prices import gain_over
-from pwcore.fitting.choose.selection import DROPS, reselected, safer_start
-from pwcore.fitting.choose.stepwise import Stepwise
+from pwcore.fitting.choose.selection import reselected, safer_start
+from pwcore.fitting.choose.stepwise import DROPS, Stepwise
 from pwcore.fitting.propose.start import with_jumps_across
 from pwcore.fitting.refine.least_squares import refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit

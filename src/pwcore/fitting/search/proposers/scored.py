@@ -11,7 +11,7 @@ import numpy as np
 
 from pwcore.fitting.choose.prices import price
 from pwcore.fitting.propose.axes import plain_axes
-from pwcore.fitting.refine.least_squares import Linearised, inverse
+from pwcore.fitting.refine.least_squares import Linearised, beyond, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.model.field.edits import with_switch
@@ -29,7 +29,8 @@ Feature = tuple[Surface, bool]  # and whether the field bends there, or jumps
 def along_axes(parent: Fit, context: Context) -> Iterator[Proposal]:
     if not context.constraints.has_room(parent.field) or context.is_settled(parent):
         return
-    problem, field = parent.segments.problem, context.with_affine_terms(parent.field)
+    problem = parent.segments.problem
+    field = context.with_affine_terms(parent.field)
     at, path = parent.segments.samples, np.nan_to_num(parent.path[:, :-1])
     points = field.variables(problem.records.t[at], path, problem.records.u[at])
     found: list[tuple[float, list[Feature]]] = []
@@ -52,8 +53,7 @@ def _best_of_each_kind(
     wide, variables = _with_features(field, [*kinks, *steps], rows, is_placed=True)
     information, score = Linearised.of(parent.with_field(wide), wide).reduced()
     own = [k for k, key in enumerate(wide.free) if key in field.free]
-    answers = information[:, own] @ inverse(information[np.ix_(own, own)], 1e-9)
-    score, left = score - answers @ score[own], information - answers @ information[own]
+    left, score = beyond(own, information, score, 1e-9)
     left += np.diag(1e-7 * information.diagonal() + 1e-12)
     index = {key: k for k, key in enumerate(wide.free)}
 

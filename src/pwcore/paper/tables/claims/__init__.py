@@ -13,7 +13,8 @@ PAPERS_SYSTEMS = "friction1", "friction2", "pp04"  # it claims nothing of any ot
 
 def claims(runs: pd.DataFrame, studies: Settings, criteria: Settings) -> Table:
     """`studies` holds lists of records, under the names that `Evidence.study` is asked for."""
-    evidence, rows = Evidence(runs[runs["system"].isin(PAPERS_SYSTEMS)], studies, criteria), []
+    evidence = Evidence(runs[runs["system"].isin(PAPERS_SYSTEMS)], studies, criteria)
+    rows = []
     for claim in CLAIMS:
         try:
             holds, found = claim.check(evidence)

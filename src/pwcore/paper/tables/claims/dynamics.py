@@ -190,9 +190,8 @@ def recovered_line_traces(evidence: Evidence) -> Verdict:
 def band_more_sensitive(evidence: Evidence) -> Verdict:
     rows = evidence.rows(f"{_FRICTION} and noise == 0.01")
     band, rollout = _ratios(rows, "known_switch", False, True, _BAND + _ROLLOUT).T
-    return (
-        band > rollout
-    ).all(), f"band {listed(band, '{:.3g}')}; rollout {listed(rollout, '{:.3g}')}"
+    figures = f"band {listed(band, '{:.3g}')}; rollout {listed(rollout, '{:.3g}')}"
+    return (band > rollout).all(), figures
 
 
 @CLAIMS.add("C.2", "An unknown frequency hurts", "rollout, final and field RMSE in every pair")

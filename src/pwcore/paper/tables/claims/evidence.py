@@ -19,6 +19,8 @@ class NotRunError(Exception):
 
 @dataclass(frozen=True)
 class Evidence:
+    """Our results, as the claims ask for them."""
+
     runs: pd.DataFrame
     studies: Settings
     criteria: Settings
@@ -41,6 +43,8 @@ class Evidence:
 
 
 class Claim(NamedTuple):
+    """A statement of the paper, and its test."""
+
     section: str
     statement: str
     reading: str  # the test, which puts a number to the words where the paper gives none
@@ -48,6 +52,8 @@ class Claim(NamedTuple):
 
 
 class Claims(list[Claim]):
+    """The claims of one section."""
+
     def add(self, section: str, statement: str, reading: str) -> Callable[[Any], Any]:
         """A decorator for the function that checks a claim."""
 

@@ -28,6 +28,8 @@ RELU, TANH, JUMP_RELU = 0, 1, 2
 
 
 class Perceptron(NamedTuple):
+    """A network as the kernels read it."""
+
     weights: Array  # (layers, size, size), padded with zeros; the bias is the last column in use
     jumps: Array  # (layers, size)
     layout: Array  # (layers, 5): inputs, outputs, first input row, first output row, gradient row
@@ -96,7 +98,8 @@ def forward(net: Perceptron, tape: Array, slot: int) -> None:
     last = len(net.layout) - 1
     for layer in range(last + 1):
         inputs, outputs = net.layout[layer, 0], net.layout[layer, 1]
-        source, target = slot + net.layout[layer, 2], slot + net.layout[layer, 3]
+        source = slot + net.layout[layer, 2]
+        target = slot + net.layout[layer, 3]
         squash = net.activation == TANH and layer < last
         _multiply(net.weights[layer], outputs, inputs, tape, source, target, squash)
         if layer == last:
@@ -119,13 +122,15 @@ def backward(net: Perceptron, tape: Array, slot: int, adjoints: Array, mirror: i
     """
     for layer in range(len(net.layout) - 1, -1, -1):
         units = net.layout[layer, 0] - 1 if layer else net.dim
-        values, target = slot + net.layout[layer, 2], mirror + net.layout[layer, 2]
+        values = slot + net.layout[layer, 2]
+        target = mirror + net.layout[layer, 2]
         source = mirror + net.layout[layer, 3]
         _multiply(
             net.weights[layer].T, units, net.layout[layer, 1], adjoints, source, target, False
         )
         for unit in range(units if layer else 0):
-            adjoint, value = load(adjoints, target + unit), load(tape, values + unit)
+            adjoint = load(adjoints, target + unit)
+            value = load(tape, values + unit)
             if net.activation == TANH:
                 adjoint = adjoint * (1.0 - value * value)
             elif net.activation == RELU:

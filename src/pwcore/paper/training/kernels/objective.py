@@ -26,12 +26,16 @@ class Columns(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """What is the same for every batch."""
+
     planes: Array  # (planes, d + 1)
     features: int
     step: float
 
 
 class Scratch(NamedTuple):
+    """One thread's working memory."""
+
     tape: Array  # a slot for each RK4 stage of the longest rollout, and at least four
     adjoints: Array  # four slots
     sums: Array  # weight gradients
@@ -210,7 +214,9 @@ def _velocity_terms(
     slot: int,
 ) -> None:
     """Add one sample's field, normal and tangential losses, and set the adjoint of the field."""
-    tape, masks, velocity = work.tape, sample * len(weights), sample * net.dim
+    tape = work.tape
+    masks = sample * len(weights)
+    velocity = sample * net.dim
     # A tangential error is the whole error less its normal part, so it shares the field's weight.
     whole = weights[0] * load(tile.masks, masks)
     for plane in range(len(planes)):

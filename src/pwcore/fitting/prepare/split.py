@@ -9,13 +9,15 @@ import numpy as np
 from pwcore.common.records.record import Record
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.mending import mend
-from pwcore.fitting.prepare.records import gives_tails, split
+from pwcore.fitting.prepare.records import gives_tails, hold_out
 from pwcore.model.signals.sensors import Fault, Repair, Sensors
 
 SWEEPING = 0.05  # of a column: a repair that takes more is named in the verdict
 
 
-class Parts(NamedTuple):
+class Split(NamedTuple):
+    """The mended records, as those to fit and those to test on."""
+
     fitted: list[Record]
     held_out: list[Record]
     uncut: list[Record]  # the fitted ones, with the rows that they were given with
@@ -26,10 +28,10 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, records: list[Record], holdout: float, sensors: Sensors) -> Self:
-        return cls.of_split(records, *split(records, holdout), sensors)
+        return cls.of_both(records, *hold_out(records, holdout), sensors)
 
     @classmethod
-    def of_split(
+    def of_both(
         cls, records: list[Record], fitted: list[Record], held_out: list[Record], sensors: Sensors
     ) -> Self:
         number = {id(record): k for k, record in enumerate(records)}
