@@ -4,12 +4,19 @@ BIN := .venv/bin
 READY := .venv/.ready
 NEW_ENOUGH := 'import sys; sys.exit(sys.version_info < (3, 11))'
 
-.PHONY: all setup test test-slow test-cluster test-other-cpu bench lint
+.PHONY: all setup smoke site test test-slow test-cluster test-other-cpu bench lint
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 setup: $(READY)
+
+smoke: $(READY)
+	$(BIN)/snakemake --cores $(CORES) --configfile config/smoke.yaml --directory smoke
+
+# A broken link fails it.
+site: $(READY)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . site
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
@@ -43,5 +50,5 @@ $(READY): pyproject.toml constraints.txt
 	    $(PYTHON) -c $(NEW_ENOUGH) || { \
 	        echo "pwcore needs Python 3.11 or newer; try: make PYTHON=python3.11" >&2; exit 1; }; \
 	    $(PYTHON) -m venv --clear .venv; }
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev,instruments,peers]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev,instruments,peers,site]'
 	touch $@

@@ -271,7 +271,7 @@ scoreboard:
   repeated: 4 # of them are also fitted under other seeds, and in other units
   other_experiments: {steps: 12, ramps: 12, pulses: 12, closed loop: 12} # further systems for each
 
-# The target `datasets`: your own measurements. docs/measurements.md lists the keys. For example:
+# The target `datasets`: your own measurements. docs/reference/measurements.md lists the keys. For example:
 #   frame:
 #     files: [data/frame_250g.csv] # relative to the working directory
 #     time: t_s
@@ -281,6 +281,6 @@ scoreboard:
 #     hidden: 0 # states that no column holds, or auto
 #     fixed: {x_mm: -387} # known coefficients; `terms` and `exclude` list others to try or rule out
 #     holdout: 0.4
-#     # equations: frame.txt # your own, in place of the search: docs/equations.md
+#     # equations: frame.txt # your own, in place of the search: docs/reference/equations.md
 #     methods: [ml, disc]
 datasets: {}

@@ -43,7 +43,7 @@ class Project:
             shutil.copytree(ROOT / "src", folder / "src")
         return Project(folder)
 
-    def start(self, *arguments, cores=8, **overrides):
+    def start(self, *arguments, cores=2, **overrides):
         (self.folder / "overrides.json").write_text(json.dumps(overrides))
         command = [self.python, "-m", "snakemake", *arguments]
         command += ["--cores", str(cores)] if cores else []

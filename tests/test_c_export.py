@@ -167,7 +167,7 @@ def test_an_input_that_needs_the_future_is_named(tmp_path):
 
 
 def test_the_manuals_program(tmp_path):
-    page = (Path(__file__).parents[1] / "docs/exports.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/reference/exports.md").read_text()
     (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", page, re.S)[1])
     export(pwcore.parse("input u\nx' = u - x"), tmp_path / "plant.c")
     call(tmp_path, f"cc {CHECKED} main.c -lm -o main")

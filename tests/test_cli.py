@@ -49,7 +49,7 @@ def tutorial(tmp_path_factory):
     """The folder that the tutorial's commands leave behind."""
     folder = tmp_path_factory.mktemp("tutorial")
     shutil.copytree(ROOT / "examples", folder / "examples")
-    (folder / "printed.txt").write_text(run_blocks("docs/tutorial.md", "sh", folder))
+    (folder / "printed.txt").write_text(run_blocks("docs/tutorials/friction.md", "sh", folder))
     return folder
 
 
@@ -70,18 +70,18 @@ def test_the_tutorial_recovers_the_rig(tutorial, rig):
     prediction = pd.read_csv(tutorial / "prediction.csv")
     assert prediction.drop(columns="x_mm").equals(rig.drop(columns="x_mm"))
     assert (prediction["x_mm"] - rig["x_mm"]).std() < 0.03
-    assert "sticks" in run_blocks("docs/tutorial.md", "python", tutorial)
+    assert "sticks" in run_blocks("docs/tutorials/friction.md", "python", tutorial)
 
 
 def test_the_second_tutorial_recovers_the_tank(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    run_blocks("docs/tutorial-relay.md", "sh", tmp_path)
+    run_blocks("docs/tutorials/relay.md", "sh", tmp_path)
     table = pwcore.load(tmp_path / "tank/model.h5").coefficients()
     for mode, pump in enumerate((3, 0)):
         terms = table[f"level' in mode {mode}"]
         assert list(terms) == ["tap", "sqrt(level)", "1"] and terms["tap"] == (-1, 0)
         assert [c.value for c in terms.values()] == pytest.approx([-1, -0.8, pump], abs=0.02)
-    printed = run_blocks("docs/tutorial-relay.md", "python", tmp_path)
+    printed = run_blocks("docs/tutorials/relay.md", "python", tmp_path)
     assert "Piecewise" in printed and "The two runs agree: True" in printed
     assert (tmp_path / "tank.png").stat().st_size > 20_000
     assert "95% band holds 9" in (tmp_path / "tank/report.html").read_text()
@@ -93,14 +93,14 @@ def test_the_second_tutorial_recovers_the_tank(tmp_path):
 @pytest.mark.parametrize(
     ("page", "shown"),
     [
-        ("README.md", "T0: when"),
-        ("docs/library.md", "sign(s1)"),
-        ("docs/experiments.md", "force follows from x, x_dot"),
-        ("docs/hybrid.md", "v := -(0.8"),
-        pytest.param("docs/hidden.md", "T0: when", marks=pytest.mark.slow),
-        ("docs/physics.md", "x_dot*abs(x_dot)"),
-        ("docs/equations.md", "'rate': "),
-        ("docs/analysis.md", "onset of sliding at 0.61677"),
+        ("README.md", "(i - clip(i, -2.00"),
+        ("docs/reference/library.md", "sign(s1)"),
+        ("docs/tutorials/experiments.md", "force follows from x, x_dot"),
+        ("docs/reference/parts.md", "v := -(0.8"),
+        pytest.param("docs/reference/hidden.md", "T0: when", marks=pytest.mark.slow),
+        ("docs/reference/physics.md", "x_dot*abs(x_dot)"),
+        ("docs/reference/equations.md", "'rate': "),
+        ("docs/reference/analysis.md", "onset of sliding at 0.61677"),
     ],
 )
 def test_the_python_examples_run(tmp_path, page, shown):
@@ -111,8 +111,8 @@ def test_the_python_examples_run(tmp_path, page, shown):
 @pytest.mark.parametrize(
     ("page", "shown"),
     [
-        ("docs/tutorial-servo.md", r"Added: w' gains -20 \* \(i - clip\(i, -2, 2\)\)"),
-        ("docs/tutorial-diagram.md", r"period doubling at V = 24\.5[012]\d* ± 0\.00"),
+        ("docs/tutorials/servo.md", r"Added: w' gains -20 \* \(i - clip\(i, -2, 2\)\)"),
+        ("docs/tutorials/diagram.md", r"period doubling at V = 24\.5[012]\d* ± 0\.00"),
     ],
 )
 def test_the_tutorials_on_written_equations(tmp_path, page, shown):

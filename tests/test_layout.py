@@ -10,7 +10,7 @@ from project import ROOT
 
 from pwcore.common.fingerprint import _read
 
-PAGE = (ROOT / "docs/systems.md").read_text()
+PAGE = (ROOT / "docs/paper/systems.md").read_text()
 
 
 LIBRARY = ROOT / "src/pwcore"
@@ -22,7 +22,7 @@ def imports(path):
 
 def tables():
     """Each table of the page, as the names in the second cell of each row."""
-    text = (ROOT / "docs/architecture.md").read_text()
+    text = (ROOT / "docs/methods/architecture.md").read_text()
     return [
         [re.findall(r"`(\w+)`", row.split("|")[2]) for row in table.splitlines()[2:]]
         for table in re.findall(r"(?:^\|.*\n)+", text, re.M)

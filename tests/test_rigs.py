@@ -23,7 +23,7 @@ def fitted(folder, *arguments):
 @pytest.fixture
 def measured():
     if "PWCORE_DATA" not in os.environ:
-        pytest.skip("PWCORE_DATA is not set; docs/rigs.md says where to get the data")
+        pytest.skip("PWCORE_DATA is not set; docs/methods/rigs.md says where to get the data")
     return Path(os.environ["PWCORE_DATA"]).absolute()
 
 
@@ -91,7 +91,7 @@ def test_the_upper_tank_is_found(measured, tmp_path):
         for nudge in range(1, 5):
             yield pwcore.fit(y * (1 + 1e-13 * nudge), t, inputs=u, hidden=1, holdout=0.2)
 
-    # Two overflows leave several models that fit alike, and rounding picks one: see docs/rigs.md.
+    # Two overflows leave several models that fit alike, and rounding picks one.
     misses = (model.predict(levels, times, pump).x[:, 0] - levels for model in models())
     assert any(np.sqrt(np.mean(each**2)) < 0.4 for each in misses)
 

@@ -82,12 +82,6 @@ def test_logs_show_progress_and_files_carry_their_origin(smoke):
     assert provenance["hardware"]["cores"] == usable_cores()
 
 
-def test_no_more_jobs_run_at_once_than_there_are_cores(smoke):
-    marks = re.findall(r"^(localrule|Finished jobid)", smoke.output, re.MULTILINE)
-    running = np.cumsum([1 if mark == "localrule" else -1 for mark in marks])
-    assert running.max() == min(8, usable_cores())
-
-
 def test_the_report_is_one_offline_page_with_captions(smoke, tmp_path):
     project = smoke.copy(tmp_path / "copy")
     project.run("--report", "report.html")

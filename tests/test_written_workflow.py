@@ -10,7 +10,7 @@ from project import ROOT, Project
 
 import pwcore
 
-ENTRY = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/systems.md").read_text(), re.S)[1]
+ENTRY = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/paper/systems.md").read_text(), re.S)[1]
 RELAY = yaml.safe_load(ENTRY)["systems"]["relay"]
 
 

@@ -1,5 +1,5 @@
 # snakemake --profile profiles/cluster-generic
-# Memory and runtime stand with each rule; docs/clusters.md has the measurements behind them.
+# Memory and runtime stand with each rule; docs/paper/clusters.md has the measurements behind them.
 executor: cluster-generic
 
 # These find PBS, Torque, SGE, LSF or Slurm on the PATH. Add your own options, such as `-q short`,

@@ -1,5 +1,5 @@
 # snakemake --profile profiles/slurm
-# Memory and runtime stand with each rule; docs/clusters.md has the measurements behind them.
+# Memory and runtime stand with each rule; docs/paper/clusters.md has the measurements behind them.
 executor: slurm
 jobs: 100
 retries: 2 # each attempt asks for more time, and a training resumes from its checkpoint

@@ -50,8 +50,6 @@ def surround_handlers(listener):
         with plain_errors():
             SESSION.start()
         listener.follow = progress.follow(logger.info)
-        if not IS_IMPORTED:
-            limit_cores()
         theirs["onstart"](log=log)
 
     onsuccess:
@@ -69,12 +67,6 @@ def surround_handlers(listener):
 
 def no_handler(log=None):
     pass
-
-
-def limit_cores():
-    if workflow.local_exec and workflow.cores > session.usable_cores():
-        logger.info(f"This machine has {session.usable_cores()} cores; using no more than those.")
-        workflow.register_resource("_cores", session.usable_cores())
 
 
 if IS_IMPORTED:  # an importer's handlers may call those of a module

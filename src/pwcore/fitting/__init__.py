@@ -1,4 +1,4 @@
-"""Fitting a model to trajectories. The folders follow the data, as docs/architecture.md shows."""
+"""Fitting a model to trajectories. Its folders are the stages in docs/methods/architecture.md."""
 
 from pwcore.fitting.api import fit
 from pwcore.model.loading import load
