@@ -144,7 +144,9 @@ def test_code_that_is_edited_and_restored_during_a_run_vouches_for_nothing(proje
 def test_a_rule_of_the_users_own_that_was_cut_short_runs_again(project):
     with (project.folder / "Snakefile").open("a") as file:
         file.write("\nrule mine:\n    output: 'mine'\n    log: 'results/logs/mine.log'\n")
-        file.write("    shell: 'echo half > {output}; kill -9 $PPID'\n")
+        # Snakemake marks a job as unfinished only after it has started it.
+        marked = "until ls .snakemake/incomplete | grep -q .; do sleep 0.05; done"
+        file.write(f"    shell: 'echo half > {{output}}; {marked}; kill -9 $PPID'\n")
     project.run("mine", succeeds=False)
     assert (project.folder / "mine").exists()
     assert project.planned("mine") == {"mine"}

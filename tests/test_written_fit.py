@@ -130,6 +130,15 @@ def test_parameters_in_guards_resets_and_hidden_states(text, start, truth):
     assert_recovers(pwcore.fit(frame_of(true, start), equations=starts + text), truth)
 
 
+@pytest.mark.parametrize("guess", [(2, 8, 0.7), (1.4, 5.6, 1), (1.8, 1.3, 1.2), (5.5, 4.9, 3.7)])
+def test_a_relay_is_found_from_thresholds_that_the_data_never_reach(guess):
+    text = "memory on\nx' = P * on - x / 2\nwhen x >= high: on := 0\nwhen x <= low: on := 1"
+    values = "param P = {}, high = {}, low = {}\n"
+    frame = frame_of(values.format(2, 3, 1.5) + text, [2])
+    model = pwcore.fit(frame, equations=values.format(*guess) + text)
+    assert_recovers(model, {"P": 2, "high": 3, "low": 1.5})
+
+
 def test_a_sensor_may_have_parameters_and_read_an_input():
     frame = frame_of("input u\nx' = u - 2 * x", [0], x="y")
     frame["y"] = 3 * frame["y"] + 0.5 * U + 7

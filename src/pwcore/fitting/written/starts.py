@@ -14,28 +14,67 @@ from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.written.setting import Setting
+from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height
+from pwcore.model.field.terms import Edge
 from pwcore.model.field.written import parameter
 
 _OFF = 3  # the factor by which a start may be wrong
 _PULL = 1e-3  # towards the start, which holds what the weak form does not show
+_BEYOND_A_GUARD = 0.02  # of the samples
+_REDRAWS = 10
 _SCAN = np.geomspace(1 / 4, 4, 13)
 
 
 def starts(setting: Setting, rng: np.random.Generator) -> Iterator[tuple[Array, Problem]]:
-    """The slots' values, with their guesses of the states: first the user's, then others nearby."""
-    lowering, values = setting.lowering, setting.lowering.starts
+    """The slots' values, with their guesses of the states: the user's, and others nearby."""
+    values = setting.lowering.starts
     problem = setting.problem
+    if (turning := by_turning_points(setting, values, problem)) is not values:
+        turned = setting.problem_at(turning)
+        yield by_weak_form(setting, turning, turned), turned
     while True:
         better = by_weak_form(setting, by_resets(setting, values, problem), problem)
         if better is not values:
             yield better, setting.problem_at(better)
         yield values, problem
-        names, which = np.unique([slot.name for slot in lowering.slots], return_inverse=True)
-        values = _within_bounds(
-            setting, lowering.starts * _OFF ** rng.uniform(-1, 1, len(names))[which]
-        )
+        values = _nearby(setting, rng)
         problem = setting.problem_at(values)
+
+
+def _nearby(setting: Setting, rng: np.random.Generator) -> Array:
+    """Random values (slots,) around the user's."""
+    lowering = setting.lowering
+    names, which = np.unique([slot.name for slot in lowering.slots], return_inverse=True)
+    for _ in range(_REDRAWS):
+        factors = _OFF ** rng.uniform(-1, 1, len(names))
+        values = _within_bounds(setting, lowering.starts * factors[which])
+        if not _chatters(lowering.field_at(values), setting.problem):
+            break
+    return values
+
+
+def _chatters(field: PolynomialField, problem: Problem) -> bool:
+    """Whether two transitions undo each other at once, as in a relay whose thresholds crossed."""
+    due = {
+        (edge.source, edge.target): heights > 0
+        for edge, heights in _guard_heights(field, problem).items()
+    }
+    return any((due[a, b] & due[b, a]).any() for a, b in due if (b, a) in due)
+
+
+def _guard_heights(field: PolynomialField, problem: Problem) -> dict[Edge, Array]:
+    """For each change of mode, how far (samples,) the guesses of the states are past its guards."""
+    records = problem.records
+    run = 0 if records.run is None else records.run
+    changes = [edge for edge in field.edges if edge.source != edge.target]
+    if not changes:
+        return {}
+    points = field.variables(records.t, problem.guess, records.u, None, problem.modes, run)
+    return {
+        edge: np.min([way * height(field.guards[k], points) for k, way in edge.conditions], axis=0)
+        for edge in changes
+    }
 
 
 def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array:
@@ -102,6 +141,25 @@ def by_resets(setting: Setting, values: Array, problem: Problem) -> Array:
         nearest = np.sum(np.square(misses), axis=1).argmin(axis=0)
         least = np.array(misses)[nearest, :, np.arange(len(after))]
         return np.append(least, _PULL * (vector - first))
+
+    return _solved(setting, misfit, first, "2-point")
+
+
+def by_turning_points(setting: Setting, values: Array, problem: Problem) -> Array:
+    """With each guard that changes the mode where the data only just reach it.
+
+    A relay turns the motion back, so its guards lie near the extremes. From anywhere else its modes
+    are wrong for long stretches, and a guard that is never reached gives no slope to follow.
+    """
+    field = setting.lowering.field_at(values)
+    if not (len(values) and _guard_heights(field, problem)):
+        return values
+    first = field.vector
+
+    def misfit(vector: Array) -> Array:
+        heights = _guard_heights(field.with_vector(vector), problem).values()
+        reached = [np.quantile(each, 1 - _BEYOND_A_GUARD) for each in heights]
+        return np.append(np.nan_to_num(reached), _PULL * (vector - first))
 
     return _solved(setting, misfit, first, "2-point")
 
