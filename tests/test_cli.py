@@ -73,6 +73,7 @@ def test_the_tutorial_recovers_the_rig(tutorial, rig):
     assert "sticks" in run_blocks("docs/tutorials/friction.md", "python", tutorial)
 
 
+@pytest.mark.slow
 def test_the_second_tutorial_recovers_the_tank(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     run_blocks("docs/tutorials/relay.md", "sh", tmp_path)
@@ -154,6 +155,7 @@ def test_predict_reads_the_states_at_the_start_alone_and_keeps_the_row_order(
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), expected)
 
 
+@pytest.mark.slow
 def test_the_papers_method_runs_on_the_same_file(tutorial, tmp_path):
     summary = fitted(tmp_path, tutorial / "rig.csv", *RIG, "--method", "disc")
     assert summary["holdout_nrmse"] < 0.25
@@ -230,6 +232,7 @@ def test_predict_refuses_to_overwrite_its_data_or_to_load_a_stranger(tutorial):
     assert "rig.csv is truncated, damaged or not written by pwcore" in stranger.stderr
 
 
+@pytest.mark.slow
 def test_datasets_in_the_workflow_rerun_exactly(tutorial, rig, tmp_path):
     project = Project.fresh(tmp_path / "project")
     data = shutil.copy(tutorial / "rig.csv", project.folder / "my {rig}; $x.csv")

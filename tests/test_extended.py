@@ -58,6 +58,7 @@ def test_the_extended_target(smoke, tmp_path, config):
     )
 
 
+@pytest.mark.slow
 def test_the_hybrid_target(smoke, tmp_path):
     project = smoke.copy(tmp_path / "copy", editable=False)
     project.run("hybrid", hybrid={"systems": ["simple_heating_system"]})

@@ -45,6 +45,7 @@ def test_our_rules_keep_their_stamps_after_use_rule(study, records):
     assert study.due(systems=longer) == AFTER_TRAINING
 
 
+@pytest.mark.slow
 def test_our_rule_under_another_output(study):
     name = "pwcore_reference" if study.imports else "reference"
     study.append(f"use rule {name} as spare with:\n    output: 'spare/{{system}}-{{seed}}.h5'\n")
@@ -59,6 +60,7 @@ def test_a_change_passes_through_rules_before_ours_and_in_their_place(study):
     assert study.due() == {"rig", "fit_dataset", "my_switch", *AFTER_TRAINING}
 
 
+@pytest.mark.slow
 def test_a_rule_after_ours_is_not_hidden_by_a_valid_job_beside_it(study):
     """Their common input was made again, as it was for ours but not as for the user's."""
     study.run("mine/data.txt", systems=OTHER_DATA)
@@ -82,6 +84,7 @@ def test_the_lock_and_the_final_check_hold_beside_a_users_handlers(study):
     assert (study.folder / "handlers.txt").read_text().split() == ["start", "success", "start"]
 
 
+@pytest.mark.slow
 def test_a_run_that_is_told_to_stop_early_ends_well(study):
     study.run("everything", "--until", "data_sum", systems=OTHER_DATA)
     assert study.due(systems=OTHER_DATA) == {"copy", *AFTER_TRAINING}
@@ -99,6 +102,7 @@ def test_an_error_in_planning_stops_the_run_however_early_its_job(study, name, o
     assert said in study.run(succeeds=False)
 
 
+@pytest.mark.slow
 def test_a_data_file_that_is_gone_stops_the_run(study):
     (study.folder / "rate.txt").unlink()
     assert "Nothing to be done" in study.run()  # as ever in Snakemake, rig.csv is taken as it is

@@ -222,6 +222,7 @@ def test_the_pp04_plane_at_the_noise_where_ransac_loses_it(pp04):
     assert geometry_errors(model.switches, pp04.switches)["angle_deg"] < 1.5
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_as_often_as_they_claim(friction, rng):
     sampling = {"trajectories": 15, "step": 0.04, "steps": 50}
     sets = [

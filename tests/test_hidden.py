@@ -50,7 +50,12 @@ def fitted(name):
     return pwcore.fit(**RIGS[name].data(np.random.default_rng(0)), **EXPECTED[name][0])
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+def cases(*names):
+    slow = {"masses": pytest.mark.slow, "ice_ages": pytest.mark.slow}
+    return [pytest.param(name, marks=slow.get(name, ())) for name in names]
+
+
+@pytest.mark.parametrize("name", cases(*EXPECTED))
 def test_each_rig_is_found_and_stored(name, tmp_path):
     model, rig, (_, states, structure, values) = fitted(name), RIGS[name], EXPECTED[name]
     assert (" ".join(model.names.states), model.structure) == (states, structure)
@@ -66,13 +71,14 @@ def test_each_rig_is_found_and_stored(name, tmp_path):
     assert_allclose(loaded.predict(y, rig.t, u).x, model.predict(y, rig.t, u).x)
 
 
+@pytest.mark.slow
 def test_the_antarctic_ice_comes_back_in_its_own_units():
     (plane,) = fitted("ice_ages").switches
     true = np.array([0.3, 0, -0.7, 0.27]) / np.hypot(0.3, 0.7)
     assert_allclose(np.append(plane.normal, plane.offset) * np.sign(plane.offset), true, atol=0.003)
 
 
-@pytest.mark.parametrize("name", ["masses", "ice_ages", "cascade"])
+@pytest.mark.parametrize("name", cases("masses", "ice_ages", "cascade"))
 def test_the_coefficients_are_those_of_the_field(name, rng):
     model = fitted(name)
     x, u = rng.uniform(0.1, 0.9, len(model.names.states)), rng.random(len(model.names.inputs))
@@ -173,6 +179,7 @@ def test_a_field_outside_the_family_does_not_point_to_a_state(rng):
     assert model.quality != "exact" and "missing state" not in model.verdict
 
 
+@pytest.mark.slow
 def test_a_benchmark_system_with_modes_gets_its_velocity(rng):
     suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
     row = attempt(suite["two_state_ha"], "noisy", 0.01, rng, lambda line: None)
@@ -189,6 +196,7 @@ def test_clean_data_get_no_state_for_the_error_of_interpolating_an_input():
 
 
 @pytest.mark.parametrize("damping", [0, 2])
+@pytest.mark.slow
 def test_modes_do_not_stand_in_for_the_velocity_of_a_free_oscillator(damping, rng):
     t = np.arange(1500) / 25
     x = pwcore.simulate(

@@ -108,6 +108,7 @@ def test_a_relay_that_no_column_explains_is_poor(rng):
 
 
 @pytest.mark.parametrize("protocol", ["noisy", "published"])
+@pytest.mark.slow
 def test_guards_act_at_samples_only_where_the_data_say_so(protocol, rng):
     suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
     lines = []

@@ -57,6 +57,7 @@ def test_a_step_stands_in_for_a_time_column(path, text, columns, expected):
         read_dataset([path], replace(columns, inputs=[]))
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_prediction_need_no_time_column(tmp_path):
     x = np.exp(-0.07 * np.arange(60))
     pd.DataFrame({"run": [1] * 60 + [2] * 60, "x": np.r_[x, -2 * x]}).to_csv(

@@ -59,6 +59,7 @@ def test_a_step_test_gives_friction_and_the_delay():
     assert_terms(model, "x'", {"x": -20, "u": 150, "sign(s1)": -100}, rtol=0.03)
     assert model.sensors.timings[0].delay == pytest.approx(0.08, abs=0.003)
     assert "dropout" not in " ".join(model.warnings)
+    assert "crossings" not in " ".join(model.warnings)
     assert model.holdout_nrmse < 0.01 < 0.05 < model.linear_holdout_nrmse
 
 
@@ -155,6 +156,7 @@ def test_an_arm_in_degrees_gets_its_cosine():
         assert np.radians(found) == pytest.approx(-6.5 - 12 * np.cos(angle + 0.6), abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_digital_servo_gets_no_false_warning():
     model, _ = fitted(ordinary.digital_servo)
     assert_terms(model, "x_dot'", {"x_dot": -4, "u": 50, "sign(s1)": -3}, rtol=0.01)
@@ -220,6 +222,7 @@ def test_the_linear_candidate_is_stable_and_has_hidden_states_where_allowed():
     assert hidden.linear_holdout_nrmse < 0.01 < 0.2 < plain.linear_holdout_nrmse
 
 
+@pytest.mark.slow
 def test_bands_hold_a_system_that_noise_drives(tmp_path):
     shares = []
     for seed in range(6):

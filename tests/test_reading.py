@@ -185,7 +185,9 @@ def test_a_column_tells_interleaved_trajectories_apart(tmp_path):
 
 def test_jitter_gaps_and_missing_cells_are_reported(tmp_path):
     rows = [*ROWS[:5], ["0.63", "NaN", ""], *ROWS[6:10], ["", "1", "1"], *ROWS[20:]]
-    remarks = " ".join(read(tmp_path, text(rows)).remarks)
+    data = read(tmp_path, text(rows))
+    remarks = " ".join(data.remarks)
+    assert data.notes == data.remarks
     for words in ("'x µm' were left out", "'force' were interpolated", "of 11 usual", "up to 4%"):
         assert words in remarks
 

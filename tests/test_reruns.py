@@ -148,6 +148,7 @@ def test_the_version_of_a_library(project, library, users):
     assert project.planned() == matching(project, *users)
 
 
+@pytest.mark.slow
 def test_a_deleted_figure_comes_back_the_same(project):
     figure = project.folder / "results/figures/pp04_rollouts.pdf"
     before = figure.read_bytes()

@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 import pwcore
 from pwcore.cli import app
 
+pytestmark = pytest.mark.slow
+
 
 def fitted(folder, *arguments):
     command = ["fit", *map(str, arguments), "-o", str(folder / "out")]
@@ -131,7 +133,6 @@ def test_the_freezer_is_a_relay(measured):
     assert np.diff(turns).mean() == pytest.approx(28.7, rel=0.04)
 
 
-@pytest.mark.slow
 def test_the_battery_keeps_its_currents(measured):
     table = pd.read_csv(measured / "battery.csv")
     model = pwcore.fit(table, "t", inputs=["I", "Ah"], hidden="auto", holdout=0.2)
@@ -157,7 +158,6 @@ def test_the_tanks_as_written(measured):
     assert np.sqrt(np.mean((model.predict(test).x[:, 0] - test["y"]) ** 2)) < 0.3
 
 
-@pytest.mark.slow
 def test_emps_as_published(measured):
     model = pwcore.fit(
         pd.read_csv(measured / "emps.csv", index_col=0), equations=EXAMPLES / "emps.txt"

@@ -14,13 +14,14 @@ from pwcore.fitting.check.uncertainty import error_beyond_data
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.bands import bands_of
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.surfaces import pivot_of
+from pwcore.model.field.surfaces import height, pivot_of
 from pwcore.model.field.terms import Coefficient, Kind, Weight, sign
 from pwcore.model.signals.names import Names
 from pwcore.model.text.equations import term_name
 from pwcore.model.text.estimates import Estimate
 
 _FEW_CROSSINGS = 10
+_MOVING, _EACH_WAY = 0.01, 0.1  # of a velocity's spread; and of the samples
 _SETTINGS = 3  # the most levels of an input that has none between them
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
@@ -34,8 +35,8 @@ class Caveats(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, covariance: Array, entangled: list[Coefficient], names: Names) -> Self:
-        disputed, counts = [*_disputed(fit, names)], fit.crossings
-        warnings = [*disputed, *_few_crossings(counts, names), *_few_transitions(fit)]
+        disputed = [*_disputed(fit, names)]
+        warnings = [*disputed, *_few_crossings(fit, names), *_few_transitions(fit)]
         if dependence := dependence_in(fit, entangled):
             warnings.insert(len(disputed), _dependent(dependence, names))
         else:
@@ -45,7 +46,7 @@ class Caveats(NamedTuple):
         elif dependence:
             doubt = "some columns follow from each other, so their effects cannot be told apart"
         else:
-            doubt = _doubt(fit, covariance, counts)
+            doubt = _doubt(fit, covariance)
         return cls(warnings, doubt)
 
 
@@ -75,7 +76,8 @@ def with_edges_named(note: str, field: PolynomialField, names: Names) -> str:
     return note
 
 
-def _doubt(fit: Fit, covariance: np.ndarray, counts: np.ndarray) -> str:
+def _doubt(fit: Fit, covariance: Array) -> str:
+    counts = fit.crossings
     if ((counts > 0) & (counts < _REPEATED)).any():
         return "a switch rests on one or two events, which may have had another cause"
     if fit.field.edges and fit.edge_counts.max() < _REPEATED:
@@ -118,9 +120,18 @@ def _few_transitions(fit: Fit) -> Iterator[str]:
             )
 
 
-def _few_crossings(counts: np.ndarray, names: Names) -> Iterator[str]:
-    for number, count in enumerate(counts, 1):
-        if count < _FEW_CROSSINGS:
+def _is_shown_by_both_sides(fit: Fit, label: int) -> bool:
+    """Zero velocity needs no placing, and its jump shows in motion each way, as in a step test."""
+    surface = fit.field.switches[label]
+    if surface not in fit.segments.problem.rests:
+        return False
+    heights = height(surface, fit.points)
+    return bool(min(np.mean(heights > _MOVING), np.mean(heights < -_MOVING)) > _EACH_WAY)
+
+
+def _few_crossings(fit: Fit, names: Names) -> Iterator[str]:
+    for number, (label, count) in enumerate(zip(fit.field.switches, fit.crossings, strict=True), 1):
+        if count < _FEW_CROSSINGS and not _is_shown_by_both_sides(fit, label):
             yield (
                 f"Too few crossings: the data reach switch {names.symbol('s', number)} only "
                 f"{counted(count, 'time')}, so its place and its jump rest on little "

@@ -25,6 +25,7 @@ class Dataset:
     places: list[Array]  # for each record, where its samples stand among their file's rows
     sheets: list[Sheet]
     remarks: list[str]
+    notes: list[str]  # those of the remarks that ask for nothing
     epoch: str | None  # the date and time from which stamped times are counted, in seconds
 
 
@@ -39,7 +40,8 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
         _check_alike(sheets[-1], sheets[0], columns)
         check_length(path, sum(len(sheet.rows) for sheet in sheets))
 
-    time, records, places, remarks = str(columns.time), [], [], []
+    time = str(columns.time)
+    records, places, doubts, notes = [], [], [], []
     for sheet in sheets:
         stamped = not columns.dt and stamps.has_stamps(sheet.cells[time])
         numeric = [*columns.states, *columns.inputs, *([] if stamped or columns.dt else [time])]
@@ -60,11 +62,9 @@ def read_dataset(paths: Sequence[Path], columns: Columns, epoch: str | None = No
         ]
         records += [Record(t[rows, 0], y[rows], u[rows]) for rows in own]
         places += own
-        remarks += [
-            f"{sheet.path.name}: {text}"
-            for text in (*sheet.remarks, *_remarks(table, own, columns))
-        ]
-    return Dataset(columns, records, places, sheets, remarks, epoch)
+        doubts += [f"{sheet.path.name}: {text}" for text in sheet.remarks]
+        notes += [f"{sheet.path.name}: {text}" for text in _notes(table, own, columns)]
+    return Dataset(columns, records, places, sheets, doubts + notes, notes, epoch)
 
 
 def _check_alike(sheet: Sheet, first: Sheet, columns: Columns) -> None:
@@ -147,7 +147,7 @@ def _in_order(sheet: Sheet, t: Array, rows: Array, columns: Columns, guessed: bo
     raise values.cell_error(sheet, row, str(columns.time), f"{problem}; {remedy}.")
 
 
-def _remarks(table: Array, trajectories: list[Array], columns: Columns) -> Iterator[str]:
+def _notes(table: Array, trajectories: list[Array], columns: Columns) -> Iterator[str]:
     t, missing = table[:, -1], np.isnan(table).sum(axis=0)
     fates = ["left out"] * len(columns.states) + ["interpolated"] * len(columns.inputs)
     names = [*columns.states, *columns.inputs, columns.time]

@@ -55,6 +55,7 @@ def fit_dataset(data: Dataset, options: Settings, progress: Callable[[str], None
         error.args = FileError(files, str(error)).args
         raise
     model.warnings += data.remarks
+    model.notes += data.notes
     model.settings |= {"trajectory": columns.trajectory, "epoch": data.epoch, "dt": columns.dt}
     return model
 
