@@ -43,8 +43,9 @@ def dependence_in(fit: Fit, entangled: list[Coefficient]) -> Dependence | None:
     settled = {key.term for key in field.known.held}  # by the user
     clear = {key.term for key in field.coefficients if key in field.free and key not in entangled}
     bound = np.clip(fit.noise.max(), *_TOLD)
+    gram = table.T @ table
     for number in range(1, len(columns)):
-        weights = np.linalg.lstsq(table[:, :number], table[:, number])[0]
+        weights = np.linalg.lstsq(gram[:number, :number], gram[:number, number])[0]
         if _smooth_size(table[:, number] - table[:, :number] @ weights) < bound:
             related = [
                 columns[number],

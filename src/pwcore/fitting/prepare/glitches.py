@@ -106,10 +106,13 @@ def _running_median(values: Array, owner: Array, size: int) -> Array:
     """Within each trajectory, which is mirrored at its ends."""
     firsts = np.flatnonzero(np.diff(owner, prepend=-1))
     sizes, half = np.diff(firsts, append=len(owner)), size // 2
-    places = ranges(np.full(len(sizes), -half), sizes + 2 * half)
-    first, last = (np.repeat(each, sizes + 2 * half) for each in (firsts, sizes - 1))
-    mirrored = last - np.abs(last - np.abs(places) % np.maximum(2 * last, 1))
-    return median_filter(values[first + mirrored], size)[places == mirrored]
+    sources = ranges(firsts - half, sizes + 2 * half)  # of the values, with margins around each
+    begins = firsts + half + 2 * half * np.arange(len(sizes))  # within those
+    beyond, last = np.arange(1, half + 1), sizes[:, None] - 1
+    within = last - np.abs(last - beyond % np.maximum(2 * last, 1))
+    sources[begins[:, None] - beyond] = firsts[:, None] + within
+    sources[begins[:, None] + last + beyond] = firsts[:, None] + last - within
+    return median_filter(values[sources], size)[ranges(begins, sizes)]
 
 
 def sentinels(series: Series) -> Array:

@@ -28,7 +28,8 @@ from pwcore.fitting.search.readings import (
 )
 from pwcore.model.field.polynomial import PolynomialField
 
-_SCANNED, _LAPS = 3000, 4  # samples and iterations, for each delay that is tried
+_SCANNED = 3000  # samples, for each delay that is tried
+_LEADERS, _LAPS = 3, 3  # delays that are refined further, and by how many iterations
 _WORTH_A_TRY = 0.75  # of the forecasts' squared error: what a new reading may leave
 _LINEAR_TERM = 0.95  # likewise, for one that can imitate as little as such a term
 
@@ -162,9 +163,11 @@ def _with_long_delays(problem: Problem, frequency: float) -> Problem:
     for number in range(len(problem.timings)):
         if not hides_a_delay(problem, number):
             readings = map(delayed(problem, number), delay_grid(problem))
-            fits = [_rough_fit(reading, frequency) for reading in readings]
-            best = min(fits, key=lambda fit: fit.deviance)
-            if (best.noise**2 < CLEAR * fits[0].noise ** 2).any():
+            prompt, *late = (_rough_fit(reading, frequency) for reading in readings)
+            leaders = sorted(late, key=lambda fit: fit.deviance)[:_LEADERS]
+            prompt, *leaders = (refine(fit, _LAPS) for fit in (prompt, *leaders))
+            best = min([prompt, *leaders], key=lambda fit: fit.deviance)
+            if (best.noise**2 < CLEAR * prompt.noise**2).any():
                 problem = retime(best, Freedom(delays=True)).segments.problem
     return problem
 
@@ -174,4 +177,4 @@ def _rough_fit(problem: Problem, frequency: float) -> Fit:
     windows = Windows.of(problem, np.random.default_rng(0), most=500)
     field = affine_start(problem, windows, frequency, problem.rests)
     segments = first_segments(problem).thinned(_SCANNED)
-    return refine(settle_starts(Fit.of(segments, field, segments.guess), 1), _LAPS)
+    return refine(settle_starts(Fit.of(segments, field, segments.guess), 1), 1)
