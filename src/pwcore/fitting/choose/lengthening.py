@@ -73,6 +73,15 @@ def squared_growths(fit: Fit) -> Array:
     return np.trace(own, axis1=1, axis2=2) / plain
 
 
+def in_long_runs(fit: Fit) -> Fit:
+    """On segments that are too long for their starts to absorb a misreading."""
+    long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
+    if long.sizes.max() <= fit.segments.sizes.max():
+        return fit
+    longer = on_segments(fit, long)
+    return fit if not fit.imperfection and is_too_long(longer) else refine(longer)
+
+
 def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> Fit:
     """The best fit on segments as long as its own, or longer."""
     problem, best, latest, setbacks = fit.segments.problem, fit, fit, 0

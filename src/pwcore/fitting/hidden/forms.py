@@ -9,7 +9,7 @@ import numpy as np
 
 from pwcore.common.records.record import MAX_STATES
 from pwcore.fitting.choose.forecasts import CLEAR, USEFUL, Forecasts
-from pwcore.fitting.choose.lengthening import first_segments
+from pwcore.fitting.choose.lengthening import first_segments, in_long_runs
 from pwcore.fitting.hidden.lags import Follower, lag_in_guards, lag_of_input, whole_stays
 from pwcore.fitting.hidden.realisation import neediest, realised, with_guess
 from pwcore.fitting.modes.stays import Stays
@@ -19,7 +19,6 @@ from pwcore.fitting.propose.windows import Windows
 from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import Freedom
-from pwcore.fitting.search.rereading import in_long_runs
 from pwcore.model.field.terms import TIME, Coefficient
 
 MAX_FOUND = 4  # hidden states, when their number is not given

@@ -9,6 +9,7 @@ import numpy as np
 from pwcore.common.errors import PwcoreError
 from pwcore.common.wording import counted
 from pwcore.fitting.choose.forecasts import USEFUL
+from pwcore.fitting.choose.lengthening import in_long_runs
 from pwcore.fitting.choose.prices import size
 from pwcore.fitting.hidden.forms import Forms
 from pwcore.fitting.prepare.problem import Problem
@@ -16,7 +17,7 @@ from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.finals import begun
 from pwcore.fitting.search.readings import Freedom
-from pwcore.fitting.search.rereading import Rereader, Searcher, in_long_runs
+from pwcore.fitting.search.rereading import Rereader, Searcher
 
 Result = tuple[Fit, list[int]]  # with the states whose sensors seem to drift
 _WANTING = 0.01  # a squared error of forecasts, for which one number that fails is not the last

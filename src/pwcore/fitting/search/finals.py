@@ -4,11 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pwcore.fitting.choose.forecasts import USEFUL
-from pwcore.fitting.choose.lengthening import is_too_long, lengthen
+import numpy as np
+
+from pwcore.fitting.choose.forecasts import CHARGE, USEFUL, Forecasts
+from pwcore.fitting.choose.lengthening import in_long_runs, is_too_long, lengthen
+from pwcore.fitting.choose.neighbours import (
+    growth,
+    shrinkage,
+    straightened,
+    without_unsteady_terms,
+)
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
-from pwcore.fitting.choose.simplifying import shrinkage, straightened, without_unsteady_terms
 from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, on_segments, refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
@@ -22,7 +29,7 @@ from pwcore.model.field.polynomial import PolynomialField
 _TELLING, _MOST_GROWTHS = 0.3, 2  # an imperfection, and how often segments may grow to show it
 _RUNNERS_UP = 2  # candidates beside the likeliest that are fitted on longer segments
 _DEARER = 4  # times the squared error of forecasts: the most that dropping terms may cost
-_STEPS = 4  # smaller models that are offered to the forecasts
+_SMALLER, _LARGER = 4, 3  # models around the winner that are offered to the forecasts
 
 
 class Outcome(NamedTuple):
@@ -57,14 +64,11 @@ def best_model(
     finalists = [revised, *(each for each in finalists if each is not winner)]
     if context.comparison.is_in_doubt(revised.fit):
         finalists.append(winner)
-        if _is_longer(revised, leader):
-            late = Search(context)
-            late.explore(revised, LATE_ADDITIONS)
-            finalists += late.pool
+        finalists += _on_long_segments(revised, leader, context)
 
     winner = _best(finalists, context)
     fits = [each.fit for each in finalists]
-    fit = _simplified(winner.fit, fits, context)
+    fit = _resized(winner.fit, fits, context)
     return Outcome(fit, winner.moves, rivals_of(fit, fits, search))
 
 
@@ -88,6 +92,20 @@ def begun(context: Context, start: PolynomialField | None = None) -> tuple[Searc
         fit = on_segments(fit, context.segments(context.problem))
         if not root.fit.imperfection and is_too_long(fit):
             return search, root
+
+
+def _on_long_segments(winner: Candidate, leader: Candidate, context: Context) -> list[Candidate]:
+    """Slight parts show only there. So does a rare one, for want of which no longer fit paid."""
+    if not _is_longer(winner, leader):
+        fit = winner.fit
+        if not (fit.imperfection and context.comparison.forecasts.error(fit) < USEFUL):
+            return []
+        winner = winner._replace(fit=in_long_runs(fit))
+        if winner.fit is fit:
+            return []
+    late = Search(context)
+    late.explore(late.revised(winner), LATE_ADDITIONS)
+    return late.pool
 
 
 def _extended(candidate: Candidate, context: Context) -> Candidate:
@@ -119,7 +137,7 @@ def _runners_up(leader: Candidate, search: Search) -> list[Candidate]:
     others = list({frozenset(each.fit.field.free): each for each in search.pool}.values())
     if comparison.is_in_doubt(long):
         others += [each._replace(fit=straightened(each.fit)) for each in others]
-        others += [first._replace(fit=fit) for fit in shrinkage(first.fit, _STEPS)]
+        others += [first._replace(fit=fit) for fit in shrinkage(first.fit, _SMALLER)]
     else:  # then one that leaves more than noise cannot win
         others = [each for each in others if not each.fit.imperfection]
     distinct = {frozenset(leader.fit.field.free): leader}
@@ -138,16 +156,29 @@ def _with_friction_alone(leader: Candidate, search: Search) -> Iterator[Candidat
             yield search.first_better(plain, friction.static) or plain
 
 
-def _simplified(winner: Fit, finalists: list[Fit], context: Context) -> Fit:
+def _resized(winner: Fit, finalists: list[Fit], context: Context) -> Fit:
     """Each choice is among all the finalists, lest small losses add up."""
     comparison, faults = context.comparison, context.constraints.faults
     if not comparison.is_in_doubt(winner):
         return winner
-    pool = [winner, *finalists, *shrinkage(winner, _STEPS)]
-    best = comparison.best([fit for fit in pool if faults(fit) <= faults(winner)])
     forecasts = comparison.forecasts.within_reach(winner)
+    able = [fit for fit in (winner, *finalists) if faults(fit) <= faults(winner)]
+    others = [*shrinkage(winner, _SMALLER), *_larger(able, forecasts)]
+    best = comparison.best([*able, *(fit for fit in others if faults(fit) <= faults(winner))])
     steady = without_unsteady_terms(best)
     # Terms that stand in for each other all look unsteady, though the model needs them.
     bound = min(USEFUL, _DEARER * forecasts.error(best))
     best = steady if forecasts.error(steady) < bound and faults(steady) <= faults(best) else best
     return best if best in finalists else lengthen(best, forecasts, context.report)
+
+
+def _larger(finalists: list[Fit], forecasts: Forecasts) -> Iterator[Fit]:
+    """Terms that pay only together, each of which the lack of fit makes too dear by itself.
+
+    They are added to the finalist that forecasts best, with no mishap excused.
+    """
+    last = min(finalists, key=lambda fit: np.log(forecasts.error(fit)) + CHARGE * flexibility(fit))
+    for fit in growth(last, _LARGER) if last.imperfection else ():
+        if forecasts.error(fit) >= min(forecasts.error(last), USEFUL):
+            return
+        yield (last := fit)

@@ -8,13 +8,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pwcore.fitting.choose.forecasts import CHARGE, CLEAR, USEFUL, Forecasts
-from pwcore.fitting.choose.lengthening import first_segments, is_too_long, worth_using
+from pwcore.fitting.choose.lengthening import first_segments, in_long_runs
 from pwcore.fitting.choose.prices import flexibility
 from pwcore.fitting.choose.selection import ROUNDS, select
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
-from pwcore.fitting.refine.least_squares import on_segments, refine, settle_starts
+from pwcore.fitting.refine.least_squares import refine, settle_starts
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context
 from pwcore.fitting.search.readings import (
@@ -141,15 +141,6 @@ def with_plain_shapes(problem: Problem, freedom: Freedom, frequency: float | Non
     affine = refine(context.begun(context.affine, problem))
     shaped = retime(affine, freedom._replace(delays=False)) if affine.imperfection else affine
     return shaped.segments.problem if (shaped.noise**2 < CLEAR * affine.noise**2).any() else problem
-
-
-def in_long_runs(fit: Fit) -> Fit:
-    """On segments that are too long for their starts to absorb a misreading."""
-    long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
-    if long.sizes.max() <= fit.segments.sizes.max():
-        return fit
-    longer = on_segments(fit, long)
-    return fit if not fit.imperfection and is_too_long(longer) else refine(longer)
 
 
 def _settled(fit: Fit, freedom: Freedom) -> Fit:

@@ -1,4 +1,4 @@
-"""The simpler models around a fit, for the forecasts to choose among."""
+"""The smaller and the larger models around a fit, for the forecasts to choose among."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ from scipy.special import fdtri
 
 from pwcore.fitting.choose.prices import LEVEL
 from pwcore.fitting.choose.selection import ROUNDS, improved, refitted
-from pwcore.fitting.choose.stepwise import DROPS, Stepwise
+from pwcore.fitting.choose.stepwise import DROPS, Move, Stepwise
 from pwcore.fitting.propose.planes import alike
 from pwcore.fitting.refine.jackknife import BLOCKS, jackknife
 from pwcore.fitting.refine.likelihood import Fit
@@ -52,5 +52,14 @@ def shrinkage(fit: Fit, steps: int) -> Iterator[Fit]:
     """Ever smaller models, each without the term that was worth least."""
     for _ in range(steps):
         if len((field := Stepwise(fit).without_weakest()).free) >= len(fit.field.free):
+            return
+        yield (fit := refitted(fit, field))
+
+
+def growth(fit: Fit, steps: int) -> Iterator[Fit]:
+    """Ever larger models, each with the term that promises most."""
+    for _ in range(steps):
+        field = Stepwise(fit).make(Move(additions=1), fit.significance)
+        if len(field.free) <= len(fit.field.free):
             return
         yield (fit := refitted(fit, field))
