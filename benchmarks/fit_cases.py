@@ -1,4 +1,4 @@
-"""`pwcore.fit` against release 181e00b, each in a process of its own, on the same data."""
+"""Whole fits, each in a process of its own: against release 181e00b, and of a million rows."""
 
 import json
 import os
@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from timing import CONFIG, ROOT, SYSTEMS, Timing, data_of
+
+import pwcore
 
 RELEASE = "181e00b"
 _MEAN_OF = "frame_450g", "pickplace_100hz", "emps", "friction", "pp04"
@@ -25,6 +27,14 @@ if sys.argv[3] == "warm":
 start = time.process_time()
 model = pwcore.fit(x, t, inputs=u, **json.loads(sys.argv[2]))
 print(json.dumps([time.process_time() - start, len(model.switches), model.holdout_nrmse]))
+"""
+
+# From a small process, since a child's peak memory starts at its parent's.
+_MEASURE = """
+import json, pathlib, resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+pathlib.Path("usage.json").write_text(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss]))
 """
 
 Case = tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray], dict[str, Any]]
@@ -69,6 +79,28 @@ def against_release() -> Iterator[Timing]:
             yield Timing(
                 "fit_pickplace_4khz", thinned, whole, "every 10th row", f"switches: {note}"
             )
+
+
+def million_rows() -> Iterator[Timing]:
+    """`pwcore fit` on a CSV file of the first tutorial's slider, from reading to the report."""
+    slider = pwcore.parse("input u\nx' = v\nv' = 5 * u - 40 * x - 0.8 * v - 60 * sign(v)")
+    t = np.arange(10**6) / 200
+    u = 25 * np.sin(1.7 * t) + 18 * np.sin(4.3 * t + 1) + 10 * np.sin(2**0.5 * t)
+    x = slider.simulate([4, 0], t, u).x[:, 0] + np.random.default_rng(0).normal(0, 0.01, len(t))
+    command = [Path(sys.executable).with_name("pwcore"), "fit", "rig.csv", "-o", "fit"]
+    command += ["--inputs", "u", "--second-order"]
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (10**4, len(t)):
+            table = np.c_[t, x, u][:rows]
+            np.savetxt(Path(folder, "rig.csv"), table, "%.4f", ",", header="t,x,u", comments="")
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            subprocess.run(
+                [sys.executable, "-c", _MEASURE, *command], cwd=folder, check=True, **quiet
+            )
+            seconds, kilobytes = json.loads(Path(folder, "usage.json").read_text())
+            summary = json.loads(Path(folder, "fit/summary.json").read_text())
+            note = f"{summary['quality']}, {summary['structure']}; {kilobytes / 1024:.0f} MB"
+            yield Timing(f"command_{rows}_rows", np.nan, seconds, "", note)
 
 
 def _cases() -> Iterator[tuple[str, Case]]:

@@ -27,6 +27,7 @@ GROUPS = {
     "rollouts": cases.rollouts,
     "fit": cases.fitting,
     "release": fit_cases.against_release,
+    "million": fit_cases.million_rows,
     "scaling": cases.scaling,
     "report": pipeline_cases.report,
     "latency": pipeline_cases.latency,

@@ -47,6 +47,8 @@ def smoke(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """Tests that share a slow fixture go to one worker, so that it is made once."""
     for item in items:
+        if "smoke" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
         for name in {"smoke", "tutorial", "model", "release", "extended", "saved"} & set(
             item.fixturenames
         ):

@@ -38,7 +38,7 @@ def test_the_two_long_trainings_share_the_cores(tmp_path, cores, threads):
     machine = f"import os\nos.sched_getaffinity = lambda pid: set(range({cores}))"
     (project.folder / "src/sitecustomize.py").write_text(machine)
     long = {"main": {"trajectories": 5000}, "node": {"training": {"batch_size": 128}}}
-    output = project.run("--dry-run", "--printshellcmds", systems={"pp04": long})
+    output = project.run("--dry-run", "--printshellcmds", cores=8, systems={"pp04": long})
     asked = re.findall(r"output=(\S+) .*--threads=(\d)", output)
     for path, count in asked:
         assert int(count) == (threads if re.search("pp04/.*/node/model", path) else 1)

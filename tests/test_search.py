@@ -1,6 +1,7 @@
 """The comparison, each proposer and the driver, on records whose equations are known."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import ordinary
@@ -12,12 +13,13 @@ from test_dictionary import FLOOR, FRICTION, RELAY, SATURATION, STOP, V, X, pose
 from pwcore.common.records.checking import as_records
 from pwcore.comparison.scoreboard.laws import Law, Shape
 from pwcore.fitting.choose.comparison import is_likelier
+from pwcore.fitting.choose.neighbours import growth
 from pwcore.fitting.choose.prices import gain_over, size
 from pwcore.fitting.choose.selection import race, select
 from pwcore.fitting.prepare.posing import prepare
 from pwcore.fitting.prepare.records import join
 from pwcore.fitting.propose.start import regressed
-from pwcore.fitting.refine.least_squares import refine, restart_strays
+from pwcore.fitting.refine.least_squares import on_segments, refine, restart_strays
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.candidate import Candidate
 from pwcore.fitting.search.constraints import Constraints
@@ -43,6 +45,7 @@ from pwcore.model.field.terms import (
     cos,
     gate,
     kink,
+    reset,
     sign,
     state,
     stiction_of,
@@ -97,6 +100,14 @@ def with_friction(context):
 def best_proposed(proposer, parent, context):
     fits = [refine(race(each.starts, parent)) for each in proposer(parent, context) if each.starts]
     return min(fits, key=lambda fit: fit.deviance + fit.significance * size(fit))
+
+
+def test_growth_offers_ever_larger_models_and_the_missing_term_first():
+    linear = fitted(context_of(CUBE))
+    larger = list(growth(linear, 3))
+    assert Coefficient(1, POSITION * 3) in larger[0].field.free and not larger[0].imperfection
+    for smaller, fit in pairwise([linear, *larger]):
+        assert smaller.field.free.keys() < fit.field.free.keys()
 
 
 def test_where_exactness_is_confirmed_the_likelihood_decides_at_a_price():
@@ -252,6 +263,15 @@ def test_a_revision_tells_the_same_better(proposer, laws, start, has):
     child = select(best_proposed(proposer, parent, context), 3)
     assert {variable.kind for variable in child.field.used} - {"x", "u"} == has
     assert is_likelier(child, parent) and not child.imperfection
+
+
+def test_a_reset_that_makes_up_for_an_early_guard_is_dropped():
+    context = context_for(**KINDS["thermostat"].data(np.random.default_rng(1)))
+    right = best_model(context).fit
+    short = on_segments(right, context.segments(right.segments.problem))
+    spare = refine(short.with_field(short.field.setting({Weight(reset(0, 0), ()): 0.02})))
+    child = best_proposed(pruning.fewer_resets, spare, context)
+    assert spare.field.jumping and not child.field.jumping and is_likelier(child, spare)
 
 
 def test_a_relay_with_no_memory_is_offered_as_a_switch():

@@ -40,6 +40,7 @@ REVISIONS: list[Proposer] = [
     curves.waves_in_slopes,
     pruning.other_terms,
     curves.other_forcing,
+    pruning.fewer_resets,
     pruning.unbent,
     modes.as_switches,
     planes.factored,

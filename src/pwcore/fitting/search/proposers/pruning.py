@@ -15,7 +15,7 @@ from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
 from pwcore.model.field.edits import without_curves, without_part
 from pwcore.model.field.surfaces import pivot_of
-from pwcore.model.field.terms import Coefficient, gate, kink, sign, times, without
+from pwcore.model.field.terms import Coefficient, gate, kink, reset, sign, times, without
 from pwcore.model.field.transitions import without_loops, without_modes
 
 _HARDLY = 0.02  # of the samples, beyond a kink
@@ -79,6 +79,16 @@ def jumps_alone(parent: Fit, context: Context) -> Iterator[Proposal]:
         start = refine(imitating(parent, field), 1)
         if not start.imperfection:
             yield Proposal("jumps for kinks", [start], has_spare_terms=True)
+
+
+def fewer_resets(parent: Fit, context: Context) -> Iterator[Proposal]:
+    """A reset at a change of mode may only be making up for a guard that is slightly early."""
+    field = parent.field
+    changes = [k for k, edge in enumerate(field.edges) if edge.source != edge.target]
+    resets = {reset(k, row) for k in changes for row in field.resets_of(k)}
+    if resets and not (field.written or parent.imperfection):
+        plain = field.keeping(lambda key: isinstance(key, Coefficient) or key.owner not in resets)
+        yield Proposal("no reset", [restart_strays(parent.with_field(plain), share=1)])
 
 
 def fewer_transitions(parent: Fit, context: Context) -> Iterator[Proposal]:
