@@ -39,7 +39,7 @@ def pp04(config):
 def smoke(tmp_path_factory):
     """The finished smoke run, in a folder with a space and an accent. Tests change only copies."""
     project = Project.fresh(tmp_path_factory.mktemp("smoke") / "mes résultats")
-    project.output = project.run(cores=8)
+    project.run(cores=8)
     return project
 
 

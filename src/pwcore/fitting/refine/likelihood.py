@@ -125,7 +125,7 @@ class Fit:
         room = 3 * len(self.starts) + 1000
         return paths_and_events(self.field, self.segments.course, self.starts, room)[1]
 
-    @property
+    @cached_property
     def crossings(self) -> Array:
         """How often the data reach each switch (switches,)."""
         t, bounds, events = self.segments.problem.records.t, self.segments.bounds, self.events

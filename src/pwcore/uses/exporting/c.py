@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -13,9 +13,10 @@ from pwcore.common.files import FORMAT_VERSION
 from pwcore.model.compiled import NEARBY, UNSEEN
 from pwcore.model.field.trees import SMOOTH, Tree
 from pwcore.model.language.equations import Rate
-from pwcore.model.language.spelling import ATOM, SIGNED, SUM, Spelling, Spelt
+from pwcore.model.language.spelling import ATOM, SIGNED, SUM, Spelt
 from pwcore.model.language.switches import Side
 from pwcore.model.signals.timing import Shape
+from pwcore.uses.exporting.code import Code
 from pwcore.uses.exporting.description import Description, Formulas
 
 _TAKEN = """
@@ -30,11 +31,8 @@ _HIGHEST_POWER = 16  # that is multiplied out
 _WIDTH = 100
 
 
-class _C(Spelling):
+class _C(Code):
     """Formulas in C."""
-
-    def __init__(self, words: Mapping[Any, str]) -> None:
-        self.words = words
 
     def name(self, key: Any) -> str:
         return f"signs[{key.number}]" if isinstance(key, Side) else self.words[key]
@@ -45,22 +43,14 @@ class _C(Spelling):
     def power(self, a: Tree, b: Tree) -> Spelt:
         if b[0] == "number" and b[1] in range(1, _HIGHEST_POWER):
             return f"power({self.text(a)}, {b[1]:.0f})", ATOM
-        return super().call("root" if b[0] == "number" and b[1] % 1 else "raised", a, b)
+        return self.call("root" if b[0] == "number" and b[1] % 1 else "raised", a, b)
 
     def comparison(self, kind: str, a: Tree, b: Tree) -> Spelt:
         return f"(double)({self.text(a, SUM)} {kind} {self.text(b, SUM)})", SIGNED
 
-    def call(self, function: str, *operands: Tree) -> Spelt:
-        match function:
-            case "kink":
-                return self.spelt(operands[1])
-            case "clip":
-                return self.spelt(("min", ("max", *operands[:2]), operands[2]))
-            case "sqrt":
-                return self.power(operands[0], ("number", 0.5))
-            case "sign":
-                return super().call("side_of", operands[0])
-        return super().call(function if function in SMOOTH else f"f{function}", *operands)
+    def word_for(self, function: str) -> str:
+        own = {"sign": "side_of", "abs": "fabs", "max": "fmax", "min": "fmin"}
+        return own.get(function, function)
 
 
 def prefix_for(stem: str) -> str:

@@ -17,6 +17,7 @@ from pwcore.model.interface import Model
 from pwcore.model.language.equations import Rate
 from pwcore.model.language.spelling import ATOM, POWER, PRODUCT, SUM, Spelling, Spelt
 from pwcore.model.language.switches import Side
+from pwcore.uses.exporting.code import Code
 from pwcore.uses.exporting.description import Description, Formulas
 
 _HEAD = '''"""A model from pwcore. It needs only NumPy.
@@ -68,11 +69,12 @@ VISITS = """
 _WIDTH = 88
 
 
-class _Python(Spelling):
+class _Python(Code):
     """Formulas in Python."""
 
     def __init__(self, words: Mapping[Any, str], is_real: bool) -> None:
-        self.words, self.is_real = words, is_real
+        super().__init__(words)
+        self.is_real = is_real
 
     def name(self, key: Any) -> str:
         return f"sign[{key.number}]" if isinstance(key, Side) else self.words[key]
@@ -83,27 +85,18 @@ class _Python(Spelling):
     def power(self, a: Tree, b: Tree) -> Spelt:
         if b[0] == "number" and b[1] % 1 == 0:
             return f"{self.text(a, ATOM)} ** {b[1]:.0f}", POWER
-        return super().call("root" if b[0] == "number" else "raised", a, b)
+        return self.call("root" if b[0] == "number" else "raised", a, b)
 
     def comparison(self, kind: str, a: Tree, b: Tree) -> Spelt:
         if kind == "==":
             return f"({self.text(a, SUM)} == {self.text(b, SUM).removesuffix('.0')})", ATOM
         return f"float({self.text(('-', a, b), ATOM)}.real {kind} 0)", ATOM
 
-    def call(self, function: str, *operands: Tree) -> Spelt:
-        match function:
-            case "kink":
-                return self.spelt(operands[1])
-            case "clip":
-                return self.spelt(("min", ("max", *operands[:2]), operands[2]))
-            case "sqrt":
-                return self.power(operands[0], ("number", 0.5))
-            case "sign":
-                return super().call("side", operands[0])
+    def word_for(self, function: str) -> str:
         if function in SMOOTH:
-            return super().call(f"np.{function.replace('atan', 'arctan')}", *operands)
-        safe = {"abs": "size", "max": "larger", "min": "smaller"}
-        return super().call(function if self.is_real else safe[function], *operands)
+            return f"np.{function.replace('atan', 'arctan')}"
+        safe = {} if self.is_real else {"abs": "size", "max": "larger", "min": "smaller"}
+        return {"sign": "side", **safe}.get(function, function)
 
 
 def python_source(model: Model) -> str:
