@@ -45,7 +45,7 @@ class Ladder:
         # Several planes can follow a lag for a while, but not through a whole forecast.
         doubtful = len(bare.field.switches) > 1 and not self.forms.forecasts.confirms(bare)
         if self.forms.is_settled(bare) and not doubtful:
-            return True
+            return not (_has_involved_guards(bare) and self.forms.guarding)
         return self.needs_no_rate(bare) and not self.forms.guarding
 
     def _is_imitation(self, bare: Fit) -> bool:
@@ -156,3 +156,10 @@ class Ladder:
 def _is_smooth_lag(fit: Fit) -> bool:
     """Rates may tell the same, and read better."""
     return bool(fit.segments.problem.lags) and fit.field.is_smooth
+
+
+def _has_involved_guards(fit: Fit) -> bool:
+    """Slanted guards and second conditions can time a few events as a lag does."""
+    field = fit.field
+    is_slanted = any(len(guard.keys() - {()}) > 1 for guard in field.guards.values())
+    return field.modes > 1 and (is_slanted or any(len(e.conditions) > 1 for e in field.edges))
