@@ -13,6 +13,7 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
 from pwcore.common.kernels import jit
+from pwcore.model.kernel.pointers import Group
 
 
 class _Lower(Lower):
@@ -20,9 +21,15 @@ class _Lower(Lower):
 
     def setup_function(self, description: Any) -> None:
         super().setup_function(description)
+        kinds = zip(description.args, description.argtypes, strict=True)
+        groups = {name for name, kind in kinds if isinstance(kind, Group)}
         self.function.attributes.add("optsize")
         if not self.flags.forceinline:
             self.function.attributes.add("noinline")
+        # No store changes a group, so its members need not be loaded again after each.
+        for argument in self.function.args:
+            if argument.name.removeprefix("arg.") in groups:
+                argument.add_attribute("noalias")
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

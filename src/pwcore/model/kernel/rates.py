@@ -21,6 +21,7 @@ from pwcore.model.kernel.program import Program, Work
 from pwcore.model.kernel.tapes import FIELD, FIELD_SLOPES, add_parameter_slopes, follow
 
 _NEWTON_STEPS = 8
+_LEAST_PIVOT = 1e-14
 
 
 @inline
@@ -55,7 +56,7 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
     values, dim, count = work.values, program.dim, work.sliding[0]
     place(program, work, t, x)
 
-    # Newton's method for the sliding signs. The field is linear in each, so one needs one step.
+    # Newton's method for the sliding signs.
     for a in range(count):
         values[program.first_sign + work.sliding[1 + a]] = 0.0
         if program.bent:
@@ -67,7 +68,9 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
             for k in range(program.row_starts[i], program.row_starts[i + 1]):
                 total += program.coefficients[k] * values[program.terms[k]]
             out[i] = total
-        if not count:
+        if count == 1:
+            _slide(program, work, work.sliding[1], out)
+        if count < 2:
             return
         for a in range(count):
             _differentiate(program, work, program.first_sign + work.sliding[1 + a])
@@ -83,8 +86,21 @@ def velocity(program: Program, work: Work, t: float, x: Pointer, out: Pointer) -
             moved += abs(change)
             for i in range(dim):
                 out[i] -= change * jump_of(program, work, switch)[i]
-        if count == 1 or moved < 1e-9:
+        if moved < 1e-9:
             return
+
+
+@inline
+def _slide(program: Program, work: Work, switch: int, out: Pointer) -> None:
+    """From the field (d,) with a sign of 0 to that along the switch. It is linear in the sign."""
+    _differentiate(program, work, program.first_sign + switch)
+    jump = jump_of(program, work, switch)
+    pivot = along_normal(program, work, switch, jump)
+    scale = 1 / pivot if abs(pivot) > _LEAST_PIVOT else 0.0
+    change = scale * speed_of(program, work, switch, out)
+    work.values[program.first_sign + switch] = -change
+    for i in range(program.dim):
+        out[i] -= change * jump[i]
 
 
 @inline
@@ -101,7 +117,7 @@ def _solve_for_signs(program: Program, work: Work, width: int) -> None:
             matrix[a * count + b] = along_normal(program, work, work.sliding[1 + a], jump)
     for a in range(count):
         pivot, own = matrix[a * count + a], shift(rows, a * width)
-        scale = 1 / pivot if abs(pivot) > 1e-14 else 0.0
+        scale = 1 / pivot if abs(pivot) > _LEAST_PIVOT else 0.0
         for b in range(count):
             if b != a:
                 factor, other = scale * matrix[b * count + a], shift(rows, b * width)
