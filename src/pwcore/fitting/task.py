@@ -1,7 +1,8 @@
 """From records to a model, again if the model shows that they were mended wrongly."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ Waiver = tuple[str, int]  # a kind of repair, and its column
 _A_RULE = 3  # jumps, from which a model could learn a reset
 
 
+class _Prepared(NamedTuple):
+    """The records, as one account of the sensors leaves them."""
+
+    sensors: Sensors
+    split: Split
+    problem: Problem
+    names: Names
+
+
 @dataclass(frozen=True)
 class Task:
     """The data of a fit. It mends and splits them, and tests each doubtful repair by a refit."""
@@ -36,6 +46,7 @@ class Task:
     holdout: float
     report: Callable[[str], None]
     is_written: bool = False  # then a fit is cheap to repeat, and an input may be constant
+    prepared: list[_Prepared] = field(default_factory=list)
 
     def solve(self, identify: Identify, sensors: Sensors) -> tuple[Solved, Sensors]:
         """With the sensors that give the same records again."""
@@ -88,8 +99,7 @@ class Task:
         return Split.of(self.records, self.holdout, sensors)
 
     def attempt(self, identify: Identify, sensors: Sensors) -> Solved:
-        split = self.split(sensors)
-        problem, names = self._problem(split)
+        _, split, problem, names = self._prepare(sensors)
         model = identify(problem, names)
         model.opening = max(model.opening, opening_for(problem, names.positions))
         if model.sensors.drifts or np.any(model.sensors.direct):
@@ -98,6 +108,13 @@ class Task:
             judge = Judge.of(model, problem, split)
             model.opening = needed_opening(judge, split.fitted, model.opening)
         return Solved(model, problem, split)
+
+    def _prepare(self, sensors: Sensors) -> _Prepared:
+        """The latest is kept, since the linear candidate needs it again."""
+        if not self.prepared or self.prepared[0].sensors != sensors:
+            split = self.split(sensors)
+            self.prepared[:] = [_Prepared(sensors, split, *self._problem(split))]
+        return self.prepared[0]
 
     def _problem(self, split: Split) -> tuple[Problem, Names]:
         """With the names of the velocities that were not measured."""

@@ -33,8 +33,9 @@ def dependence_in(fit: Fit, entangled: list[Coefficient]) -> Dependence | None:
     forcing = [cos(TIME), sin(TIME)] if TIME in field.waves else []
     columns = [*states, *forcing, *map(driver, range(field.inputs))]
     points = fit.points
-    table = np.transpose([points[each] for each in columns])
-    if len(table := table[np.repeat(fit.weights == 1, fit.segments.sizes)]) < 10 * len(columns):
+    is_sound = np.repeat(fit.weights == 1, fit.segments.sizes)
+    table = np.transpose([points[each][is_sound] for each in columns])
+    if len(table) < 10 * len(columns):
         return None
     table = (table - table.mean(axis=0)) / (table.std(axis=0) + 1e-300)
     if not np.isfinite(table).all():

@@ -7,7 +7,7 @@ import numpy as np
 
 from pwcore.common.records.checking import fill_inputs
 from pwcore.common.records.record import Record
-from pwcore.common.solvers.solution import SimulationError
+from pwcore.common.solvers.solution import SimulationError, Solution
 from pwcore.common.types import Array
 from pwcore.fitting.check.free_runs import checkable, free_run, run_from
 from pwcore.fitting.choose.forecasts import HORIZON, USEFUL
@@ -27,6 +27,7 @@ class Trial(NamedTuple):
     error: float
     trivial: float  # of the better of two forecasts: the fitted data's mean, and the run's start
     noise: float
+    runs: list[tuple[Record, Solution]]  # those that did not blow up, each with its piece
 
     @property
     def is_useful(self) -> bool:
@@ -93,7 +94,7 @@ class Judge(NamedTuple):
 
     def trial(self, pieces: list[Record], hindsight: bool = False) -> Trial | None:
         """With `hindsight`, each start is fitted to the whole piece."""
-        errors, measured = [], len(self.spread)
+        errors, runs, measured = [], [], len(self.spread)
         for piece in pieces:
             model = self.model.in_run(piece.run)
             run = free_run(model, piece)
@@ -107,6 +108,8 @@ class Judge(NamedTuple):
                     run = model.simulate(start, piece.t, piece.u, memory)
                 except SimulationError:
                     run = None
+            if run:
+                runs.append((piece, run))
             path = comparable(model, run, piece.y) if run else np.full(piece.y.shape, np.inf)
             start = path[0] if run else piece.y[0]
             mean = model.units.states.centre[:measured]
@@ -115,17 +118,16 @@ class Judge(NamedTuple):
         if not errors:
             return None
         own, held, mean = np.nanmean(np.concatenate(errors, axis=1) ** 2, axis=(1, 2))
-        return Trial(float(own), float(min(held, mean)), float(np.mean(self.noise**2)))
+        return Trial(float(own), float(min(held, mean)), float(np.mean(self.noise**2)), runs)
 
-    def survives_more(self, pieces: list[Record]) -> bool:
-        """Whether runs stay finite from starts and under inputs that are somewhat larger."""
+    def survives_more(self, trial: Trial) -> bool:
+        """Whether its runs stay finite from starts and under inputs that are somewhat larger."""
         model, units = self.model, self.model.units
-        for piece, way in zip(pieces, cycle((_BEYOND, -_BEYOND))):
-            if run := free_run(model, piece):
-                start = units.states.outward(_BEYOND * units.states.inward(run.x[0]))
-                inputs = units.inputs.outward(way * units.inputs.inward(piece.u))
-                if not run_from(model, start, piece.t, inputs, run.initial_memory):
-                    return False
+        for (piece, run), way in zip(trial.runs, cycle((_BEYOND, -_BEYOND))):
+            start = units.states.outward(_BEYOND * units.states.inward(run.x[0]))
+            inputs = units.inputs.outward(way * units.inputs.inward(piece.u))
+            if not run_from(model, start, piece.t, inputs, run.initial_memory):
+                return False
         return True
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from pwcore.common.types import Array
 from pwcore.fitting.choose.prices import lack_of_fit
+from pwcore.fitting.choose.score_test import ScoreTest
 from pwcore.fitting.refine.jackknife import jackknife
-from pwcore.fitting.refine.least_squares import eigenpairs, information_of, inverse
+from pwcore.fitting.refine.least_squares import eigenpairs, inverse
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.readings import Reading, reread
 from pwcore.model.field.surfaces import height, product
@@ -28,7 +29,7 @@ def covariance_of(fit: Fit) -> Array:
     Where the residuals are not white, each direction gets the larger of two variances. A jackknife
     over blocks sees noise of any colour. The lack of fit sees an error that repeats in every block.
     """
-    covariance = inverse(information_of(fit)) * (factor := widening(fit))
+    covariance = inverse(ScoreTest.of(fit).own_information) * (factor := widening(fit))
     if factor > 1 and len(covariance):
         scale = np.sqrt(covariance.diagonal())
         values, axes = eigenpairs(covariance / np.outer(scale, scale))
@@ -41,7 +42,7 @@ def covariance_of(fit: Fit) -> Array:
 
 def entangled_in(fit: Fit, covariance: Array) -> list[Coefficient]:
     """The coefficients that cannot be told apart from the others."""
-    variances, information = covariance.diagonal(), information_of(fit)
+    variances, information = covariance.diagonal(), ScoreTest.of(fit).own_information
     # Whatever an inexact model lacks is pushed onto entangled terms, however small their errors.
     values = np.array([fit.field.values[key] for key in fit.field.free])
     vague = (variances > (_VAGUE * values) ** 2) | (fit.imperfection > _INEXACT)

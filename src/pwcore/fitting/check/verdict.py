@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwcore.common.records.record import Record
 from pwcore.fitting.check.horizon import horizon_of
 from pwcore.fitting.check.trials import Judge, Trial, is_useful
 from pwcore.fitting.prepare.split import Split
@@ -41,25 +40,24 @@ def verdict_on(judge: Judge, split: Split) -> Verdict:
     if not is_useful(fitted, held_out):
         quality, opening = "poor", "Do not use this model."
     else:
-        trials = (fitted, split.fitted), (held_out, split.held_out)
-        quality, opening = _of_a_useful_model(judge, trials, samples or judge.length)
+        length = samples or judge.length
+        quality, opening = _of_a_useful_model(judge, split, fitted, held_out, length)
     return Verdict(quality, " ".join([opening, *notes]), held_out, samples)
 
 
 def _of_a_useful_model(
-    judge: Judge, trials: tuple[tuple[Trial | None, list[Record]], ...], length: int
+    judge: Judge, split: Split, fitted: Trial, held_out: Trial | None, length: int
 ) -> tuple[str, str]:
-    """Each trial comes with its records, those that were fitted first."""
     model = judge.model
     leaves_noise = model.residuals_are_noise and all(
         _is_noise(trial) or _is_noise(judge.trial(judge.pieces(records, length), hindsight=True))
-        for trial, records in trials
+        for trial, records in ((fitted, split.fitted), (held_out, split.held_out))
     )
     if not leaves_noise:
         reason = "its residuals are more than sensor noise"
     elif model.doubt:
         reason = model.doubt
-    elif not judge.survives_more(judge.pieces(trials[0][1], length)):
+    elif not judge.survives_more(fitted):
         reason = "it blows up in motions a little larger than those recorded"
     elif min(model.jumping, default=np.inf) < len(model.noise):
         return "approximate", (

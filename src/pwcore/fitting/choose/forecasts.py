@@ -1,11 +1,12 @@
 """The last word among models: free runs through the fitted data, judged block by block."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from pwcore.common.types import Array
+from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.refine.least_squares import settle_starts
 from pwcore.fitting.refine.likelihood import OUTLIER, Fit
 from pwcore.fitting.refine.segments import Segments
@@ -43,17 +44,22 @@ class Forecasts:
         self.stages = [np.c_[first, end] for end in ends]
         self.short, self.horizon = short, horizon
         self.known: dict[Fit, Array] = {}
+        self.segments = cache(self._segments)
+
+    def _segments(self, problem: Problem, step: float) -> list[Segments]:
+        """The two openings of each run, and the whole runs."""
+        return [Segments.of(problem, bounds, step) for bounds in self.stages]
 
     def errors(self, fit: Fit) -> Array:
         """Mean squared errors (blocks,), relative to the states' variance."""
         if fit not in self.known:
-            problem, step = fit.segments.problem, fit.segments.max_step
-            stages = [Segments.of(problem, bounds, step) for bounds in self.stages]
-            runs, starts = stages.pop(), stages[0].guess
+            problem = fit.segments.problem
+            *openings, runs = self.segments(problem, fit.segments.max_step)
+            starts = openings[0].guess
             seen = np.isfinite(problem.records.y[runs.samples]).sum(axis=1)
             rank = np.unique(runs.samples, return_inverse=True)[1]
             block, errors = rank * _BLOCKS // (rank.max() + 1), []
-            for opening in stages:
+            for opening in openings:
                 starts = settle_starts(Fit.of(opening, fit.field, starts), 2).starts
                 squares = (runs.residuals(fit.field, starts) ** 2).sum(axis=1)
                 errors.append(np.bincount(block, squares) / np.bincount(block, seen).clip(1))

@@ -36,6 +36,11 @@ class ScoreTest:
             _KNOWN[fit] = cls(wide, len(fit.field.free), *Linearised.of(fit, wide).reduced())
         return _KNOWN[fit]
 
+    @property
+    def own_information(self) -> Array:
+        """Fisher's matrix (parameters, parameters) for the fit's own."""
+        return self.information[: self.present, : self.present]
+
     @cached_property
     def probes(self) -> list[tuple[float, int]]:
         """For each equation, the joint gain of the simplest terms that it lacks, and their rank."""

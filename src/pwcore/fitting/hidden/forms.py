@@ -117,6 +117,8 @@ class Forms:
 
     def with_rates(self, count: int) -> Problem | None:
         """The first rate of a column is its velocity, unless an input moves the column directly."""
+        if not count:
+            return self.problem
         problem, parents = self.problem, self.chains(count)
         columns = sorted({*parents} & {*range(problem.measured)} - {*problem.velocity_of.values()})
         positions = [column for column in columns if not self.is_pushed(count, column)]

@@ -241,6 +241,11 @@ class Problem:
         return {}
 
     @cached_property
+    def long_delays(self) -> dict[float, "Problem"]:
+        """Likewise, how the scan for those has read the inputs."""
+        return {}
+
+    @cached_property
     def rail_table(self) -> Array:
         return np.array(self.rails)
 

@@ -11,6 +11,7 @@ from pwcore.common.types import Array
 from pwcore.fitting.prepare.mending import mend
 from pwcore.fitting.prepare.records import gives_tails, hold_out
 from pwcore.model.signals.sensors import Fault, Repair, Sensors
+from pwcore.model.signals.units import Scale
 
 SWEEPING = 0.05  # of a column: a repair that takes more is named in the verdict
 
@@ -70,7 +71,7 @@ class Split(NamedTuple):
     @property
     def spread(self) -> Array:
         """Each measured state's standard deviation. Whole turns of an angle do not count."""
-        spread = np.nanstd(np.concatenate([r.y for r in self.fitted + self.held_out]), axis=0)
+        spread = Scale.of(np.concatenate([r.y for r in self.fitted + self.held_out])).spread
         periods = np.array(self.sensors.periods)
         return np.where(periods > 0, np.minimum(spread, periods / 12**0.5), spread)
 

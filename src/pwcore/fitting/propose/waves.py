@@ -89,7 +89,10 @@ def best_frequency(
     basis = np.linalg.qr(features)[0]
     misfit = windows.weight[:, None] * windows.slope[:, rows]
     misfit -= basis @ (basis.T @ misfit)
-    waves = np.einsum("kwn,wn->kw", np.exp(1j * grid[:, None, None] * x), windows.node_weights)
+    turn, wave = np.exp(1j * step * x), np.exp(1j * grid[0] * x) * windows.node_weights
+    waves = np.empty((len(grid), len(x)), complex)
+    for row in waves:  # a product is far quicker than a sine
+        row[:], wave = np.einsum("wn->w", wave), wave * turn
     pairs = np.stack([waves.real, waves.imag], axis=1)
     pairs -= pairs @ basis @ basis.T
     pull = pairs @ (misfit / (np.linalg.norm(misfit, axis=0) + 1e-30))

@@ -105,7 +105,10 @@ class Rereader:
         may_imitate = len(self.problem.rare_leaps) and not fit.field.is_smooth
         if not self.freedom.delays or (self.long(fit).is_exact and not may_imitate):
             return None
-        late = _with_long_delays(self.problem, self.frequency or 0.0)
+        frequency, scanned = self.frequency or 0.0, self.problem.long_delays
+        if frequency not in scanned:
+            scanned[frequency] = _with_long_delays(self.problem, frequency)
+        late = scanned[frequency]
         if late is self.problem or late.timings == fit.segments.problem.timings:
             return None
         return Rereading("with a long delay", late, CLEAR)

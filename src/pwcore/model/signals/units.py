@@ -18,7 +18,8 @@ class Scale:
 
     @classmethod
     def of(cls, values: Array) -> "Scale":
-        return cls(np.nanmean(values, axis=0), np.nanstd(values, axis=0))
+        columns = np.asfortranarray(values)  # long sums are quickest along memory
+        return cls(np.nanmean(columns, axis=0), np.nanstd(columns, axis=0))
 
     def inward(self, values: Array) -> Array:
         return (values - self.centre) / self.spread

@@ -60,8 +60,8 @@ class Extent(NamedTuple):
     @classmethod
     def of(cls, field: PolynomialField, t: Array, x: Array, u: Array) -> Self:
         """From times (samples,), states (samples, d) and inputs (samples, inputs)."""
-        table, some = np.c_[x, u, t], slice(None, None, 1 + len(t) // 2000)
-        return cls(table.min(axis=0), table.max(axis=0), field.sizes(t[some], x[some], u[some]))
+        table, some = np.array([*x.T, *u.T, t]), slice(None, None, 1 + len(t) // 2000)
+        return cls(table.min(axis=1), table.max(axis=1), field.sizes(t[some], x[some], u[some]))
 
     @classmethod
     def guessed(cls, field: PolynomialField) -> Self:
