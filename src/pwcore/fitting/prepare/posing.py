@@ -38,7 +38,9 @@ def prepare(records: Records, second_order: bool, sensors: Sensors) -> Problem:
         [smoothing.loudness_of(t, owner, *pair) for pair in zip(y.T, guess.T, strict=True)]
     )
     loudness[:, (levels <= NOISE_FLOOR) | (counts > 0)] = 1
-    noise = noise * loudness.mean(axis=0) ** 0.5
+    if (loudness != 1).any():  # its level was then put too low, and the smoother has followed it
+        noise = noise * loudness.mean(axis=0) ** 0.5
+        guess = smoothing.smooth(t, owner, y, noise * np.sqrt(2 * memories - 1))
     loudness = loudness / loudness.mean(axis=0)
 
     pairs = _measured_velocities(replace(records, t=t, y=y), guess, noise) if second_order else {}

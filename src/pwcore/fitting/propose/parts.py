@@ -148,8 +148,13 @@ class Relay(Part):
 
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
-        pairs = combinations(axis.places[::2], 2)
-        return (cls(axis, pair) for pair in pairs if axis.variable)
+        if not axis.variable:
+            return
+        yield from (cls(axis, pair) for pair in combinations(axis.places[::2], 2))
+        # One that turns the motion back at once is missed by any threshold a little farther out.
+        low, high = axis.turning_level(-1), axis.turning_level(1)
+        if low is not None and high is not None:
+            yield cls(axis, (low, high))
 
     @property
     def is_sound(self) -> bool:

@@ -53,7 +53,9 @@ def _impacts(problem: Problem, bare: PolynomialField, position: int, way: int) -
     cut = cut_at(problem, turns + 1)
     velocity = problem.velocity_of[position]
     before, after = np.abs(cut.guess[[turns, turns + 1], velocity])
-    if np.median(before) > _KEPT_SPEED:
+    # The other turns may be rests on the stop, or smooth ones close to it.
+    if (is_sharp := before > _KEPT_SPEED).sum() >= min(_REPEATED, len(turns) / 2):
+        before, after = before[is_sharp], after[is_sharp]
         stop = {(state(position),): float(way), (): -float(np.median(y[turns]))}
         restitution = float(np.clip(after @ before / (before @ before), 0.1, 0.95))
         yield cut, with_impact(bare, stop, velocity, restitution)
