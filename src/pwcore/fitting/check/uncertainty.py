@@ -19,8 +19,8 @@ _INEXACT = 0.5  # an imperfection at which most of the error is the model's own
 
 
 def widening(fit: Fit) -> float:
-    """The factor on white noise's variances that correlation and lack of fit call for."""
-    return max(fit.inflation, lack_of_fit(fit)[0])
+    """The factor on white noise's variances that the noise's kind and lack of fit call for."""
+    return max(fit.inflation, fit.segments.problem.unevenness, lack_of_fit(fit)[0])
 
 
 def covariance_of(fit: Fit) -> Array:

@@ -98,7 +98,10 @@ class Forecasts:
 
     def confirms(self, fit: Fit) -> bool:
         """Whether a fit that is at the noise on its own segments stays near it in long runs."""
-        return not fit.imperfection and self.error(fit) < OUTLIER * float(np.mean(fit.noise**2))
+        return not fit.imperfection and self.stays_near_its_noise(fit)
+
+    def stays_near_its_noise(self, fit: Fit) -> bool:
+        return self.error(fit) < OUTLIER * float(np.mean(fit.noise**2))
 
     def tempered(self, fit: Fit) -> Array:
         """As in the likelihood, one mishap counts only by its logarithm; but a blow-up in full."""

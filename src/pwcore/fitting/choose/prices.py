@@ -94,9 +94,8 @@ def _sought(field: PolynomialField) -> set[Variable]:
 
 def lack_of_fit(fit: Fit) -> tuple[float, int]:
     """The mean gain of an absent term, and over how many; 1 and 0 if noise accounts for it."""
-    found = [
-        (gain / n, n) for gain, n in ScoreTest.of(fit).probes if gain > chdtri(n, _FALSE_ALARM)
-    ]
+    uneven, probes = fit.segments.problem.unevenness, ScoreTest.of(fit).probes
+    found = [(gain / n, n) for gain, n in probes if gain > uneven * chdtri(n, _FALSE_ALARM)]
     return max(found, default=(1.0, 0))
 
 

@@ -23,6 +23,7 @@ from pwcore.model.text.estimates import Estimate
 _FEW_CROSSINGS = 10
 _MOVING, _EACH_WAY = 0.01, 0.1  # of a velocity's spread; and of the samples
 _SETTINGS = 3  # the most levels of an input that has none between them
+_GAP = 0.2  # of an input's range: two bends could hide in so much
 _LOOSE = 0.1  # a standard error of the field, relative to its size
 _REPEATED = 3  # a switch can be made to fit one or two events of any cause
 
@@ -83,21 +84,22 @@ def _doubt(fit: Fit, covariance: Array) -> str:
     if fit.field.edges and fit.edge_counts.max() < _REPEATED:
         return "its transitions rest on one or two events, which may have had another cause"
     if _has_an_unplaced_switch(fit, covariance):
-        return "a switch lies between two levels of an input, where anything may happen"
+        return "a switch may lie between two levels of an input, where anything may happen"
     if error_beyond_data(fit, covariance) > _LOOSE:
         return "the data leave its field open just beyond their own range"
     return ""
 
 
 def _has_an_unplaced_switch(fit: Fit, covariance: Array) -> bool:
-    """One that a command only ever leaps across, though it is more than on or off."""
+    """On a command that is more than on or off, yet leaps across it or skips a wide range."""
     field, inputs = fit.field, fit.segments.problem.records.u
     variances = dict(zip(field.free, covariance.diagonal(), strict=True))
     for label, surface in field.switches.items():
         axis = pivot_of(surface)[0]
-        is_open = axis.kind == Kind.INPUT and variances.get(Weight(sign(label), ()), 0) > 1
-        if is_open and len(np.unique(inputs[:, axis.number])) > _SETTINGS:
-            return True
+        if axis.kind == Kind.INPUT and len(levels := np.unique(inputs[:, axis.number])) > _SETTINGS:
+            has_a_gap = np.diff(levels).max() > _GAP * np.ptp(levels)
+            if has_a_gap or variances.get(Weight(sign(label), ()), 0) > 1:
+                return True
     return False
 
 

@@ -29,6 +29,7 @@ from pwcore.fitting.search.constraints import Constraints
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.terms import TIME
 
+TELLING = 0.3  # an imperfection that is too large to come from misjudging the noise
 _LITTLE_LEFT = 0.025  # of the variance, in the forecasts of a model that slides
 _SAMPLES = 10_000  # to which a long record is thinned until there are finalists
 
@@ -135,9 +136,13 @@ class Context:
 
     def lacks_much(self, fit: Fit) -> bool:
         """Whether parts of the rarer kinds are worth seeking."""
+        forecasts = self.comparison.forecasts
+        if fit.imperfection < TELLING and not self.constraints.lacking(fit.field):
+            long = self.extended(fit)
+            if long.imperfection < TELLING and forecasts.stays_near_its_noise(long):
+                return False
         if not fit.imperfection:
             return not self.is_settled(fit)
-        forecasts = self.comparison.forecasts
         return not fit.slides or forecasts.tempered(self.extended(fit)).mean() > _LITTLE_LEFT
 
     def is_new(self, idea: Hashable) -> bool:

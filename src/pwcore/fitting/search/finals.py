@@ -20,13 +20,13 @@ from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, o
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.search.candidate import Candidate
-from pwcore.fitting.search.context import Context, Proposer
+from pwcore.fitting.search.context import TELLING, Context, Proposer
 from pwcore.fitting.search.driver import Search
 from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS, friction
 from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
 from pwcore.model.field.polynomial import PolynomialField
 
-_TELLING, _MOST_GROWTHS = 0.3, 2  # an imperfection, and how often segments may grow to show it
+_MOST_GROWTHS = 2  # of the segments, to show what the first candidate lacks
 _RUNNERS_UP = 2  # candidates beside the likeliest that are fitted on longer segments
 _DEARER = 4  # times the squared error of forecasts: the most that dropping terms may cost
 _SMALLER, _LARGER = 4, 3  # models around the winner that are offered to the forecasts
@@ -80,7 +80,7 @@ def begun(context: Context, start: PolynomialField | None = None) -> tuple[Searc
         search.pool.append(plain := Candidate(fit, (), fit, fit))
         root = search.developed(plain)
         is_whole = len(fit.segments) == len(context.problem.records.bounds)
-        is_telling = root.fit.imperfection > _TELLING or root.fit.has_outliers
+        is_telling = root.fit.imperfection > TELLING or root.fit.has_outliers
         if (
             is_telling
             or is_whole

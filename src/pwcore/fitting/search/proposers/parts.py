@@ -68,22 +68,22 @@ def _best_set(
     if not (weak := WeakForm.of(states, base, near_stops(states, base))):
         return
     dictionary = Dictionary(weak, base)
-    chosen = dictionary.best_set()
-    is_polynomial = all(isinstance(part, Product) for part in chosen)
-    if is_polynomial and not base.edges and not parent.imperfection:
-        return
-    outlines = frozenset(part.outline for part in chosen)
-    idea = outlines, len(base.switches), base.edges, round(base.waves.get(TIME, 0), 3)
-    if (chosen or base.edges) and context.is_new(idea):
 
-        def proposal(parts: Chosen) -> Proposal:
-            field, modes = dictionary.field_of(parts)
-            own = problem if modes is states.modes else replace(problem, modes=modes)
-            start = restart_strays(context.begun(field, own, states.guess), share=1)
-            return Proposal("parts from the dictionary", [start])
+    def proposal(parts: Chosen) -> Proposal:
+        field, modes = dictionary.field_of(parts)
+        own = problem if modes is states.modes else replace(problem, modes=modes)
+        start = restart_strays(context.begun(field, own, states.guess), share=1)
+        return Proposal("parts from the dictionary", [start])
 
-        context.twins = map(proposal, dictionary.twins(chosen))
-        yield proposal(chosen)
+    for chosen in dictionary.best_sets():
+        is_polynomial = all(isinstance(part, Product) for part in chosen)
+        if is_polynomial and not base.edges and not parent.imperfection:
+            return
+        outlines = frozenset(part.outline for part in chosen)
+        idea = outlines, len(base.switches), base.edges, round(base.waves.get(TIME, 0), 3)
+        if (chosen or base.edges) and context.is_new(idea):
+            context.twins = map(proposal, dictionary.twins(chosen))
+            yield proposal(chosen)
 
 
 def as_run(fit: Fit) -> Problem:
