@@ -7,7 +7,6 @@ from itertools import combinations, product
 from typing import Any, Self
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from pwcore.common.types import Array
 from pwcore.fitting.prepare.problem import Problem
@@ -20,7 +19,6 @@ _QUANTILES = np.linspace(0.015, 0.985, 23)
 _DIRECTIONS = 8  # in the plane of two states
 _ASPECTS = 0.3, 1, 3  # of an ellipse's two weights. Its centre is the data's, or the user's zero
 _MOST_PAIRED = 4  # states, less velocities; among more, there are too many pairs to try
-_SWING, _INSIDE = 0.1, 0.02  # of the spread: the least turn, and how closely such turns agree
 _TURN = 0.1  # of the axis's own spread: what a turn by one step adds to it
 
 
@@ -43,15 +41,6 @@ class Axis:
         """The thresholds that are tried on it, in order."""
         # A level that a command keeps coming back to counts once, or it would take most of them.
         return np.unique(np.quantile(np.unique(self.values), _QUANTILES))
-
-    def turning_level(self, way: int) -> float | None:
-        """That which the closest cluster of its maxima just reaches; for a `way` of -1, minima."""
-        values = way * self.values
-        tops = np.sort(values[find_peaks(values, prominence=_SWING)[0]])
-        if len(tops) <= (others := max(len(tops) // 3, 2)):
-            return None
-        lowest = tops[np.argmin(tops[others:] - tops[:-others])]
-        return way * float(lowest - _INSIDE)
 
     @property
     def zeros(self) -> list[float]:

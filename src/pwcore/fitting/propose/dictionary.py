@@ -46,10 +46,10 @@ class Dictionary:
         self.columns = self._columns(self.parts)
         self.sizes = np.array([part.size for part in self.parts])
         self.known = dict(zip(self.parts, self.columns.T, strict=True))
-        families = defaultdict(list)  # a kind, on axes with so many weights to be sought
+        families = defaultdict(list)
         for place, part in enumerate(self.parts):
-            families[type(part), part.axis.size].append(place)
-        self.families = {family: np.array(places) for family, places in families.items()}
+            families[part.family].append(place)
+        self.families = [*map(np.array, families.values())]
         self.weights = weak.holds.astype(float)
         self.solved: dict[tuple[int, tuple[Part, ...]], tuple[Array, Array]] = {}
 
@@ -57,8 +57,7 @@ class Dictionary:
         """The best; and if that has curves, which can imitate several kinks, the best without."""
         yield (chosen := self.best_set())
         if any(isinstance(part, _CURVES) for part in chosen):
-            for family in [each for each in self.families if each[0] in _CURVES]:
-                del self.families[family]
+            self.families = [f for f in self.families if not isinstance(self.parts[f[0]], _CURVES)]
             yield self.best_set()
 
     def best_set(self) -> Chosen:
@@ -76,9 +75,7 @@ class Dictionary:
         """With a part on another axis, where that explains about as much."""
         for part in (each for each in chosen if each.places):
             others = {other: places for other, places in chosen.items() if other is not part}
-            terms = part.axis.surface.keys()
-            alike = self.families[type(part), part.axis.size]
-            family = [at for at in alike if self.parts[at].axis.surface.keys() != terms]
+            family = [at for at, other in enumerate(self.parts) if _may_be_twins(part, other)]
             if not family:
                 continue
             totals = self._worths(others, self.columns[:, family], self.lengths[:, family])
@@ -161,8 +158,8 @@ class Dictionary:
         taken = {type(part) for part in chosen if part.is_unique}
         leaders = [
             places[totals[places].argmax()]
-            for (kind, _), places in self.families.items()
-            if kind not in taken
+            for places in self.families
+            if type(self.parts[places[0]]) not in taken
         ]
         leaders = sorted(leaders, key=lambda place: -totals[place])[:_POLISHED]
         bar = max(_CONTENDING * totals[leaders[0]], 0)
@@ -193,6 +190,12 @@ class Dictionary:
             others = {other: places for other, places in chosen.items() if other is not part}
             chosen = others | self._best_addition(others)
         return chosen
+
+
+def _may_be_twins(part: Part, other: Part) -> bool:
+    """Of one kind, on other axes that have as many weights to be sought."""
+    is_alike = type(part) is type(other) and part.axis.size == other.axis.size
+    return is_alike and part.axis.surface.keys() != other.axis.surface.keys()
 
 
 def _background(

@@ -62,6 +62,11 @@ class Part(ABC):
         return True
 
     @property
+    def family(self) -> Hashable:
+        """Of each, only the best on the grid may be polished."""
+        return type(self), self.axis.size
+
+    @property
     def outline(self) -> Hashable:
         """The same for parts that differ little."""
         numbers = [*self.places, *self.axis.surface.values()]
@@ -148,13 +153,13 @@ class Relay(Part):
 
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:
-        if not axis.variable:
-            return
-        yield from (cls(axis, pair) for pair in combinations(axis.places[::2], 2))
-        # One that turns the motion back at once is missed by any threshold a little farther out.
-        low, high = axis.turning_level(-1), axis.turning_level(1)
-        if low is not None and high is not None:
-            yield cls(axis, (low, high))
+        pairs = combinations(axis.places[::2], 2)
+        return (cls(axis, pair) for pair in pairs if axis.variable)
+
+    @property
+    def family(self) -> Hashable:
+        """A threshold that is slightly off misses whole turns, so the grid ranks axes badly."""
+        return type(self), self.axis.variable
 
     @property
     def is_sound(self) -> bool:

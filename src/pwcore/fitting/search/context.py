@@ -19,6 +19,7 @@ from pwcore.fitting.choose.lengthening import (
 )
 from pwcore.fitting.choose.prices import lack_of_fit
 from pwcore.fitting.choose.selection import ROUNDS, select
+from pwcore.fitting.choose.skeleton import skeleton
 from pwcore.fitting.prepare.problem import Problem
 from pwcore.fitting.propose.start import affine_start
 from pwcore.fitting.propose.windows import Windows
@@ -133,6 +134,15 @@ class Context:
             return False
         long = self.extended(fit)
         return self.comparison.confirms(long) and (long.is_at_floor or lack_of_fit(long)[0] == 1)
+
+    def misses_a_part(self, revised: Fit, whole: Fit) -> bool:
+        """Whether long runs need a part that short segments let it drop or simplify."""
+        if whole.imperfection or skeleton(revised.field) == skeleton(whole.field):
+            return False
+        long = self.extended(revised)
+        if self.is_settled(revised) and long.segments.sizes.max() > revised.segments.sizes.max():
+            return False
+        return self.comparison.best([long, self.extended(whole)]) is not long
 
     def lacks_much(self, fit: Fit) -> bool:
         """Whether parts of the rarer kinds are worth seeking."""

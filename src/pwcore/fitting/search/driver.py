@@ -60,7 +60,10 @@ class Search:
                     yield self.developed(plain)
 
     def developed(self, plain: Candidate) -> Candidate:
-        best = self.revised(plain._replace(fit=converged_in_step(plain.fit, roughly=True)))
+        whole = plain._replace(fit=converged_in_step(plain.fit, roughly=True))
+        best = self.revised(whole)
+        if self.context.misses_a_part(best.fit, whole.fit):
+            best = whole
         self.pool.append(best)
         self.context.report(", after ".join([describe(best.fit), *plain.moves[-1:]]))
         return best
