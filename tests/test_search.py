@@ -213,10 +213,6 @@ def with_spare_kink(context):
     return with_part(with_friction(context), {POSITION: 1.0, (): 0.3}, kink)
 
 
-def gentle_gate(context):
-    return having(context.affine.setting({Weight(gate(0), POSITION): 0.3}), (gate(0),))
-
-
 def with_kink_at_the_edge(context):
     """It stands in for the slope in the position."""
     edge = np.quantile(context.problem.guess[:, 0], 0.005)
@@ -243,7 +239,6 @@ def with_kinks_along_a_switch(context):
         (curves.gates_for_steps, [Law(Shape.RATIONAL, 1, -3, V, 0, 0.8)], with_friction, {"tanh"}),
         (curves.waves_for_powers, SINE, with_powers, {"cos", "sin"}),
         (curves.powers_for_waves, CUBE, with_wave, set()),
-        (curves.powers_for_gates, CUBE, gentle_gate, set()),
         (
             curves.waves_in_slopes,
             [Law(Shape.SINE, 1, -6, 9 * X)],

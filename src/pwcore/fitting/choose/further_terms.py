@@ -53,7 +53,10 @@ def further_parameters(field: PolynomialField, problem: Problem, limit: int) -> 
         common |= {*plain_jumps, *offered, *(times(term, v) for term in offered for v in steps)}
         grown = {times(term, name) for term in present for name in (*states, *others, *steps)}
         grown |= {times(term, name, name) for term in present for name in states if name in term}
-        for term in filter(_is_allowed, common | grown):
+        # A lag follows its source alone. Feedback could trade places with any other term.
+        lag = problem.lags.get(row)
+        foreign = {*states} - {state(row), lag.source} if lag else set()
+        for term in filter(_is_allowed, filter(foreign.isdisjoint, common | grown)):
             if missing := problem.family(Coefficient(row, term)) - free:
                 ranked.append(((len(missing) + len(term), term, row), missing))
 

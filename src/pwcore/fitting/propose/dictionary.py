@@ -14,14 +14,13 @@ from scipy.linalg import orth
 
 from pwcore.common.types import Array
 from pwcore.fitting.propose.axes import axes_of
-from pwcore.fitting.propose.parts import KINDS, Gate, Part, Relay, Wave, modes_of_relay
+from pwcore.fitting.propose.parts import KINDS, Part, Relay, modes_of_relay
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height, product
 from pwcore.model.field.terms import Coefficient, Variable
 
 MOST_PARTS = 6
-_CURVES = Wave, Gate
 _NUDGES, _MOST_NUDGES = (0.8, 0.1), 25  # the first and the least, in steps of the grid
 _PRICE = 12.0  # of a number, in deviance. The likelihood has the last word, so this is generous
 _OUTLIER = 3.0  # times the median residual, at which a window counts half
@@ -53,12 +52,8 @@ class Dictionary:
         self.weights = weak.holds.astype(float)
         self.solved: dict[tuple[int, tuple[Part, ...]], tuple[Array, Array]] = {}
 
-    def best_sets(self) -> Iterator[Chosen]:
-        """The best; and if that has curves, which can imitate several kinks, the best without."""
-        yield (chosen := self.best_set())
-        if any(isinstance(part, _CURVES) for part in chosen):
-            self.families = [f for f in self.families if not isinstance(self.parts[f[0]], _CURVES)]
-            yield self.best_set()
+    def forget_curves(self) -> None:
+        self.families = [f for f in self.families if not self.parts[f[0]].is_curve]
 
     def best_set(self) -> Chosen:
         chosen: Chosen = {}

@@ -33,6 +33,7 @@ class Part(ABC):
     places: tuple[float, ...]
 
     is_unique: ClassVar[bool] = False  # a field can have only one
+    is_curve: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -211,7 +212,7 @@ class Product(Part):
 class Wave(Part):
     """A sinusoid of a state, as an angle gives. Its places are the frequency and the phase."""
 
-    is_unique = is_sound = True
+    is_unique = is_sound = is_curve = True
     grid_step = 0.3
 
     @classmethod
@@ -232,6 +233,8 @@ class Wave(Part):
 
 class Gate(Part):
     """A smooth step in a state. Its places are its middle and its width."""
+
+    is_curve = True
 
     @classmethod
     def along(cls, axis: Axis) -> Iterator[Self]:

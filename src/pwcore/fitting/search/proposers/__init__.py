@@ -47,7 +47,6 @@ REVISIONS: list[Proposer] = [
     pruning.jumps_alone,
     kinks.for_jumps,
     curves.powers_for_waves,
-    curves.powers_for_gates,
     curves.waves_for_powers,
     curves.gates_for_steps,
     pruning.fewer_parts,

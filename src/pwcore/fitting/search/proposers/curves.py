@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from pwcore.fitting.propose.parts import GENTLEST_STEP
 from pwcore.fitting.propose.start import regressed, with_curves
 from pwcore.fitting.propose.waves import span_of, with_sinusoids
@@ -12,12 +10,10 @@ from pwcore.fitting.propose.windows import log_misfit
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
-from pwcore.model.field.edits import rows_of, without_curves, without_part
-from pwcore.model.field.surfaces import height, pivot_of
-from pwcore.model.field.terms import TIME, Coefficient, cos, gate, sin, state
+from pwcore.model.field.edits import without_curves
+from pwcore.model.field.terms import TIME, Coefficient, cos, sin, state
 
 _FEW_TURNS = 3 * math.pi
-_HARDLY_BENT = 1.5  # the argument of a tanh
 # A step that is sharper than the first looks like a switch through the windows.
 _WIDTHS = GENTLEST_STEP / 2, GENTLEST_STEP, 0.15, 0.3, 0.6, 1.2
 
@@ -50,20 +46,6 @@ def powers_for_waves(parent: Fit, context: Context) -> Iterator[Proposal]:
             cubic = plain.freeing(problem.families(cubes))
             yield Proposal(
                 "powers for a sinusoid", [imitating(parent, cubic)], has_spare_terms=True
-            )
-
-
-def powers_for_gates(parent: Fit, context: Context) -> Iterator[Proposal]:
-    """Likewise a smooth step that the data never get far along."""
-    field, problem = parent.field, parent.segments.problem
-    for label, surface in field.gates.items():
-        points = field.variables(*problem.points)
-        if np.quantile(np.abs(height(surface, points)), 0.95) < _HARDLY_BENT:
-            rows, axis = rows_of(field, gate(label)), pivot_of(surface)
-            cubes = problem.families(Coefficient(row, axis * 3) for row in rows)
-            cubic = without_part(field, gate(label)).freeing(cubes)
-            yield Proposal(
-                "powers for a smooth step", [imitating(parent, cubic)], has_spare_terms=True
             )
 
 

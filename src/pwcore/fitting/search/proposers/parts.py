@@ -12,7 +12,7 @@ from pwcore.fitting.propose.resets import near_stops, resets_in
 from pwcore.fitting.propose.weak_form import WeakForm
 from pwcore.fitting.refine.least_squares import restart_strays
 from pwcore.fitting.refine.likelihood import Fit
-from pwcore.fitting.search.context import Context, Proposal
+from pwcore.fitting.search.context import TELLING, Context, Proposal
 from pwcore.model.field.edits import without_curves
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.terms import TIME
@@ -75,7 +75,7 @@ def _best_set(
         start = restart_strays(context.begun(field, own, states.guess), share=1)
         return Proposal("parts from the dictionary", [start])
 
-    for chosen in dictionary.best_sets():
+    for chosen in _sets_in(dictionary, context):
         is_polynomial = all(isinstance(part, Product) for part in chosen)
         if is_polynomial and not base.edges and not parent.imperfection:
             return
@@ -84,6 +84,15 @@ def _best_set(
         if (chosen or base.edges) and context.is_new(idea):
             context.twins = map(proposal, dictionary.twins(chosen))
             yield proposal(chosen)
+
+
+def _sets_in(dictionary: Dictionary, context: Context) -> Iterator[Chosen]:
+    """The best. If that nearly reaches the noise, its curves may only be imitating some kinks."""
+    yield (chosen := dictionary.best_set())
+    is_close = context.leader and context.leader.imperfection < TELLING
+    if is_close and any(part.is_curve for part in chosen):
+        dictionary.forget_curves()
+        yield dictionary.best_set()
 
 
 def as_run(fit: Fit) -> Problem:
