@@ -16,9 +16,17 @@ from scipy.signal import lsim
 
 import pwcore
 from pwcore import PwcoreError
+from pwcore.common.records.checking import as_records
+from pwcore.common.streams import stream
 from pwcore.comparison.suite import attempt
-from pwcore.model.field.terms import state
+from pwcore.fitting.choose.further_terms import further_parameters
+from pwcore.fitting.hidden.lags import lagged
+from pwcore.fitting.prepare.posing import prepare
+from pwcore.fitting.prepare.records import join
+from pwcore.fitting.search.context import Context
+from pwcore.model.field.terms import Lag, driver, state
 from pwcore.model.signals.rails import Rails
+from pwcore.model.signals.sensors import Sensors
 from pwcore.model.text.hidden import readable
 
 # The options, the states and the structure that are found, and some true values.
@@ -69,6 +77,24 @@ def test_each_rig_is_found_and_stored(name, tmp_path):
     loaded, (y, u) = pwcore.load(tmp_path / "model.h5"), rig.record(np.random.default_rng(2))
     assert (loaded.equations(), loaded.hidden) == (model.equations(), model.hidden)
     assert_allclose(loaded.predict(y, rig.t, u).x, model.predict(y, rig.t, u).x)
+
+
+@pytest.mark.slow
+def test_a_relay_with_slanted_guards_does_not_stand_in_for_a_lag():
+    rig, rng = RIGS["ice_ages"], stream(7, "hidden", "ice_ages", 0)
+    model = pwcore.fit(**rig.data(rng), hidden="auto", forcing_frequency=0.1532)
+    assert (model.hidden, model.modes) == (1, 1) and rig.error(model, rng) < 0.02
+
+
+def test_a_lag_is_offered_no_term_in_another_state(rng):
+    data = RIGS["cascade"].data(rng)
+    records = join(as_records(data["x"], data["t"], data["inputs"]))
+    plain = prepare(records, False, Sensors.asked_for(1, 0, "linear", "all"))
+    lag = Lag(driver(0), 20.0)
+    problem = plain.with_lag(lag, lagged(plain, lag))
+    keys = further_parameters(Context(problem, 0).affine, problem, 100)
+    assert {v for row, term in keys if row == 1 for v in term} == {state(1), driver(0)}
+    assert any(state(0) in term for row, term in keys if row == 0)
 
 
 @pytest.mark.slow

@@ -134,6 +134,16 @@ def test_steps_that_leap_over_a_dead_zone_cannot_place_it():
     assert model.quality == "approximate" and "between two levels" in model.verdict
 
 
+@pytest.mark.parametrize(("skipped", "quality"), [(0, "exact"), (0.9, "approximate")])
+def test_steps_that_skip_a_wide_range_cannot_vouch_for_it(skipped, quality):
+    rng, t = np.random.default_rng(0), np.arange(2400) / 25
+    levels = rng.permutation(np.linspace(-1.5, 1.5 - skipped, 40))
+    u = np.repeat(levels + skipped * (levels > 0), 60)
+    x = lsim(([1], [1, 1]), np.maximum(u, -0.8), t, interp=False)[1]
+    model = pwcore.fit(ordinary.noisy(x, rng), t, inputs=u)
+    assert (model.structure, model.quality) == ("1 kink", quality)
+
+
 def test_a_known_gain_settles_pure_feedback():
     model, _ = fitted(ordinary.pure_feedback, fixed={"x_dot'": {"u": 2}})
     assert model.quality == "exact"

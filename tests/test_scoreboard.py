@@ -95,3 +95,19 @@ def test_the_target(tmp_path):
     assert table[["parts", "draws", "right"]].to_numpy().tolist() == [[0, 1, 1], [2, 1, 1]] * 2
     assert table["experiment"].tolist() == ["sinusoids"] * 2 + ["steps"] * 2
     assert table["steady"].tolist() == ["1 of 1"] * 2 + ["0 of 0"] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "count", "index", "experiment"),
+    [
+        pytest.param(11, 2, 7, "sinusoids", id="noise that grows is smoothed enough"),
+        pytest.param(11, 2, 1, "sinusoids", id="a relay on the input imitates one on the state"),
+        pytest.param(11, 3, 12, "sinusoids", id="most turns at a stop are rests"),
+        pytest.param(13, 3, 36, "sinusoids", id="curves imitate a gap and a stop"),
+        pytest.param(12, 3, 60, "ramps", id="only long runs need the relay"),
+    ],
+)
+def test_draws_that_can_mislead_the_search(seed, count, index, experiment):
+    draw = Draw.of(count, index, stream(seed, "scoreboard", str(count), index), experiment)
+    assert draw.error(draw.fitted()) < trials.RIGHT

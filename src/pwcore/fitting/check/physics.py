@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.known import Tie
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.terms import Coefficient, Kind, in_every_mode, members
+from pwcore.model.field.terms import Coefficient, Kind, Weight, in_every_mode, members, sign
 
 
 def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:
@@ -56,7 +57,7 @@ def _better_if_free(fit: Fit) -> Fit | None:
     opened = replace(known.loosened, offered=(*known.offered, *known.given))
     field = _freed(replace(fit.field.untied, known=opened), [*known.held], problem)
     free = select(refine(fit.with_field(field)), ROUNDS)
-    if (plain := field.uncurved(angles_too=True)) is not field:
+    for plain in _plainer(field):
         other = select(refine(fit.with_field(plain)), ROUNDS)
         free = other if beats(other, free) else free
     # Letting go of all that was held counts as one parameter.
@@ -65,6 +66,14 @@ def _better_if_free(fit: Fit) -> Fit | None:
         return None
     # A fixed term that is too slight to be chosen still needs an error.
     return refine(free.with_field(_freed(free.field, known.given, problem)))
+
+
+def _plainer(field: PolynomialField) -> Iterator[PolynomialField]:
+    """Without its curves; and then without the kinks that were sought."""
+    if (plain := field.uncurved(angles_too=True)) is not field:
+        yield plain
+    if sought := [label for label in plain.kinks if Weight(sign(label), ()) in plain.free]:
+        yield reduce(PolynomialField.without_switch, sought, plain)
 
 
 def _freed(field: PolynomialField, keys: list[Coefficient], problem: Problem) -> PolynomialField:
