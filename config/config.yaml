@@ -268,7 +268,7 @@ hybrid:
 scoreboard:
   parts: [0, 1, 2, 3] # how many nonsmooth parts a system has
   draws: 40 # systems for each of those, driven by sinusoids
-  repeated: 4 # of them are also fitted under other seeds, and in other units
+  repeated: 10 # of them are also fitted under other seeds, and in other units
   other_experiments: {steps: 12, ramps: 12, pulses: 12, closed loop: 12} # further systems for each
 
 # The target `datasets`: your own measurements. docs/reference/measurements.md lists the keys. For example:

@@ -1,6 +1,6 @@
 """Values from which a fit of written equations begins. The user's may be off by a few times."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.written.setting import Setting
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height
-from pwcore.model.field.terms import Edge
+from pwcore.model.field.terms import Edge, Variable
 from pwcore.model.field.written import parameter
 
 _OFF = 3  # the factor by which a start may be wrong
@@ -71,10 +71,13 @@ def _guard_heights(field: PolynomialField, problem: Problem) -> dict[Edge, Array
     if not changes:
         return {}
     points = field.variables(records.t, problem.guess, records.u, None, problem.modes, run)
-    return {
-        edge: np.min([way * height(field.guards[k], points) for k, way in edge.conditions], axis=0)
-        for edge in changes
-    }
+    return {edge: _past_guards(field, edge, points) for edge in changes}
+
+
+def _past_guards(field: PolynomialField, edge: Edge, points: Mapping[Variable, Any]) -> Array:
+    """The least of its conditions (points,), which is positive where the edge is due."""
+    heights = [way * height(field.guards[label], points) for label, way in edge.conditions]
+    return np.min(heights, axis=0)
 
 
 def by_weak_form(setting: Setting, values: Array, problem: Problem) -> Array:
@@ -134,9 +137,9 @@ def by_resets(setting: Setting, values: Array, problem: Problem) -> Array:
         )
         misses = []
         for k in edges:
-            heights = [height(own.guards[label], points) for label, _ in own.edges[k].conditions]
+            past = _past_guards(own, own.edges[k], points)
             changes = {i: height(surface, points) for i, surface in own.resets_of(k).items()}
-            errors = [np.min(heights, axis=0), *(leaps[:, i] - changes.get(i, 0) for i in shown)]
+            errors = [past, *(leaps[:, i] - changes.get(i, 0) for i in shown)]
             misses.append(np.nan_to_num(errors).clip(-1e3, 1e3))
         nearest = np.sum(np.square(misses), axis=1).argmin(axis=0)
         least = np.array(misses)[nearest, :, np.arange(len(after))]

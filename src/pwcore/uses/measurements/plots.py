@@ -22,6 +22,7 @@ BAND = 0.95
 _WIDTH = 8.5
 _MAX_POINTS, _MAX_SHADED = 6000, 600
 _SHADES = style.SKY, style.YELLOW, style.PURPLE, style.ORANGE, style.BLUE, style.GREY
+_MOST_NAMED = 2  # switches in a label of the legend; with more, only their signs fit
 _DATA = {"color": "#555555", "linewidth": 0.8}
 
 
@@ -85,7 +86,7 @@ def free_runs(
     for panel, label in zip(axes[:, 0], shown_labels, strict=False):
         panel.set_ylabel(style.plain(label))
     if any(panel.lines for panel in figure.axes):
-        style.shared_legend(figure, ncols=6)
+        style.shared_legend(figure, ncols=4)
     return figure
 
 
@@ -126,6 +127,8 @@ def _regime(event: Event, model: Model) -> str:
         f"{model.names.symbol('s', k)} {'>' if side > 0 else '<'} 0"
         for k, side in enumerate(event.mode, 1)
     ]
+    if len(sides) > _MOST_NAMED:
+        sides = ["Sides " + "".join("+" if side > 0 else "\N{MINUS SIGN}" for side in event.mode)]
     return ", ".join([f"Mode {event.memory}", *sides] if model.modes > 1 else sides)
 
 
