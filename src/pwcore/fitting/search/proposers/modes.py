@@ -16,7 +16,7 @@ from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import Surface, distance, plane
-from pwcore.model.field.terms import TIME
+from pwcore.model.field.terms import TIME, Weight, sign
 from pwcore.model.field.transitions import without_modes
 
 _ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
@@ -66,9 +66,12 @@ def as_switches(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 
 def _may_have_modes(leader: Fit, context: Context) -> bool:
-    """Several steps can also imitate a narrow band of memory, or an impact."""
-    steps = len(leader.field.steps)
-    return (steps > 1 and not leader.slides) or context.lacks_much(leader)
+    """Several steps can also imitate a narrow band of memory, an impact, or a mode at rest."""
+    field = leader.field
+    sought = [label for label in field.steps if Weight(sign(label), ()) in field.free]
+    if leader.slides:
+        return (len(sought) > 1 and bool(leader.imperfection)) or context.lacks_much(leader)
+    return len(field.steps) > 1 or context.lacks_much(leader)
 
 
 def _drafts(stays: Stays, context: Context) -> Iterator[Fit]:
