@@ -213,6 +213,14 @@ def test_a_benchmark_system_with_modes_gets_its_velocity(rng):
     assert row["mean_error"] < 0.002
 
 
+@pytest.mark.slow
+def test_sliding_switches_do_not_stand_in_for_a_converters_modes():
+    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
+    rng = stream(7, "hybrid", "buck_converter", "published")
+    row = attempt(suite["buck_converter"], "published", 0, rng, lambda line: None)
+    assert (row["modes"], row["states"]) == (3, 2) and row["mean_error"] < 1e-3
+
+
 def test_clean_data_get_no_state_for_the_error_of_interpolating_an_input():
     t = 0.06 * np.arange(1500)
     gains = 1 / (1 + 1j * np.array([0.4, 1.1, 2.3]))
