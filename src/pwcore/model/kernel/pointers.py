@@ -51,7 +51,7 @@ class Group(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
-        return self.members.instance_class.__name__, (self._code,)
+        return self.members.instance_class.__name__, ()
 
 
 @register_model(Group)
