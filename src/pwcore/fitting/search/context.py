@@ -139,6 +139,8 @@ class Context:
         """Whether long runs need a part that short segments let it drop or simplify."""
         if whole.imperfection or skeleton(revised.field) == skeleton(whole.field):
             return False
+        if self.constraints.faults(whole) > self.constraints.faults(revised):
+            return False
         long = self.extended(revised)
         if self.is_settled(revised) and long.segments.sizes.max() > revised.segments.sizes.max():
             return False
