@@ -15,7 +15,7 @@ from pwcore.fitting.refine.least_squares import refine
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.known import Tie
 from pwcore.model.field.polynomial import PolynomialField
-from pwcore.model.field.terms import Coefficient, Kind, Weight, in_every_mode, members, sign
+from pwcore.model.field.terms import Coefficient, Kind, in_every_mode, members
 
 
 def contradicted(fit: Fit) -> Iterator[tuple[Coefficient, float, float]]:
@@ -72,7 +72,7 @@ def _plainer(field: PolynomialField) -> Iterator[PolynomialField]:
     """Without its curves; and then without the kinks that were sought."""
     if (plain := field.uncurved(angles_too=True)) is not field:
         yield plain
-    if sought := [label for label in plain.kinks if Weight(sign(label), ()) in plain.free]:
+    if sought := [*filter(plain.is_placed_by_fit, plain.kinks)]:
         yield reduce(PolynomialField.without_switch, sought, plain)
 
 

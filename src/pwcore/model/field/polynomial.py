@@ -187,6 +187,10 @@ class PolynomialField:
         owners = {row: reset(edge, row) for row in range(self.dim)}
         return {row: self.arguments[own] for row, own in owners.items() if own in self.arguments}
 
+    def is_placed_by_fit(self, label: int) -> bool:
+        """Whether a switch's offset is estimated, and is neither given nor a velocity's zero."""
+        return Weight(sign(label), ()) in self.free
+
     def sticks_on(self, label: int) -> bool:
         """Whether a switch has static friction."""
         return stiction_of(label) in self.values or bool(

@@ -16,7 +16,7 @@ from pwcore.fitting.search.context import Context, Proposal
 from pwcore.fitting.search.proposers.imitation import imitating
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import Surface, distance, plane
-from pwcore.model.field.terms import TIME, Weight, sign
+from pwcore.model.field.terms import TIME
 from pwcore.model.field.transitions import without_modes
 
 _ASTRAY = 5  # times the stays' own error: the guards are then too wrong to be mended
@@ -67,11 +67,10 @@ def as_switches(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 def _may_have_modes(leader: Fit, context: Context) -> bool:
     """Several steps can also imitate a narrow band of memory, an impact, or a mode at rest."""
-    field = leader.field
-    sought = [label for label in field.steps if Weight(sign(label), ()) in field.free]
-    if leader.slides:
-        return (len(sought) > 1 and bool(leader.imperfection)) or context.lacks_much(leader)
-    return len(field.steps) > 1 or context.lacks_much(leader)
+    steps = leader.field.steps
+    if leader.slides:  # friction imitates nothing, and nor does a model that leaves only noise
+        steps = [*filter(leader.field.is_placed_by_fit, steps)] if leader.imperfection else []
+    return len(steps) > 1 or context.lacks_much(leader)
 
 
 def _drafts(stays: Stays, context: Context) -> Iterator[Fit]:
