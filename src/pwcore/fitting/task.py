@@ -36,7 +36,7 @@ class _Prepared(NamedTuple):
     names: Names
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
     """The data of a fit. It mends and splits them, and tests each doubtful repair by a refit."""
 
@@ -46,7 +46,7 @@ class Task:
     holdout: float
     report: Callable[[str], None]
     is_written: bool = False  # then a fit is cheap to repeat, and an input may be constant
-    prepared: list[_Prepared] = field(default_factory=list)
+    _latest: _Prepared | None = field(default=None, init=False)
 
     def solve(self, identify: Identify, sensors: Sensors) -> tuple[Solved, Sensors]:
         """With the sensors that give the same records again."""
@@ -111,10 +111,10 @@ class Task:
 
     def _prepare(self, sensors: Sensors) -> _Prepared:
         """The latest is kept, since the linear candidate needs it again."""
-        if not self.prepared or self.prepared[0].sensors != sensors:
+        if self._latest is None or self._latest.sensors != sensors:
             split = self.split(sensors)
-            self.prepared[:] = [_Prepared(sensors, split, *self._problem(split))]
-        return self.prepared[0]
+            self._latest = _Prepared(sensors, split, *self._problem(split))
+        return self._latest
 
     def _problem(self, split: Split) -> tuple[Problem, Names]:
         """With the names of the velocities that were not measured."""

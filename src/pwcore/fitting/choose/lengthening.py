@@ -76,7 +76,7 @@ def squared_growths(fit: Fit) -> Array:
 def in_long_runs(fit: Fit) -> Fit:
     """On segments that are too long for their starts to absorb a misreading."""
     long = worth_using(first_segments(fit.segments.problem, growths=2), fit)
-    if long.sizes.max() <= fit.segments.sizes.max():
+    if not long.are_longer_than(fit.segments):
         return fit
     longer = on_segments(fit, long)
     return fit if not fit.imperfection and is_too_long(longer) else refine(longer)

@@ -62,13 +62,13 @@ def complexity(keys: Iterable[Parameter], field: PolynomialField, problem: Probl
 
 
 def size(fit: Fit) -> float:
-    """In parameters. A surface that was sought pays twice more for being the best of so many."""
-    sought = _sought(fit.field)
+    """In parameters. An estimated surface pays twice more for being the best of so many."""
+    surfaces = _estimated_surfaces(fit.field)
     # A tilt towards an input, or a slight curve, was the best of still more.
     wider = [
         sign(k) for k, each in fit.field.switches.items() if len(each) > 2 and not is_flat(each)
     ]
-    return flexibility(fit) + 2 * len(sought) + 2 * len(sought.intersection(wider))
+    return flexibility(fit) + 2 * len(surfaces) + 2 * len(surfaces.intersection(wider))
 
 
 def flexibility(fit: Fit) -> float:
@@ -77,7 +77,7 @@ def flexibility(fit: Fit) -> float:
     free = {*field.free, *field.unpinned}
     delays = [timing.delay for timing in problem.timings]
     readings = np.count_nonzero([*problem.drifts, *problem.direct.flat, *delays])
-    directions = len(_sought(field) - {*map(sign, field.kinks)})  # kinks lie along axes
+    directions = len(_estimated_surfaces(field) - {*map(sign, field.kinks)})  # kinks lie along axes
     # Unless a state wraps, it was only guessed to be an angle.
     angles = len(field.waves.keys() - problem.periods.keys() - {TIME})
     is_phased = any(v.is_wave for key in field.weights for v in key.term)
@@ -86,7 +86,7 @@ def flexibility(fit: Fit) -> float:
     return float(complexity(free, field, problem) + choices + readings + angles + period)
 
 
-def _sought(field: PolynomialField) -> set[Variable]:
+def _estimated_surfaces(field: PolynomialField) -> set[Variable]:
     """The switches and guards that are neither given, nor simply a velocity's zero."""
     weights = [key for key in (*field.free, *field.unpinned) if isinstance(key, Weight)]
     return {key.owner for key in weights if key.owner.is_surface}

@@ -46,9 +46,8 @@ class Sketch(NamedTuple):
 
 def find_stays(problem: Problem, bare: PolynomialField) -> Stays | None:
     """None if the data show no events, or more modes than can be believed."""
-    if (frequency := bare.waves.get(TIME, 0.0)) not in problem.stays:
-        problem.stays[frequency] = _stays(problem, bare)
-    return problem.stays[frequency]
+    frequency = bare.waves.get(TIME, 0.0)
+    return problem.remembered(("stays", frequency), lambda: _stays(problem, bare))
 
 
 def _stays(problem: Problem, bare: PolynomialField) -> Stays | None:

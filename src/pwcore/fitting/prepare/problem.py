@@ -1,9 +1,9 @@
 """Records in the fit's own units, with all that can be said of them before there is a model."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from pwcore.model.signals.sensors import Sensors
 from pwcore.model.signals.timing import Timing, acting, lead_in, unguided
 from pwcore.model.signals.units import Scale, Units
 
+T = TypeVar("T")
 _FORGETTING = 3  # times of a lag, after which its start no longer matters
 _DRIVEN = 12  # timescales
 _LEAP, _RESPONSE = 0.5, 4  # of an input's spread; and the timescales for which its effect is new
@@ -232,17 +233,14 @@ class Problem:
             times.append(shown * (_DRIVEN if self.records.u.size else self.dim / self.measured))
         return max(times)
 
-    @cached_property
-    def stays(self) -> dict[float, Any]:
-        """What the search for modes has found so far, by the forcing's frequency.
-
-        It refers to this problem, so a cache anywhere else would keep both for ever.
-        """
-        return {}
+    def remembered(self, key: Hashable, find: Callable[[], T]) -> T:
+        """A slow finding, made once. It refers to this problem, so a cache elsewhere would leak."""
+        if key not in self._findings:
+            self._findings[key] = find()
+        return cast(T, self._findings[key])
 
     @cached_property
-    def long_delays(self) -> dict[float, "Problem"]:
-        """Likewise, how the scan for those has read the inputs."""
+    def _findings(self) -> dict[Hashable, object]:
         return {}
 
     @cached_property

@@ -58,6 +58,9 @@ class Segments:
     def sizes(self) -> Array:
         return self.bounds[:, 1] - self.bounds[:, 0]
 
+    def are_longer_than(self, others: "Segments") -> bool:
+        return bool(self.sizes.max() > others.sizes.max())
+
     @cached_property
     def samples(self) -> Array:
         return ranges(self.bounds[:, 0], self.sizes)

@@ -142,7 +142,7 @@ class Context:
         if self.constraints.faults(whole) > self.constraints.faults(revised):
             return False
         long = self.extended(revised)
-        if self.is_settled(revised) and long.segments.sizes.max() > revised.segments.sizes.max():
+        if self.is_settled(revised) and long.segments.are_longer_than(revised.segments):
             return False
         return self.comparison.best([long, self.extended(whole)]) is not long
 

@@ -113,7 +113,7 @@ def _extended(candidate: Candidate, context: Context) -> Candidate:
 
 
 def _is_longer(one: Candidate, other: Candidate) -> bool:
-    return bool(one.fit.segments.sizes.max() > other.fit.segments.sizes.max())
+    return one.fit.segments.are_longer_than(other.fit.segments)
 
 
 def _beside(other: Fit, candidate: Candidate) -> Candidate:

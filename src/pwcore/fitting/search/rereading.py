@@ -105,10 +105,10 @@ class Rereader:
         may_imitate = len(self.problem.rare_leaps) and not fit.field.is_smooth
         if not self.freedom.delays or (self.long(fit).is_exact and not may_imitate):
             return None
-        frequency, scanned = self.frequency or 0.0, self.problem.long_delays
-        if frequency not in scanned:
-            scanned[frequency] = _with_long_delays(self.problem, frequency)
-        late = scanned[frequency]
+        frequency = self.frequency or 0.0
+        late = self.problem.remembered(
+            ("long delays", frequency), lambda: _with_long_delays(self.problem, frequency)
+        )
         if late is self.problem or late.timings == fit.segments.problem.timings:
             return None
         return Rereading("with a long delay", late, CLEAR)
