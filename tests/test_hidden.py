@@ -221,6 +221,15 @@ def test_sliding_switches_do_not_stand_in_for_a_converters_modes():
     assert (row["modes"], row["states"]) == (3, 2) and row["mean_error"] < 1e-3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [7, 8])
+def test_parts_that_cancel_each_other_give_way_to_one_oblique_switch(seed):
+    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
+    rng = stream(seed, "hybrid", "oci", "noisy")
+    row = attempt(suite["oci"], "noisy", 0.01, rng, lambda line: None)
+    assert (row["modes"], row["quality"]) == (2, "exact")
+
+
 def test_clean_data_get_no_state_for_the_error_of_interpolating_an_input():
     t = 0.06 * np.arange(1500)
     gains = 1 / (1 + 1j * np.array([0.4, 1.1, 2.3]))

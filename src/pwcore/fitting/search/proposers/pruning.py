@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pwcore.fitting.choose.prices import gain_over
+from pwcore.fitting.choose.prices import gain_over, is_near
 from pwcore.fitting.choose.selection import reselected, safer_start
 from pwcore.fitting.choose.stepwise import DROPS, Stepwise
 from pwcore.fitting.propose.start import with_jumps_across
@@ -31,7 +31,8 @@ def other_terms(parent: Fit, context: Context) -> Iterator[Proposal]:
 def fewer_terms(parent: Fit, context: Context) -> Iterator[Proposal]:
     """Many parts are slow to revise, and most of them may go at once."""
     if len(parent.field.switches) > _MANY:
-        yield from (Proposal("fewer terms", [start]) for start in reselected(parent, [DROPS]))
+        for start in reselected(parent, [DROPS]):
+            yield Proposal("fewer terms", [_sound_start(parent, start)])
 
 
 def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
@@ -47,10 +48,19 @@ def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
     stepwise, bound = Stepwise(parent), _HOPEFUL * parent.significance
     for loss, smaller in sorted(map(stepwise.reduced_to, options), key=lambda pair: pair[0]):
         if loss < bound:
-            yield Proposal("a part less", [safer_start(parent, smaller)])
+            yield Proposal("a part less", [_sound_start(parent, safer_start(parent, smaller))])
     shared = field.keeping(lambda key: not {*field.mode_sets} & {*key.term})
     if field.modes > 1 and stepwise.reduced_to(shared)[0] < bound:
         yield Proposal("no modes", [imitating(parent, without_modes(field))])
+
+
+def _sound_start(parent: Fit, predicted: Fit) -> Fit:
+    """Among parts that cancel each other, a prediction is wild. Imitation needs none."""
+    if is_near(predicted, parent):
+        return predicted
+    old = np.array([parent.field.free.get(key, 0.0) for key in predicted.field.free])
+    imitation = imitating(parent, predicted.field.with_vector(old))
+    return min(predicted, imitation, key=lambda fit: fit.deviance)
 
 
 def unbent(parent: Fit, context: Context) -> Iterator[Proposal]:
