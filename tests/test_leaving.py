@@ -224,3 +224,16 @@ def test_a_model_plots_itself_beside_data(model, frame, tmp_path):
     data, run = figure.subfigs[0].axes[0].lines
     assert_allclose([data.get_ydata(), run.get_ydata()], [frame["q"], model.predict(frame).x[:, 0]])
     pyplot.close(figure)
+
+
+def test_a_plot_tells_more_regimes_apart_than_it_has_colours():
+    kinks = "4 * clip(x, -0.3, 0.3) - 2 * max(0, v) + clip(u, -0.6, 0.6)"
+    rig = pwcore.parse(f"input u\nx' = v\nv' = 3 * u - 6 * x - 0.5 * v + {kinks}")
+    t = np.arange(1500) / 50
+    u = np.sin(0.9 * t) + np.sin(2.3 * t)
+    x = rig.simulate([0, 0], t, u).x[:, 0] + np.random.default_rng(0).normal(0, 0.003, len(t))
+    figure = pwcore.fit(x, t, inputs=u, second_order=True).plot(x, t, u)
+    shaded = [each for each in figure.axes[0].collections if each.get_label().startswith("Sides")]
+    looks = {(*each.get_facecolor()[0], each.get_hatch()) for each in shaded}
+    pyplot.close(figure)
+    assert len(looks) == len(shaded) > 12

@@ -22,6 +22,7 @@ BAND = 0.95
 _WIDTH = 8.5
 _MAX_POINTS, _MAX_SHADED = 6000, 600
 _SHADES = style.SKY, style.YELLOW, style.PURPLE, style.ORANGE, style.BLUE, style.GREY
+_HATCHES = "", "////", "....", "xxxx"  # one for each round through the shades
 _MOST_NAMED = 2  # switches in a label of the legend; with more, only their signs fit
 _DATA = {"color": "#555555", "linewidth": 0.8}
 
@@ -56,9 +57,7 @@ def free_runs(
     inputs = 0 if residuals else len(model.names.inputs)
     size = _WIDTH, 1.5 * (count + inputs) + 1.1
     figure, axes = _panels(canvas, count + inputs, len(shown), size, sharex="col", sharey="row")
-    regimes = {
-        f"Mode {k}": _SHADES[k % len(_SHADES)] for k in range(model.modes) if model.modes > 1
-    }
+    regimes = {f"Mode {k}": k for k in range(model.modes) if model.modes > 1}
     for column, item in zip(axes.T, shown, strict=True):
         t, y = item.record.t[item.thinned], item.record.y[item.thinned]
         for number, panel in enumerate(column[count:]):
@@ -98,8 +97,8 @@ def _band(panel: Axes, t: Array, limits: Array) -> None:
     panel.fill_between(t, *limits, label=f"{BAND:.0%} band", **look)
 
 
-def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, str]) -> None:
-    """Each regime in a colour of its own, and a tick at the top for each transition."""
+def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, int]) -> None:
+    """Each regime in the look of its number in `regimes`, and a tick for each transition."""
     if len(run.events) > _MAX_SHADED:
         return
     first = Event(run.t[0], run.initial_mode, run.initial_memory)
@@ -110,10 +109,10 @@ def _shade(panel: Axes, run: Solution, model: Model, regimes: dict[str, str]) ->
         spans.setdefault(_regime(event, model), []).append((event.t, end - event.t))
     limits, along = panel.get_ylim(), panel.get_xaxis_transform()
     for name in sorted(filter(None, spans)):
-        colour = style.GREEN
+        look: dict[str, Any] = {"color": style.GREEN, "alpha": 0.25, "linewidth": 0, "zorder": 0}
         if name not in ("Sliding", "In contact"):
-            colour = regimes.setdefault(name, _SHADES[len(regimes) % len(_SHADES)])
-        look: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0, "zorder": 0}
+            rounds, shade = divmod(regimes.setdefault(name, len(regimes)), len(_SHADES))
+            look |= {"color": _SHADES[shade], "hatch": _HATCHES[rounds % len(_HATCHES)]}
         panel.broken_barh(spans[name], (0, 1), transform=along, label=name, **look)
     if times := [event.t for event in run.events if event.transition is not None]:
         panel.vlines(times, 0.95, 1, "black", transform=along, linewidth=0.7, label="Transition")
