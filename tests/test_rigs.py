@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,10 @@ def test_the_frame(measured, tmp_path, load):
     assert summary["switches"] == [{"normal": [0, 1], "offset": 0}]
     assert summary["holdout_nrmse"] < 0.07
     assert summary["smooth_holdout_nrmse"] < 1  # the comparison must not blow up
-    assert "poorly determined" in " ".join(summary["warnings"])
+    (warning,) = (text for text in summary["warnings"] if "poorly determined" in text)
+    named = re.search("coefficients of (.*) cannot", warning)[1]
+    printed = " ".join(summary["equations"])
+    assert all(term in printed for term in re.split(r", (?![^(]*\))", named))
     t, x, base = np.loadtxt(path, delimiter=",", skiprows=1).T
     run = pwcore.load(tmp_path / "out/model.h5").predict(x, t, base)
     assert 0.35 < (run.modes[:, 0] == 0).mean() < 0.6

@@ -17,7 +17,7 @@ from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height, pivot_of
 from pwcore.model.field.terms import Coefficient, Kind, Weight, sign
 from pwcore.model.signals.names import Names
-from pwcore.model.text.equations import term_name
+from pwcore.model.text.equations import hinges_of, term_name
 from pwcore.model.text.estimates import Estimate
 
 _FEW_CROSSINGS = 10
@@ -41,7 +41,7 @@ class Caveats(NamedTuple):
         if dependence := dependence_in(fit, entangled):
             warnings.insert(len(disputed), _dependent(dependence, names))
         else:
-            warnings += _entanglement(entangled, names, list(fit.field.switches))
+            warnings += _entanglement(entangled, names, fit.field)
         if disputed:
             doubt = "the data disagree with a term that was fixed or excluded"
         elif dependence:
@@ -141,9 +141,10 @@ def _few_crossings(fit: Fit, names: Names) -> Iterator[str]:
             )
 
 
-def _entanglement(keys: list[Coefficient], names: Names, planes: list[int]) -> Iterator[str]:
+def _entanglement(keys: list[Coefficient], names: Names, field: PolynomialField) -> Iterator[str]:
+    planes, hinges = list(field.switches), hinges_of(field)
     for row, state in enumerate(names.states):
-        if terms := [term_name(key.term, names, planes) for key in keys if key.row == row]:
+        if terms := [term_name(key.term, names, planes, hinges) for key in keys if key.row == row]:
             yield (
                 f"In the equation for {state}', the coefficients of {', '.join(terms)} cannot be "
                 "told apart from the others: the model may predict well, but these values are "

@@ -76,7 +76,7 @@ class Estimates:
                             del values[key]
             return values
 
-        self.hinges, self.covariance = _hinges(field), covariance
+        self.hinges, self.covariance = hinges_of(field), covariance
         self.bands: dict[Term, Band] = {(kink(band.low),): band for band in bands}
         self.values = dict(outward(field))
         slopes = np.zeros((len(self.values), len(covariance)))
@@ -113,7 +113,7 @@ class Estimates:
         return Coefficient(row, term) in self.values
 
 
-def _hinges(field: PolynomialField) -> dict[int, int]:
+def hinges_of(field: PolynomialField) -> dict[int, int]:
     """The kinks that read best as ``max(0, s)`` or ``max(0, -s)``, each with that sign.
 
     The side is the one away from the data's centre, so that the other terms hold there.
