@@ -73,8 +73,8 @@ rule coverage:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=lambda wildcards, attempt: 10 * attempt,
+        mem_mb=1000,
+        runtime=lambda wildcards, attempt: 15 * attempt,
     params:
         **job("coverage", settings.coverage),
     shell:
