@@ -64,9 +64,13 @@ def _may_pay(fit: Fit, field: PolynomialField, gain: float) -> bool:
 
 def safer_start(fit: Fit, field: PolynomialField) -> Fit:
     """The predicted values can overshoot; then the old values are the safer start."""
-    old = np.array([fit.field.free.get(key, 0.0) for key in field.free])
-    options = [fit.with_field(each) for each in (field, field.with_vector(old))]
+    options = [fit.with_field(each) for each in (field, with_old_values(fit, field))]
     return min(options, key=lambda option: option.deviance)
+
+
+def with_old_values(fit: Fit, field: PolynomialField) -> PolynomialField:
+    """Each parameter as the fit has it, or at zero if it is new."""
+    return field.with_vector(np.array([fit.field.free.get(key, 0.0) for key in field.free]))
 
 
 def refitted(fit: Fit, field: PolynomialField) -> Fit:

@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from pwcore.fitting.choose.prices import gain_over, is_near
-from pwcore.fitting.choose.selection import reselected, safer_start
+from pwcore.fitting.choose.selection import reselected, safer_start, with_old_values
 from pwcore.fitting.choose.stepwise import DROPS, Stepwise
 from pwcore.fitting.propose.start import with_jumps_across
 from pwcore.fitting.refine.least_squares import refine, restart_strays
@@ -58,8 +58,7 @@ def _sound_start(parent: Fit, predicted: Fit) -> Fit:
     """Among parts that cancel each other, a prediction is wild. Imitation needs none."""
     if is_near(predicted, parent):
         return predicted
-    old = np.array([parent.field.free.get(key, 0.0) for key in predicted.field.free])
-    imitation = imitating(parent, predicted.field.with_vector(old))
+    imitation = imitating(parent, with_old_values(parent, predicted.field))
     return min(predicted, imitation, key=lambda fit: fit.deviance)
 
 
