@@ -55,8 +55,11 @@ def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
 
 
 def _sound_start(parent: Fit, predicted: Fit) -> Fit:
-    """Among parts that cancel each other, a prediction is wild. Imitation needs none."""
-    if is_near(predicted, parent):
+    """Among parts that cancel each other, a prediction is wild. Imitation needs none.
+
+    It copies the parent's field, so the parent must have reached the noise.
+    """
+    if parent.imperfection or is_near(predicted, parent):
         return predicted
     imitation = imitating(parent, with_old_values(parent, predicted.field))
     return min(predicted, imitation, key=lambda fit: fit.deviance)
