@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 import pwcore
 from pwcore.cli import app
 from pwcore.comparison.scoreboard.laws import TIMES, Law, Shape
+from pwcore.fitting.present.caveats import _entanglement
+from pwcore.model.field.terms import Coefficient, kink
 
 DEAD_ZONE = [Law(Shape.LINEAR, 1, -3, U)]
 DEAD_ZONE += [Law(Shape.RAMP, 1, 3 * way, way * U, -0.3) for way in (1, -1)]
@@ -74,6 +76,13 @@ def test_a_given_plane_may_face_either_way_and_other_terms_may_be_excluded():
     y, u = records(SATURATION)
     (part,) = pwcore.fit(y, TIMES, inputs=u, second_order=True, exclude="x1^2 ...").parts
     assert part.kind == "saturation"
+
+
+def test_a_warning_names_the_kinks_of_a_clip_as_that_clip():
+    model = fit_of(SATURATION)
+    kinks = [Coefficient(1, (kink(label),)) for label in model.polynomial.kinks]
+    (warning,) = _entanglement(kinks, model.names, model.polynomial)
+    assert len(kinks) == 2 and "the coefficients of the clip of u cannot" in warning
 
 
 def test_two_kinks_of_different_slopes_are_no_clip():

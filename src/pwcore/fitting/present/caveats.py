@@ -15,7 +15,7 @@ from pwcore.fitting.refine.likelihood import Fit
 from pwcore.model.field.bands import bands_of
 from pwcore.model.field.polynomial import PolynomialField
 from pwcore.model.field.surfaces import height, pivot_of
-from pwcore.model.field.terms import Coefficient, Kind, Weight, sign
+from pwcore.model.field.terms import Coefficient, Kind, Term, Weight, kink, sign
 from pwcore.model.signals.names import Names
 from pwcore.model.text.equations import hinges_of, term_name
 from pwcore.model.text.estimates import Estimate
@@ -143,8 +143,14 @@ def _few_crossings(fit: Fit, names: Names) -> Iterator[str]:
 
 def _entanglement(keys: list[Coefficient], names: Names, field: PolynomialField) -> Iterator[str]:
     planes, hinges = list(field.switches), hinges_of(field)
+    clips: dict[Term, str] = {
+        (kink(label),): f"the clip of {term_name(pivot_of(field.switches[label]), names, planes)}"
+        for band in bands_of(field)
+        for label in band
+    }
     for row, state in enumerate(names.states):
-        if terms := [term_name(key.term, names, planes, hinges) for key in keys if key.row == row]:
+        own = [key.term for key in keys if key.row == row]
+        if terms := dict.fromkeys(clips.get(t) or term_name(t, names, planes, hinges) for t in own):
             yield (
                 f"In the equation for {state}', the coefficients of {', '.join(terms)} cannot be "
                 "told apart from the others: the model may predict well, but these values are "
