@@ -7,13 +7,21 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
+
+import yaml
 
 ROOT = Path(__file__).parents[1]
 
 METRICS = "results/tables/metrics.csv"
 # Six of the smoke config's runs.
 FEW = {"friction2": None, "pp04": None, "friction1": {"noise": [0.01], "node": {"noise": [0.01]}}}
+
+
+@cache
+def hybrid_suite():
+    return yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
 
 
 def heed_interrupts():

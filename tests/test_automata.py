@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 import pytest
-import yaml
-from project import ROOT
+from project import hybrid_suite
 
 from pwcore import PwcoreError
 from pwcore.comparison.automata import Automaton, errors
 from pwcore.model.language.formulas import formula
 
-SUITE = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
+SUITE = hybrid_suite()
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-import yaml
 from hidden_kinds import RIGS
 from hypothesis import given
 from hypothesis import strategies as st
 from kinds import KINDS
 from numpy.testing import assert_allclose
-from project import ROOT
+from project import hybrid_suite
 from scipy.signal import lsim
 
 import pwcore
@@ -207,26 +206,23 @@ def test_a_field_outside_the_family_does_not_point_to_a_state(rng):
 
 @pytest.mark.slow
 def test_a_benchmark_system_with_modes_gets_its_velocity(rng):
-    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
-    row = attempt(suite["two_state_ha"], "noisy", 0.01, rng, lambda line: None)
+    row = attempt(hybrid_suite()["two_state_ha"], "noisy", 0.01, rng, lambda line: None)
     assert (row["states"], row["modes"]) == (2, 2)
     assert row["mean_error"] < 0.002
 
 
 @pytest.mark.slow
 def test_sliding_switches_do_not_stand_in_for_a_converters_modes():
-    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
     rng = stream(7, "hybrid", "buck_converter", "published")
-    row = attempt(suite["buck_converter"], "published", 0, rng, lambda line: None)
+    row = attempt(hybrid_suite()["buck_converter"], "published", 0, rng, lambda line: None)
     assert (row["modes"], row["states"]) == (3, 2) and row["mean_error"] < 1e-3
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [7, 8])
 def test_parts_that_cancel_each_other_give_way_to_one_oblique_switch(seed):
-    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
     rng = stream(seed, "hybrid", "oci", "noisy")
-    row = attempt(suite["oci"], "noisy", 0.01, rng, lambda line: None)
+    row = attempt(hybrid_suite()["oci"], "noisy", 0.01, rng, lambda line: None)
     assert (row["modes"], row["quality"]) == (2, "exact")
 
 

@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
-import yaml
 from kinds import KINDS, T
 from leaving import assert_leaves_whole
 from numpy.testing import assert_allclose
-from project import ROOT
+from project import hybrid_suite
 
 import pwcore
 from pwcore.comparison.suite import attempt
@@ -110,9 +109,8 @@ def test_a_relay_that_no_column_explains_is_poor(rng):
 @pytest.mark.parametrize("protocol", ["noisy", "published"])
 @pytest.mark.slow
 def test_guards_act_at_samples_only_where_the_data_say_so(protocol, rng):
-    suite = yaml.safe_load((ROOT / "workflow/resources/hybrid_suite.yaml").read_text())
     lines = []
-    row = attempt(suite["jumper"], protocol, 0.01, rng, lines.append)
+    row = attempt(hybrid_suite()["jumper"], protocol, 0.01, rng, lines.append)
     assert (row["modes"], row["quality"]) == (2, "exact")
     assert row["mean_error"] < 0.001
     assert ("looked at only every 0.01" in lines[-1]) == (protocol == "published")
