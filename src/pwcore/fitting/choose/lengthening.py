@@ -89,7 +89,7 @@ def lengthen(fit: Fit, forecasts: Forecasts, report: Callable[[str], None]) -> F
         report(f"trying segments of {np.diff(bounds).max()} samples")
         segments = worth_using(Segments.of(problem, bounds, best.segments.max_step), best)
         longer = on_segments(latest, segments)
-        if not best.imperfection and forecasts.error(best) >= USEFUL and is_too_long(longer):
+        if not best.imperfection and is_too_long(longer):
             break
         longer = refine(longer)
         if not longer.imperfection and longer.weights.mean() > _SAME_WEIGHT * best.weights.mean():

@@ -69,7 +69,7 @@ class Linearised:
         diagonal = own.reshape(len(own), -1)[:, :: dim + 1]
         diagonal += (damping * diagonal.sum(axis=1) + 1e-6)[:, None]
         try:
-            return np.linalg.inv(own) @ self.blocks
+            return np.linalg.solve(own, self.blocks)
         except np.linalg.LinAlgError:  # in a rollout that explodes, one direction swamps the rest
             return np.linalg.pinv(np.nan_to_num(own), hermitian=True) @ self.blocks
 
