@@ -76,7 +76,9 @@ def kink_in_a_short_noisy_record(rng):
     return kinds_of(pwcore.fit(x, t, inputs=drive(t), second_order=True, seed=seed)) == ["stop"]
 
 
-def backlash_under_speed_control(rng):
+def fitted_backlash(rng):
+    """Without its controller, the drive amplifies a small change 50,000 times over the record."""
+
     def effort(t, speed):
         return 0.15 * (4 * np.sin(5 * t) + 2.5 * np.sin(13 * t + 1) - speed)
 
@@ -88,7 +90,11 @@ def backlash_under_speed_control(rng):
     t = np.arange(4000) / 500
     x = simulate(field, Hyperplane([0, 0, 1, 0], 0), [0, 0, 0.1, 0], t, rtol=1e-8).x
     y = x[:, :2] + rng.normal(0, 0.001, (len(t), 2))
-    model = pwcore.fit(y, t, inputs=effort(t, x[:, 2]), second_order=True)
+    return pwcore.fit(y, t, inputs=effort(t, x[:, 2]), second_order=True)
+
+
+def backlash_under_speed_control(rng):
+    model = fitted_backlash(rng)
     rubbing = [name for name, terms in model.coefficients().items() if "sign" in " ".join(terms)]
     return (model.structure, rubbing) == ("1 switch, 2 kinks", ["x1_dot'"])
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import ordinary
 import pytest
-from hard_searches import CASES
+from hard_searches import CASES, circle, fitted_backlash
 from kinds import KINDS
 from test_dictionary import FLOOR, FRICTION, RELAY, SATURATION, STOP, V, X, posed
 
@@ -349,3 +349,16 @@ def test_a_proposer_that_fails_or_a_budget_that_is_spent_ends_nothing_else():
 @pytest.mark.parametrize("case", CASES)
 def test_hard_searches_are_right_in_four_of_five(case):
     assert sum(case(np.random.default_rng(seed)) for seed in range(100, 105)) >= 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [200, 202])
+def test_a_sensitive_system_keeps_its_parts_and_their_errors(seed):
+    parts = {part.kind: part for part in fitted_backlash(np.random.default_rng(seed)).parts}
+    force, error = parts["friction"].numbers["force"]
+    assert abs(force - 10) < 4 * error < 0.1
+
+
+@pytest.mark.slow
+def test_a_curved_switch_is_sought_though_only_brief_transients_show_it():
+    assert circle(np.random.default_rng(200))

@@ -51,6 +51,11 @@ def is_on_track(fit: Fit) -> bool:
     return not fit.imperfection or fit.slides
 
 
+def shows_a_lack(fit: Fit) -> bool:
+    """Whether it is well above the noise, or fails in some places, as in brief transients."""
+    return fit.imperfection > TELLING or fit.has_outliers
+
+
 @dataclass(eq=False)
 class Context:
     """What one search knows, with caches for the work that its proposers share."""
@@ -149,9 +154,9 @@ class Context:
     def lacks_much(self, fit: Fit) -> bool:
         """Whether parts of the rarer kinds are worth seeking."""
         forecasts = self.comparison.forecasts
-        if fit.imperfection < TELLING and not self.constraints.lacking(fit.field):
+        if not (shows_a_lack(fit) or self.constraints.lacking(fit.field)):
             long = self.extended(fit)
-            if long.imperfection < TELLING and forecasts.stays_near_its_noise(long):
+            if not shows_a_lack(long) and forecasts.stays_near_its_noise(long):
                 return False
         if not fit.imperfection:
             return not self.is_settled(fit)

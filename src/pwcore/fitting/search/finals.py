@@ -20,7 +20,7 @@ from pwcore.fitting.refine.least_squares import ITERATIONS, converged_in_step, o
 from pwcore.fitting.refine.likelihood import Fit
 from pwcore.fitting.refine.segments import Segments
 from pwcore.fitting.search.candidate import Candidate
-from pwcore.fitting.search.context import TELLING, Context, Proposer
+from pwcore.fitting.search.context import Context, Proposer, shows_a_lack
 from pwcore.fitting.search.driver import Search
 from pwcore.fitting.search.proposers import ADDITIONS, LATE_ADDITIONS, friction
 from pwcore.fitting.search.rivals import Rival, close_rivals, rivals_of
@@ -80,9 +80,8 @@ def begun(context: Context, start: PolynomialField | None = None) -> tuple[Searc
         search.pool.append(plain := Candidate(fit, (), fit, fit))
         root = search.developed(plain)
         is_whole = len(fit.segments) == len(context.problem.records.bounds)
-        is_telling = root.fit.imperfection > TELLING or root.fit.has_outliers
         if (
-            is_telling
+            shows_a_lack(root.fit)
             or is_whole
             or context.growths == _MOST_GROWTHS
             or context.is_settled(root.fit)
