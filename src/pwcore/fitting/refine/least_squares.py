@@ -68,7 +68,7 @@ class Linearised:
         own = self.blocks[:, :, 1 : 1 + dim].copy()
         diagonal = own.reshape(len(own), -1)[:, :: dim + 1]
         diagonal += (damping * diagonal.sum(axis=1) + 1e-6)[:, None]
-        try:
+        try:  # an explicit inverse would lose a sensitive system's information to rounding
             return np.linalg.solve(own, self.blocks)
         except np.linalg.LinAlgError:  # in a rollout that explodes, one direction swamps the rest
             return np.linalg.pinv(np.nan_to_num(own), hermitian=True) @ self.blocks
