@@ -79,9 +79,10 @@ def test_each_rig_is_found_and_stored(name, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_relay_with_slanted_guards_does_not_stand_in_for_a_lag():
+@pytest.mark.parametrize("frequency", [0.1532, "auto"])
+def test_a_relay_with_slanted_guards_does_not_stand_in_for_a_lag(frequency):
     rig, rng = RIGS["ice_ages"], stream(7, "hidden", "ice_ages", 0)
-    model = pwcore.fit(**rig.data(rng), hidden="auto", forcing_frequency=0.1532)
+    model = pwcore.fit(**rig.data(rng), hidden="auto", forcing_frequency=frequency)
     assert (model.hidden, model.modes) == (1, 1) and rig.error(model, rng) < 0.02
 
 

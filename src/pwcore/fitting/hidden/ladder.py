@@ -127,7 +127,9 @@ class Ladder:
                 return True
             error = forecasts.error(rival)
             clearly = error >= USEFUL or forecasts.error(fit) < error / 4
-            return clearly or forecasts.confirms(fit)
+            # An opening with no switch in it cannot place a lag that only a guard reads.
+            holds = not fit.imperfection and self.forms.is_settled(fit)
+            return clearly or forecasts.confirms(fit) or holds
 
         def with_states(fit: Fit) -> float:
             return size(fit) + fit.field.dim
