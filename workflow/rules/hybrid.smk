@@ -20,7 +20,7 @@ rule hybrid_run:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
+        mem_mb=1500,
         runtime=lambda wildcards, attempt: 15 * attempt,
     params:
         **job("hybrid_run", lambda config, **names: settings.hybrid_run(config, SUITE, **names)),
