@@ -10,6 +10,7 @@ from hard_searches import CASES, circle, fitted_backlash
 from kinds import KINDS
 from test_dictionary import FLOOR, FRICTION, RELAY, SATURATION, STOP, V, X, posed
 
+import pwcore
 from pwcore.common.records.checking import as_records
 from pwcore.comparison.scoreboard.laws import Law, Shape
 from pwcore.fitting.choose.comparison import is_likelier
@@ -279,6 +280,20 @@ def test_a_relay_with_no_memory_is_offered_as_a_switch():
     parent = refine(context.begun(regressed(field, problem, context.windows(problem)), problem))
     child = best_proposed(modes.as_switches, parent, context)
     assert structure_of(child.field) == "1 switch" and not child.imperfection
+
+
+@pytest.mark.parametrize("seed", [108, 114])
+def test_a_narrow_relay_does_not_share_the_work_of_dry_friction(seed):
+    rng = np.random.default_rng(seed)
+    spring, drag, force = rng.uniform([20, 0.3, 30], [60, 2, 90])
+    law = f"5 * u - {spring} * x - {drag} * v - {force} * sign(v)"
+    slow, quick = rng.uniform([1.4, 3.5], [2, 5])
+    t = np.arange(6000) / 200
+    u = 25 * np.sin(slow * t) + 18 * np.sin(quick * t + 1) + 10 * np.sin(2**0.5 * t)
+    x = pwcore.parse(f"input u \n x' = v \n v' = {law}").simulate([4, 0], t, u).x[:, 0]
+    noise = 10 ** rng.uniform(-2.5, -1.5)
+    (part,) = pwcore.fit(rng.normal(x, noise), t, inputs=u, second_order=True).parts
+    assert part.numbers["force"][0] == pytest.approx(force, rel=0.01)
 
 
 def test_a_transition_that_is_never_taken_is_dropped():
