@@ -49,8 +49,10 @@ def fewer_parts(parent: Fit, context: Context) -> Iterator[Proposal]:
     for loss, smaller in sorted(map(stepwise.reduced_to, options), key=lambda pair: pair[0]):
         if loss < bound:
             yield Proposal("a part less", [_sound_start(parent, safer_start(parent, smaller))])
-    # No loss can be predicted here: a narrow relay does a switch's work, but at other moments.
-    if field.modes > 1:
+    # A narrow relay can share a switch's work, which no prediction shows. So at the noise a refit
+    # must tell. Above it, such a relay may be the only way to that switch, and stays.
+    shared = field.keeping(lambda key: not {*field.mode_sets} & {*key.term})
+    if field.modes > 1 and (not parent.imperfection or stepwise.reduced_to(shared)[0] < bound):
         yield Proposal("no modes", [imitating(parent, without_modes(field))])
 
 
